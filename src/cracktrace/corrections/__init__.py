@@ -1,0 +1,1 @@
+"""What a reviewer changed, and how it applies to any later run."""

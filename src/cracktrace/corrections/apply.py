@@ -1,0 +1,213 @@
+"""Apply corrections to maps. They name places, never ids, so they hold for the finds of any settings or model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from cracktrace import polyline
+from cracktrace.corrections.store import SET_UPS, Edit
+from cracktrace.crackmap import KINDS, CrackMap, Damage, Run, merged, polygons_of
+from cracktrace.measure.calibration import Calibration, Samples
+from cracktrace.measure.kind import classify
+from cracktrace.measure.layout import Layout
+from cracktrace.photo.sampling import to_grey
+from cracktrace.settings import Settings
+from cracktrace.trace.tracks import Neighbours
+from cracktrace.view.assemble import rule_of
+from cracktrace.view.findings import Site, per_mm
+from cracktrace.view.ruler import Ruler
+from cracktrace.view.stored import Window, best_view, read_view, views_of
+
+READING_UNCERTAINTY_MM = 0.025
+REPLACED_PX = 25  # a photo has been rectified anew if its clicks land further than this from their stored places
+Measure = Callable[[Path, Window | None, Site, float, np.ndarray], Samples | None]
+
+
+def measure_drawn(photo: Path, window: Window | None, site: Site, gauge_mm: float, line: np.ndarray) -> Samples:
+    return Ruler(to_grey(read_view(photo, window)), site, gauge_mm).samples(line, otherwise=np.nan)
+
+
+def home_of(edit: Edit, maps: Sequence[CrackMap], results: Path) -> CrackMap | None:
+    """The map on which an edit was made: that of the same photo, or else of the same name."""
+    photo = (results / edit.photo).resolve()
+    by_photo = (m for m in maps if any(Path(view["photo"]) == photo for view in m.record.get("views", [])))
+    return next(by_photo, None) or next((m for m in maps if m.name == edit.map), None)
+
+
+def _placed_lines(edit: Edit, home: CrackMap | None, results: Path) -> list[np.ndarray]:
+    lines = [np.array(line) for line in edit.lines]
+    views = [view for view in views_of(home) if view.photo == (results / edit.photo).resolve()] if home else []
+    if not views or not edit.lines_px:
+        return lines
+    origin = np.array(views[0].window[:2]) if views[0].window else 0
+    again = [views[0].mapping.to_face(np.array(line) - origin) for line in edit.lines_px]
+    # A survey's origin moves with its photos, while a grid's never does.
+    limit = 2 if views[0].mapping.method == "survey" else REPLACED_PX
+    return again if np.abs(np.vstack(again) - np.vstack(lines)).max() > limit * views[0].pixel else lines
+
+
+class _Editor:
+    """Changes a copy of one map."""
+
+    def __init__(self, crack_map: CrackMap, measure: Measure, first_new_id: int) -> None:
+        self.map = replace(crack_map, record=crack_map.record | {"corrections": []})
+        self.measure, self.first_new_id, self.views = measure, first_new_id, views_of(crack_map)
+        self.settings = Settings(**crack_map.record["settings"])
+        self.mm = per_mm(crack_map.units)
+        self.reach = max(2.5 * self.mm, 4 * min((view.pixel for view in self.views), default=0))
+
+    def _beside(self, lines: list[np.ndarray], run: Run) -> np.ndarray:
+        boxed = np.vstack(lines)
+        if (run.points.min(axis=0) > boxed.max(axis=0) + self.reach).any() or (run.points.max(axis=0) < boxed.min(axis=0) - self.reach).any():
+            return np.zeros(len(run.points), bool)
+        near = Neighbours([polyline.resample(line, self.reach / 4) for line in lines]).along(run.points, self.reach) >= 0
+        along = polyline.stations(run.points)
+        near = polyline.close_gaps(near, along, 4 * self.reach)
+        length = float(polyline.shares(run.points)[near].sum())
+        if length > 0.8 * along[-1] and along[-1] - length < 8 * self.reach:
+            return np.ones(len(near), bool)
+        return near & (length > min(4 * self.reach, 0.8 * polyline.length(boxed)))  # less is another crack crossing
+
+    def _remove(self, unwanted: Callable[[Run], np.ndarray]) -> None:
+        runs = []
+        for run in self.map.runs:
+            gone = unwanted(run)
+            runs += [replace(part, corrected=True) for part in run.keeping(~gone)] if gone.any() else [run]
+        self.map.runs = runs
+
+    def _nearest(self, point: np.ndarray, reach: float) -> tuple[Run, int] | None:
+        found = [(float((d := np.hypot(*(run.points - point).T)).min()), index, int(d.argmin())) for index, run in enumerate(self.map.runs)]
+        distance, index, vertex = min(found, default=(np.inf, 0, 0))
+        return (self.map.runs[index], vertex) if distance <= reach else None
+
+    def _drawn(self, line: np.ndarray, crack: int, step: int | None, direction: str | None) -> list[Run]:
+        view = best_view([view for view in self.views if view.narrowest is not None], line)
+        samples = view and self.measure(view.photo, view.window, view.site(self.map), self.settings.width_gauge_mm, line)
+        widths = Calibration(**self.map.record["calibration"]).widths(samples or Samples.unknown(len(line)))
+        kinds = classify(line, Layout.from_json(self.map.record["layout"]), rule_of(self.settings, self.map.units))
+        whole = Run(line, *widths, crack, "", 1.0, "review", direction, step, corrected=True)
+        return [replace(piece, kind=KINDS[kinds[start]]) for start, piece in whole.pieces(kinds)]
+
+    def _cut_areas(self, region: shapely.Geometry, only: Callable[[Damage], bool] = lambda area: True) -> None:
+        damage = []
+        for area in self.map.damage:
+            if area.polygon.intersects(region) and only(area):
+                rest = (area.polygon - region).buffer(-self.reach / 2, join_style="mitre").buffer(self.reach / 2, join_style="mitre")
+                damage += [replace(area, polygon=part, corrected=True) for part in polygons_of(rest)]
+            else:
+                damage.append(area)
+        self.map.damage = damage
+
+    def _split(self, at: np.ndarray, toward: np.ndarray, new_id: int) -> None:
+        if not (found := self._nearest(at, self.reach)):
+            return
+        run, vertex = found
+        parts = [part for part in (run.part(0, vertex + 1), run.part(vertex, len(run.points))) if len(part.points) > 1]
+        own = [other for other in self.map.runs if other.crack == run.crack and other is not run] + parts
+        cut, moved = run.points[vertex], list[Run]()
+        for part in own:
+            for path in (part.points, part.points[::-1]):
+                if np.allclose(path[0], cut, atol=1e-2) and (path[min(len(path) - 1, 8)] - cut) @ (toward - at) > 0:
+                    moved.append(part)
+        for part in moved:  # grows as it goes, along the runs that share an end
+            ends = [end for end in part.points[[0, -1]] if not np.allclose(end, cut, atol=1e-2)]
+            moved += [o for o in own if o not in moved and any(np.abs(o.points[[0, -1]] - end).max(axis=1).min() < 1e-2 for end in ends)]
+        others = [other for other in self.map.runs if other.crack != run.crack]
+        self.map.runs = others + [replace(part, crack=new_id if part in moved else run.crack, corrected=True) for part in own]
+
+    def _join(self, clicks: np.ndarray, step: int | None) -> None:
+        first, second = (self._nearest(click, 2 * self.reach) for click in clicks[[0, -1]])
+        if not first or not second:
+            return
+        kept, dropped = first[0].crack, second[0].crack
+        a, b = (shapely.MultiLineString([run.points for run in self.map.cracks()[crack]]) for crack in (kept, dropped))
+        gap = np.array(shapely.shortest_line(a, b).coords)
+        runs = [replace(run, crack=kept, corrected=True) if run.crack in (kept, dropped) else run for run in self.map.runs]
+        if polyline.length(gap) > self.reach / 10:
+            born = None if step is None else max(first[0].first_step or 0, second[0].first_step or 0)
+            runs += self._drawn(polyline.resample(gap, self.reach / 3), kept, born, first[0].direction)
+        self.map.runs = runs
+
+    def _reading(self, point: np.ndarray, width: float) -> None:
+        if self.map.units != "mm" or not (found := self._nearest(point, 4 * self.reach)):
+            return
+        centre, runs = found[0].points[found[1]], []
+        for run in self.map.runs:
+            near = (np.hypot(*(run.points - centre).T) <= self.settings.width_gauge_mm / 2) & (run.crack == found[0].crack)
+            if near.any():
+                read = replace(run, widths=np.where(near, width, run.widths), uncertainties=np.where(near, READING_UNCERTAINTY_MM, run.uncertainties))
+                runs += [replace(piece, corrected=run.corrected or bool(near[start])) for start, piece in read.pieces(near)]
+            else:
+                runs.append(run)
+        self.map.runs = runs
+
+    def apply(self, edit: Edit, lines: list[np.ndarray], step: int | None, direction: str | None) -> None:
+        later = 0 if step is None or self.map.step is None else self.map.step.index - step
+        if (later < 0 and edit.action in ("add", "draw_area")) or (later and edit.action == "reading"):
+            return
+        region = shapely.make_valid(shapely.Polygon(lines[-1])) if len(lines[-1]) > 2 else shapely.Polygon()
+
+        def existed(run: Run) -> bool:  # what opened after the reviewer looked has not been judged
+            return step is None or run.first_step is None or run.first_step <= step
+
+        def as_reviewed(area: Damage) -> bool:
+            return later <= 0 or (area.polygon & region).area > 0.6 * area.area
+
+        match edit.action:
+            case "delete":
+                self._remove(lambda run: self._beside(lines, run))
+            case "delete_region":
+                self._remove(lambda run: shapely.intersects_xy(region, *run.points.T) & existed(run))
+                self._cut_areas(region, as_reviewed)
+            case "ignore":
+                self._remove(lambda run: shapely.intersects_xy(region, *run.points.T))
+                self._cut_areas(region)
+                self.map.unseen = polygons_of(shapely.union_all([*self.map.unseen, region & self.map.outline]))
+            case "add":
+                self._remove(lambda run: self._beside(lines, run))
+                self.map.runs = self.map.runs + self._drawn(lines[0], self.first_new_id + edit.id, step, direction)
+            case "split":
+                self._split(lines[0][0], lines[0][-1], self.first_new_id + edit.id)
+            case "join":
+                self._join(lines[0], step)
+            case "reclass":
+                marked = [(run, self._beside(lines, run)) for run in self.map.runs]
+                cut = [(near[start], piece) for run, near in marked for start, piece in run.pieces(near)]
+                self.map.runs = [replace(piece, kind=str(edit.kind), corrected=True) if chosen else piece for chosen, piece in cut]
+            case "delete_area":
+                self._cut_areas(region, as_reviewed)
+            case "draw_area":
+                if len(lines) > 1:  # the second line is the outline that this one replaces
+                    self._cut_areas(region, as_reviewed)
+                drawn = [Damage(part, str(edit.kind), 1.0, True) for part in polygons_of(shapely.Polygon(lines[0]))]
+                self.map.damage = merged(self.map.damage + drawn)
+            case "reading":
+                self._reading(lines[0][0], edit.value or 0.0)
+        x, y = np.vstack(lines).mean(axis=0).round(1).tolist()
+        entry = {"id": edit.id, "action": edit.action, "x": x, "y": y, "kind": edit.kind, "value": edit.value, "here": not later}
+        self.map.record["corrections"].append(entry)
+
+
+def apply_corrections(maps: Sequence[CrackMap], edits: Sequence[Edit], results: Path, measure: Measure, only: str | None = None) -> tuple[list[CrackMap], int]:
+    """The corrected maps, or `only` one of them, and how many edits found no map."""
+    edits = [edit for edit in edits if edit.action not in SET_UPS]
+    wanted = [crack_map for crack_map in maps if only in (None, crack_map.name)]
+    if not edits:
+        return wanted, 0
+    highest = max((run.crack for crack_map in maps for run in crack_map.runs), default=0)
+    editors = [_Editor(crack_map, measure, max(1000, 10 ** len(str(highest)))) for crack_map in wanted]
+    unused = 0
+    for edit in edits:
+        home = home_of(edit, maps, results)
+        lines, face = _placed_lines(edit, home, results), home.face if home else edit.face
+        step = home.step.index if home and home.step else None if home else edit.step
+        direction = home.step.direction if home and home.step else None
+        same_face = [m.name for m in maps if m is home or (step is not None and m.step and m.face == face)]
+        unused += not same_face
+        for editor in editors:
+            if editor.map.name in same_face:
+                editor.apply(edit, lines, step, direction)
+    return [editor.map for editor in editors], unused

@@ -1,0 +1,178 @@
+"""The shared nouns.
+
+Coordinates lie on the undeformed face, x to the right and y up. They are millimetres, or pixels in a map whose
+`units` say so. A line is an array of shape (n, 2); values along it have shape (n,), with NaN for unknown.
+"""
+
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely import Polygon
+
+from cracktrace import polyline
+from cracktrace.notes import Note
+
+KINDS = ("flexural", "shear", "boundary")
+DAMAGE_KINDS = ("spall", "delamination")
+DIRECTIONS = ("initial", "positive", "negative")
+KATAKANA = "アイウエオカキクケコサシスセソタチツテトナニヌネノハヒフヘホマミムメモヤユヨラリルレロワヲン"
+
+
+@dataclass(eq=False)
+class Run:
+    """A stretch of one crack that has one kind and appeared in one step."""
+
+    points: np.ndarray
+    widths: np.ndarray  # 0 where the crack has shut
+    uncertainties: np.ndarray  # half of each width's 95% interval
+    crack: int
+    kind: str
+    confidence: float = 1.0
+    source: str = "photo"  # or "pen", "drawing", "review"
+    direction: str | None = None
+    first_step: int | None = None  # counted from 0
+    corrected: bool = False
+
+    @property
+    def length(self) -> float:
+        return polyline.length(self.points)
+
+    @property
+    def max_width(self) -> float | None:
+        return float(np.nanmax(self.widths)) if np.isfinite(self.widths).any() else None
+
+    def part(self, start: int, stop: int) -> "Run":
+        cut = slice(start, stop)
+        return replace(self, points=self.points[cut], widths=self.widths[cut], uncertainties=self.uncertainties[cut])
+
+    def pieces(self, labels: np.ndarray) -> list[tuple[int, "Run"]]:
+        """Cut where the vertices' labels change, losing no length. Each piece comes with its first vertex's index."""
+        rows = labels.reshape(len(labels), -1)[:-1]
+        cuts = [0, *(np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1)) + 1).tolist(), len(rows)]
+        return [(start, self.part(start, stop + 1)) for start, stop in pairwise(cuts)]
+
+    def keeping(self, mask: np.ndarray) -> list["Run"]:
+        return [self.part(start, stop) for start, stop in polyline.spans(mask) if stop - start > 1]
+
+
+@dataclass(eq=False)
+class Damage:
+    """A spalled or delaminated area."""
+
+    polygon: Polygon
+    kind: str = "spall"
+    confidence: float = 1.0
+    corrected: bool = False
+
+    @property
+    def area(self) -> float:
+        return float(self.polygon.area)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells drawn on a face: column widths from the left and row heights from the bottom."""
+
+    columns: tuple[float, ...]
+    rows: tuple[float, ...]
+    column_labels: tuple[str, ...] = ()
+    row_labels: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.column_labels:
+            object.__setattr__(self, "column_labels", tuple(str(i + 1) for i in range(len(self.columns))))
+        if not self.row_labels:
+            labels = (KATAKANA[i % len(KATAKANA)] * (1 + i // len(KATAKANA)) for i in range(len(self.rows)))
+            object.__setattr__(self, "row_labels", tuple(labels))
+
+    @property
+    def xs(self) -> np.ndarray:
+        return np.r_[0.0, np.cumsum(self.columns)]
+
+    @property
+    def ys(self) -> np.ndarray:
+        return np.r_[0.0, np.cumsum(self.rows)]
+
+    @property
+    def outline(self) -> Polygon:
+        return shapely.box(0, 0, self.xs[-1], self.ys[-1])
+
+    def cells(self) -> dict[str, Polygon]:
+        """By name, such as `ウ-3`: the row's label, then the column's."""
+        return {
+            f"{row}-{column}": shapely.box(left, bottom, right, top)
+            for row, (bottom, top) in zip(self.row_labels, pairwise(self.ys), strict=True)
+            for column, (left, right) in zip(self.column_labels, pairwise(self.xs), strict=True)
+        }
+
+    def lines(self) -> list[np.ndarray]:
+        xs, ys = self.xs, self.ys
+        return [np.array([[x, 0], [x, ys[-1]]]) for x in xs] + [np.array([[0, y], [xs[-1], y]]) for y in ys]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One pause of a loading test."""
+
+    index: int  # counted from 0
+    drift: str  # in one spelling, such as "-1/400"
+    drift_rad: float
+    cycle: int
+    phase: str  # "initial", "peak" or "unloaded"
+    direction: str | None  # of the loading; an unloaded step has that of the peak before it
+
+
+@dataclass(eq=False)
+class CrackMap:
+    """What one photo, one step or one survey shows of a face."""
+
+    name: str
+    units: str  # "mm" or "px"
+    outline: Polygon
+    runs: list[Run] = field(default_factory=list)
+    damage: list[Damage] = field(default_factory=list)
+    grid: Grid | None = None
+    photo: str = ""
+    face: str = ""
+    step: Step | None = None
+    unseen: list[Polygon] = field(default_factory=list)  # parts of the outline that were ignored or not photographed
+    warnings: list[Note] = field(default_factory=list)
+    record: dict[str, Any] = field(default_factory=dict)  # how it was made: views, settings, model, calibration
+
+    @property
+    def length(self) -> float:
+        return sum(run.length for run in self.runs)
+
+    @property
+    def max_width(self) -> float | None:
+        return max((width for run in self.runs if (width := run.max_width) is not None), default=None)
+
+    def cracks(self) -> dict[int, list[Run]]:
+        """The runs of each crack, by its id."""
+        by_id: dict[int, list[Run]] = {}
+        for run in sorted(self.runs, key=lambda run: run.crack):
+            by_id.setdefault(run.crack, []).append(run)
+        return by_id
+
+
+def polygons_of(geometry: shapely.Geometry, smallest: float = 0.0) -> list[Polygon]:
+    """The valid polygons that make up any geometry."""
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(geometry)))
+    return [part for part in parts if isinstance(part, Polygon) and part.area > smallest]
+
+
+def merged(damage: list[Damage]) -> list[Damage]:
+    """Overlapping areas of one kind become one, and what has fallen off is no longer delaminated."""
+    result, fallen = [], shapely.Polygon()
+    for kind in ("spall", "delamination"):
+        areas = [area for area in damage if area.kind == kind]
+        whole = shapely.union_all([area.polygon for area in areas]) - fallen if areas else fallen
+        tree = shapely.STRtree([area.polygon for area in areas])
+        for part in polygons_of(whole) if areas else []:
+            own = [areas[index] for index in tree.query(part, "intersects")] or areas
+            result.append(Damage(part, kind, max(a.confidence for a in own), any(a.corrected for a in own)))
+        fallen = whole
+    return result

@@ -1,0 +1,1 @@
+"""Turn pixels into evidence of cracks, pen lines and spalls."""

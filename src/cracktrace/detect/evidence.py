@@ -1,0 +1,76 @@
+"""Maps of how likely each pixel is to be crack, pen line or spall."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+import shapely
+
+from cracktrace.detect.features import CRACK_WINDOW_PX, SPALL_WINDOW_PX
+from cracktrace.detect.network import TILE_PX, Network, Wanted, model_file
+from cracktrace.photo.sampling import halve
+
+CRACK_MARGIN_PX = 96
+SPALL_MARGIN_PX = 192
+VIEW_BUDGET_PX = 2_400_000  # a picture is seen turned and mirrored as often as fits in this many pixels
+SMALLEST_LEVEL_PX = 96
+
+
+@dataclass
+class Evidence:
+    """Probabilities from 0 to 255."""
+
+    crack: np.ndarray  # on the crack's centre line
+    pen: np.ndarray  # on a coloured line that follows a crack
+    spall: np.ndarray  # on the photo reduced by `spall_factor`
+    spall_factor: int
+
+
+def _views(rgb: np.ndarray) -> int:
+    return next((views for views in (8, 4, 2) if views * rgb.shape[0] * rgb.shape[1] <= VIEW_BUDGET_PX), 1)
+
+
+def _doubled(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return cv2.resize(image, None, fx=2, fy=2, interpolation=cv2.INTER_LINEAR)[: shape[0], : shape[1]]
+
+
+def _touching(region_px: shapely.Geometry | None, factor: int) -> Wanted | None:
+    if region_px is None:
+        return None
+    return lambda *box: bool(region_px.intersects(shapely.box(*(factor * side for side in box))))
+
+
+def fuse_cracks(levels: list[np.ndarray]) -> np.ndarray:
+    """Combine the crack maps of the full, half and quarter size photo."""
+    fused = levels[-1]
+    for finer in levels[-2::-1]:
+        coarse = _doubled(fused, finer.shape)
+        fused = cv2.addWeighted(cv2.max(finer, coarse), 0.4, cv2.addWeighted(finer, 0.6, coarse, 0.4, 0), 0.6, 0)
+    return fused
+
+
+def find_evidence(
+    rgb: np.ndarray, model: Path | None = None, region_px: shapely.Geometry | None = None, tile_px: int = TILE_PX
+) -> Evidence:
+    """Tiles that do not touch `region_px` may be left at zero."""
+    pyramid = [rgb]
+    while len(pyramid) < 7 and min(pyramid[-1].shape[:2]) >= 2 * SMALLEST_LEVEL_PX:
+        pyramid.append(halve(pyramid[-1]))
+
+    def look(network: Network, level: int) -> list[np.ndarray]:
+        picture = pyramid[level]
+        return network.chances(picture, _views(pyramid[max(0, level - 1)]), _touching(region_px, 2**level), tile_px)
+
+    cracks = Network(model_file("cracks", model), CRACK_WINDOW_PX, CRACK_MARGIN_PX)
+    levels = [look(cracks, level) for level in range(min(3, len(pyramid)))]
+    pen = levels[0][1] if len(levels) == 1 else cv2.max(levels[0][1], _doubled(levels[1][1], rgb.shape) // 4 * 3)
+
+    spalls = Network(model_file("spalls", model), SPALL_WINDOW_PX, SPALL_MARGIN_PX)
+    finest = next(level for level, picture in enumerate(pyramid) if max(picture.shape[:2]) <= 800 or level >= min(2, len(pyramid) - 1))
+    spall, count = None, 0
+    for level in range(min(len(pyramid) - 1, finest + 2), finest - 1, -1):
+        chance, count = look(spalls, level)[0], count + 1
+        spall = chance if spall is None else cv2.addWeighted(chance, 1 / count, _doubled(spall, chance.shape), 1 - 1 / count, 0)
+    assert spall is not None
+    return Evidence(fuse_cracks([level[0] for level in levels]), pen, spall, 2**finest)

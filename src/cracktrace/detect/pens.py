@@ -1,0 +1,37 @@
+"""Tell which marker drew a line."""
+
+import numpy as np
+
+from cracktrace.photo.sampling import across, sample
+
+PenColours = dict[str, tuple[int, int, int]]  # by loading direction
+WIDEST_HUE_DEG = 40
+FAINTEST_TINT = 0.05  # the difference between the channels' absorption; a crack's is near zero
+BLACK_SPREAD = 60  # a pen colour whose channels are this close is black
+
+
+def _tint(absorbed: np.ndarray) -> np.ndarray:
+    """Absorption less its grey part. Its direction is the hue, whatever the line's width or the light."""
+    return absorbed - absorbed.mean(axis=-1, keepdims=True)
+
+
+def black_pen(colours: PenColours) -> str | None:
+    return next((name for name, colour in colours.items() if np.ptp(colour) < BLACK_SPREAD), None)
+
+
+def pen_along(rgb: np.ndarray, line_px: np.ndarray, colours: PenColours) -> np.ndarray:
+    """For each vertex, the index in `colours` of the coloured pen that drew it, or -1."""
+    values = sample(rgb, across(line_px, np.array([-14.0, -10, -1, 0, 1, 10, 14]))) + 5
+    wall = np.median(values[:, [0, 1, 5, 6]], axis=1)
+    return pen_of(1 - values[:, 2:5].mean(axis=1) / wall, colours)
+
+
+def pen_of(absorbed: np.ndarray, colours: PenColours) -> np.ndarray:
+    """The same for shares of red, green and blue light that the ink absorbs, of shape (n, 3)."""
+    tint, inks = _tint(absorbed), np.array(list(colours.values()), float)
+    hues = _tint(1 - inks / 255)
+    hues /= np.maximum(np.linalg.norm(hues, axis=1, keepdims=True), 1e-9)
+    strength = np.linalg.norm(tint, axis=1)
+    likeness = np.where(np.ptp(inks, axis=1) < BLACK_SPREAD, -1, tint @ hues.T / np.maximum(strength, 1e-9)[:, None])
+    coloured = (strength > FAINTEST_TINT) & (strength > 0.12 * absorbed.max(axis=1))
+    return np.where(coloured & (likeness.max(axis=1) > np.cos(np.radians(WIDEST_HUE_DEG))), likeness.argmax(axis=1), -1)

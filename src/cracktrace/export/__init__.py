@@ -1,0 +1,1 @@
+"""Write maps, drawings, tables, figures and the report."""

@@ -1,0 +1,94 @@
+"""Which figures a loading test gets, and those that set it beside other data."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cracktrace.assess.crack_length import Section, predict_crack_lengths
+from cracktrace.assess.load import envelope, locate_steps
+from cracktrace.export.derived import first_appearances
+from cracktrace.export.histories import cell_figure, sheet_figure, totals_figure, width_figure
+from cracktrace.export.plotting import new_figure, paper_style, svg_bytes
+from cracktrace.export.study import Study
+from cracktrace.export.style import DAMAGE_COLOUR, KIND_COLOURS, safe_name
+from cracktrace.export.tables import Row
+from cracktrace.export.words import say
+
+FIRST_MARKERS = {"flexural": "v", "shear": "^", "boundary": "D", "spall": "X"}
+
+
+def load_figure(study: Study, drift: np.ndarray, load: np.ndarray) -> Figure:
+    lang, figure = study.settings.lang, new_figure(7.2, 4.4)
+    axes = figure.subplots()
+    axes.axhline(0, color="0.6", linewidth=0.6)
+    axes.axvline(0, color="0.6", linewidth=0.6)
+    axes.plot(100 * drift, load, color="0.65", linewidth=0.7, label=say("loops", lang))
+    skeleton = np.vstack([envelope(drift, load, -1)[::-1], envelope(drift, load, 1)])
+    axes.plot(100 * skeleton[:, 0], skeleton[:, 1], color="black", label=say("envelope", lang))
+    places = [at for at in locate_steps([m.step for m in study.maps if m.step], drift, load) if at is not None]
+    axes.plot(100 * drift[places], load[places], "o", color="black", mfc="white", label=say("photographed", lang))
+    for size, (kind, (crack_map, _)) in enumerate(first_appearances(study).items()):
+        if crack_map.step and (at := locate_steps([crack_map.step], drift, load)[0]) is not None:
+            colour = KIND_COLOURS.get(kind, DAMAGE_COLOUR)
+            label = say("first spall" if kind == "spall" else f"first {kind} crack", lang)
+            axes.plot(100 * drift[at], load[at], FIRST_MARKERS[kind], color=colour, mfc="none", mew=1.6, ms=9 + 2 * size, label=label)
+    axes.set(xlabel=say("Drift (%)", lang), ylabel=say("Load (kN)", lang))
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def readings_figure(rows: Sequence[Row], lang: str) -> Figure:
+    known, raw, fitted = np.array([[row["known_mm"], row["uncalibrated_mm"], row["photo_mm"]] for row in rows], float).T
+    figure, top = new_figure(4.2, 4.0), 1.1 * float(np.nanmax([known, raw, fitted]))
+    axes = figure.subplots()
+    axes.plot([0, top], [0, top], color="0.6", linewidth=0.7)
+    axes.plot(known, raw, "o", color="0.5", mfc="white", label=say("uncalibrated", lang))
+    axes.plot(known, fitted, "o", color=KIND_COLOURS["flexural"], label=say("calibrated on the others", lang))
+    axes.set(xlabel=say("Known width (mm)", lang), ylabel=say("Width from the photo (mm)", lang), xlim=(0, top), ylim=(0, top), aspect="equal")
+    axes.legend()
+    return figure
+
+
+def model_figure(rows: Sequence[Row], section: Section, lang: str) -> Figure:
+    model, figure = predict_crack_lengths(section), new_figure(7.2, 3.2)
+    reached = np.array([row["largest_drift"] for row in rows])
+    drifts = np.linspace(0, max(1.1 * reached.max(), 2.3 * section.yield_drift), 300)
+    curves = np.array([model.at(drift, *((1, 0) if section.face == "depth" else (0, 1))) for drift in drifts]).T
+    for axes, curve, key in zip(figure.subplots(1, 2, sharey=True), curves, ("in_hinge", "outside_hinge"), strict=True):
+        axes.plot(100 * drifts, curve / 1000, color="black", label=say("model", lang))
+        axes.plot(100 * reached, [row[f"{key}_mm"] / 1000 for row in rows], "o", color=KIND_COLOURS["shear"], label=say("measured", lang))
+        axes.set(title=say(key.replace("_", " "), lang), xlabel=say("Largest drift so far (%)", lang), ylabel=say("Length on one face (m)", lang))
+        axes.legend()
+    return figure
+
+
+def _figures(study: Study, tables: dict[str, list[Row]]) -> Iterator[tuple[str, Figure]]:
+    settings = study.settings
+    for face, layout in study.layouts.items():
+        maps = study.of_face(face)
+        if len(maps) < 2:
+            continue
+        history, totals = ([row for row in tables[name] if row.get("face", "") == face] for name in ("width_history", "totals"))
+        for number, area in enumerate(["all", *layout.areas, *(member.name for member in layout.members)]):
+            title = " ".join(filter(None, (face, area if number else say("whole face", settings.lang))))
+            yield safe_name("width", face, area), width_figure([row for row in history if row["area"] == area], title, settings)
+        if layout.grid:
+            yield safe_name("cells", face), cell_figure(history, layout.grid, settings)
+        yield safe_name("totals", face), totals_figure([row for row in totals if row["area"] == "all"], settings)
+        yield safe_name("steps", face), sheet_figure(maps, settings)
+    if study.load:
+        yield "load", load_figure(study, *study.load)
+    if any(row["photo_mm"] is not None for row in tables.get("readings", [])):
+        yield "readings", readings_figure(tables["readings"], settings.lang)
+    if study.section and "crack_length" in tables:
+        yield "crack_length", model_figure(tables["crack_length"], study.section, settings.lang)
+
+
+def draw_figures(study: Study, tables: dict[str, list[Row]]) -> dict[str, bytes]:
+    """SVG files by name."""
+    figures: dict[str, bytes] = {}
+    with paper_style():
+        for name, figure in _figures(study, tables):
+            figures[f"{name}_{len(figures)}" if name.casefold() in map(str.casefold, figures) else name] = svg_bytes(figure)
+    return figures

@@ -1,0 +1,116 @@
+"""The stored form of a crack map. See docs/outputs.md."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry import mapping, shape
+
+from cracktrace.crackmap import CrackMap, Damage, Grid, Run, Step, polygons_of
+from cracktrace.errors import InputError, check_format
+from cracktrace.files import read_json, relative_to
+from cracktrace.notes import Note
+
+MAP_FORMAT = 1
+_OWN_KEYS = ("format", "units", "name", "photo", "face", "step", "outline", "grid", "unseen", "warnings")
+
+
+def _numbers(values: np.ndarray) -> list[float | None]:
+    return [None if value != value else value for value in values.round(4).tolist()]
+
+
+def _with_photos(record: dict[str, Any], change: Callable[[Any], object]) -> dict[str, Any]:
+    return record | {"views": [view | {"photo": change(view["photo"])} for view in record.get("views", [])]}
+
+
+def _rounded(polygon: shapely.Polygon) -> list[dict[str, Any]]:
+    return [mapping(shapely.orient_polygons(part)) for part in polygons_of(shapely.set_precision(polygon, 0.001))]
+
+
+def to_geojson(crack_map: CrackMap, folder: Path) -> dict[str, Any]:
+    """Photos are named relative to `folder`, where the file will be."""
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "LineString", "coordinates": run.points.round(3).tolist()},
+            "properties": {
+                "kind": run.kind,
+                "crack": run.crack,
+                "length": round(run.length, 2),
+                "widths": _numbers(run.widths),
+                "uncertainties": _numbers(np.where(np.isnan(run.widths), np.nan, run.uncertainties)),
+                "confidence": round(run.confidence, 3),
+                "source": run.source,
+                "direction": run.direction,
+                "first_step": run.first_step,
+                "corrected": run.corrected,
+            },
+        }
+        for run in crack_map.runs
+    ]
+    features += [
+        {
+            "type": "Feature",
+            "geometry": geometry,
+            "properties": {"kind": area.kind, "area": round(area.area, 1), "confidence": round(area.confidence, 3), "corrected": area.corrected},
+        }
+        for area in crack_map.damage
+        for geometry in _rounded(area.polygon)
+    ]
+    header = {
+        "format": MAP_FORMAT,
+        "units": crack_map.units,
+        "name": crack_map.name,
+        "photo": crack_map.photo,
+        "face": crack_map.face,
+        "step": crack_map.step and asdict(crack_map.step),
+        "outline": mapping(crack_map.outline),
+        "grid": crack_map.grid and asdict(crack_map.grid),
+        "unseen": [geometry for part in crack_map.unseen for geometry in _rounded(part)],
+        "warnings": [asdict(note) | {"text": note.text()} for note in crack_map.warnings],
+    }
+    record = _with_photos(crack_map.record, lambda photo: relative_to(Path(photo), folder))
+    return {"type": "FeatureCollection", "cracktrace": header | record, "features": features}
+
+
+def geojson_bytes(crack_map: CrackMap, folder: Path) -> bytes:
+    return json.dumps(to_geojson(crack_map, folder), allow_nan=False, separators=(",", ":")).encode()
+
+
+def _run(feature: dict[str, Any]) -> Run:
+    values = feature["properties"]
+    arrays = (np.array(given, float) for given in (feature["geometry"]["coordinates"], values["widths"], values["uncertainties"]))
+    names = ("crack", "kind", "confidence", "source", "direction", "first_step", "corrected")
+    return Run(*arrays, **{name: values[name] for name in names})
+
+
+def read_map(path: str | Path) -> CrackMap:
+    """Read a map from its .geojson file."""
+    path = Path(path)
+    stored = read_json(path)
+    header = stored.get("cracktrace")
+    check_format(header.get("format") if isinstance(header, dict) else None, MAP_FORMAT, path)
+    try:
+        header, features = stored["cracktrace"], stored["features"]
+        areas = [(shape(f["geometry"]), f["properties"]) for f in features if f["geometry"]["type"] == "Polygon"]
+        record = {key: value for key, value in header.items() if key not in _OWN_KEYS}
+        return CrackMap(
+            header["name"],
+            header["units"],
+            shape(header["outline"]),
+            [_run(feature) for feature in features if feature["geometry"]["type"] == "LineString"],
+            [Damage(polygon, values["kind"], values["confidence"], values["corrected"]) for polygon, values in areas],
+            header["grid"] and Grid(**{key: tuple(values) for key, values in header["grid"].items()}),
+            header["photo"],
+            header["face"],
+            header["step"] and Step(**header["step"]),
+            [shape(part) for part in header["unseen"]],
+            [Note(note["code"], note["values"]) for note in header["warnings"]],
+            _with_photos(record, lambda photo: (path.parent / photo).resolve()),
+        )
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path}: the map is damaged ({type(error).__name__}: {error})") from error

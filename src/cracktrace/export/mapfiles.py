@@ -1,0 +1,66 @@
+"""The files of one map."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from cracktrace.crackmap import CrackMap
+from cracktrace.export.dxf import map_dxf
+from cracktrace.export.geojson import geojson_bytes
+from cracktrace.export.overlay import coverage_picture, overlay
+from cracktrace.files import WORK_FOLDER
+from cracktrace.rectify.warp import Canvas
+from cracktrace.settings import Settings
+from cracktrace.survey.defects import coverage
+from cracktrace.view.findings import Picture
+from cracktrace.view.mosaic import mosaic
+from cracktrace.view.pictures import encode_jpeg
+
+OVERLAY_PX, SURVEY_OVERLAY_PX, SMALLEST_OVERLAY_PX = 1800, 3000, 700
+MOSAIC_PX = 6000
+THUMBNAIL_PX = 1200
+
+
+def thumbnail_name(name: str) -> str:
+    return f"{WORK_FOLDER}/thumbnails/{name}.jpg"
+
+
+def _png(rgb: np.ndarray) -> bytes:
+    return cv2.imencode(".png", cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR))[1].tobytes()
+
+
+def _thumbnail(rgb: np.ndarray) -> bytes:
+    shrink = min(1.0, THUMBNAIL_PX / max(rgb.shape))
+    return encode_jpeg(cv2.resize(rgb, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA), 78)
+
+
+def _world_file(canvas: Canvas) -> bytes:
+    x, y = canvas.to_face(np.zeros(2))
+    return "".join(f"{value:.9g}\n" for value in (canvas.pixel, 0, 0, -canvas.pixel, x, y)).encode()
+
+
+def map_files(crack_map: CrackMap, pictures: list[Picture], settings: Settings, results: str) -> dict[str, bytes]:
+    """By their paths in the results folder."""
+    name, bounds, is_survey = crack_map.name, crack_map.outline.bounds, "survey" in crack_map.record
+    finest, side = min(picture.canvas.pixel for picture in pictures), max(bounds[2] - bounds[0], bounds[3] - bounds[1])
+    canvas = Canvas.over(bounds, min(finest, side / SMALLEST_OVERLAY_PX), SURVEY_OVERLAY_PX if is_survey else OVERLAY_PX)
+    backdrop = mosaic(pictures, canvas)
+    picture = overlay(crack_map, backdrop, canvas, settings)
+    files = {
+        f"maps/{name}.geojson": geojson_bytes(crack_map, Path(results, "maps")),
+        f"maps/{name}.png": _png(picture),
+        thumbnail_name(name): _thumbnail(picture),
+    }
+    underlay = None
+    if settings.underlay or is_survey or crack_map.record["views"][0]["mapping"]["method"] not in ("none", "scale", "page"):
+        alone = len(pictures) == 1 and not crack_map.unseen
+        full = pictures[0].canvas if alone else Canvas.over(bounds, finest, MOSAIC_PX)
+        files[f"rectified/{name}.jpg"] = pictures[0].jpeg.read() if alone else encode_jpeg(mosaic(pictures, full))
+        files[f"rectified/{name}.jgw"] = _world_file(full)
+        underlay = (f"../rectified/{name}.jpg", full) if settings.underlay or is_survey else None
+    files[f"maps/{name}.dxf"] = map_dxf(crack_map, settings, underlay)
+    if is_survey:
+        covered = coverage_picture(crack_map, coverage(crack_map), backdrop, canvas, settings.lang)
+        files |= {f"figures/{name}_coverage.png": _png(covered), thumbnail_name(f"{name}_coverage"): _thumbnail(covered)}
+    return files

@@ -1,0 +1,87 @@
+"""Tables as CSV and as one workbook. Text stays text in both."""
+
+import csv
+import io
+import re
+
+import xlsxwriter
+
+from cracktrace.export import derived, tables
+from cracktrace.export.study import Study
+from cracktrace.export.style import plain
+from cracktrace.export.tables import HISTORY_COLUMNS, Row
+from cracktrace.export.words import column_heading, say
+
+# These are written even when empty, with at least these columns.
+ALWAYS = {
+    "width_history": HISTORY_COLUMNS,
+    "cracks": ("photo", "crack", "kind"),
+    "spalls": ("photo", "spall", "kind"),
+}
+_BUILDERS = {
+    "width_history": tables.width_history,
+    "cracks": tables.cracks,
+    "spalls": tables.spalls,
+    "totals": tables.totals,
+    "quantities": tables.quantities,
+    "defects": tables.defects,
+    "coverage": tables.covered,
+    "changes": tables.changes,
+    "readings": tables.readings,
+    "load_summary": derived.load_summary,
+    "damping": derived.damping,
+    "cracking": derived.cracking,
+    "crack_length": derived.crack_length,
+    "damage_class": derived.damage_classes,
+    "corrections": tables.corrections,
+    "photos": tables.photos,
+}
+_NUMBER_OR_DRIFT = re.compile(r"[+-]?\d+(\.\d+)?(/\d+(\.\d+)?)?")
+
+
+def build_tables(study: Study) -> dict[str, list[Row]]:
+    built = {name: list(build(study)) for name, build in _BUILDERS.items()}
+    return {name: rows for name, rows in built.items() if rows or name in ALWAYS}
+
+
+def columns_of(name: str, rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(column for row in rows for column in row)) or list(ALWAYS.get(name, ()))
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, str):
+        return value
+    text = plain(value)
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER_OR_DRIFT.fullmatch(text)
+    return f"'{text}" if is_formula else text
+
+
+def csv_bytes(name: str, rows: list[Row]) -> bytes:
+    """With a byte-order mark, without which Excel does not read UTF-8."""
+    text, columns = io.StringIO(), columns_of(name, rows)
+    csv.writer(text).writerows([columns, *([_csv_cell(row.get(column)) for column in columns] for row in rows)])
+    return text.getvalue().encode("utf-8-sig")
+
+
+def workbook_bytes(sheets: dict[str, list[Row]], lang: str) -> bytes:
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        bold, as_text = book.add_format({"bold": True, "bottom": 1}), book.add_format({"num_format": "@"})
+        for name, rows in sheets.items():
+            sheet, columns = book.add_worksheet(say(name, lang)), columns_of(name, rows)
+            for place, column in enumerate(columns):
+                title = column if lang == "en" else column_heading(column, lang)
+                sheet.write_string(0, place, title, bold)
+                sheet.set_column(place, place, max(10, len(title) * (1 if lang == "en" else 2) + 3, 20 * (column == "photo")))
+            for number, row in enumerate(rows, 1):
+                for place, column in enumerate(columns):
+                    value = row.get(column)
+                    if isinstance(value, str | bool):
+                        sheet.write_string(number, place, plain(value) if isinstance(value, str) else str(_csv_cell(value)), as_text)
+                    elif value is not None:
+                        sheet.write_number(number, place, value)
+            sheet.freeze_panes(1, 0)
+            sheet.autofilter(0, 0, len(rows), len(columns) - 1)
+    return buffer.getvalue()

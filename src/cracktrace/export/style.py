@@ -1,0 +1,107 @@
+"""How runs are grouped, named and coloured. Pictures, drawings and figures all follow it."""
+
+import importlib.util
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from cracktrace.crackmap import DIRECTIONS, KINDS, CrackMap, Run
+from cracktrace.export.words import say
+from cracktrace.measure.summary import band_names
+from cracktrace.settings import Settings
+
+KIND_COLOURS = {"flexural": "#0072b2", "shear": "#d55e00", "boundary": "#9b30c8"}
+DAMAGE_COLOUR, UNKNOWN_COLOUR = "#00914b", "#6e6e6e"
+BAND_COLOURS = ("#1e88e5", "#f08c00", "#d7191c", "#8e24aa", "#5d4037")
+
+
+@dataclass(frozen=True)
+class Pen:
+    order: int
+    key: str  # for layer names
+    label: str
+    colour: str
+    dashed: bool = False
+
+
+@cache
+def japanese_font() -> Path:
+    """Found without importing its package, which would change matplotlib's settings for the user too."""
+    spec = importlib.util.find_spec("matplotlib_fontja")
+    assert spec and spec.origin
+    return Path(spec.origin).parent / "fonts" / "ipaexg.ttf"
+
+
+def rgb_of(colour: str) -> tuple[int, int, int]:
+    return int(colour[1:3], 16), int(colour[3:5], 16), int(colour[5:], 16)
+
+
+def plain(text: object) -> str:
+    """Without control codes, or what cannot be encoded."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\ufffe\uffff]", " ", str(text))
+
+
+def band_label(name: str, lang: str) -> str:
+    numbers = re.findall(r"[\d.]+", name)
+    form = "{} to {} mm" if len(numbers) == 2 else "under {} mm" if name.startswith("under") else "from {} mm"
+    return say(form, lang).format(*numbers) if numbers else say("width unknown", lang)
+
+
+def styled_runs(crack_map: CrackMap, settings: Settings) -> list[tuple[Pen, Run]]:
+    """A survey goes by width band, a loading test and pen lines by direction, and all else by kind."""
+    lang, styled = settings.lang, []
+    for run in crack_map.runs:
+        if "survey" in crack_map.record and crack_map.units == "mm":
+            limits, names = settings.width_bands_mm, band_names(settings.width_bands_mm)
+            bands = np.where(np.isnan(run.widths), len(limits) + 1, np.searchsorted(limits, run.widths, side="right"))
+            for start, piece in run.pieces(bands):
+                band = int(bands[start])
+                colour = UNKNOWN_COLOUR if band > len(limits) else BAND_COLOURS[band % len(BAND_COLOURS)]
+                key = "W_" + names[band].upper().replace(" ", "_").replace(".", "-")
+                styled.append((Pen(band, key, band_label(names[band], lang), colour), piece))
+        elif run.direction:
+            colour = "#000000" if settings.monochrome else getattr(settings.pens, run.direction)
+            dashed = settings.monochrome and run.direction == "negative"
+            order = len(KINDS) + DIRECTIONS.index(run.direction)
+            styled.append((Pen(order, run.direction.upper(), say(run.direction, lang), colour, dashed), run))
+        else:
+            styled.append((Pen(KINDS.index(run.kind), "", say(run.kind, lang), KIND_COLOURS[run.kind]), run))
+    return styled
+
+
+def title_of(crack_map: CrackMap, lang: str) -> str:
+    return plain(f"{crack_map.name}   {step_label(crack_map, lang)}".strip())
+
+
+def step_label(crack_map: CrackMap, lang: str) -> str:
+    step = crack_map.step
+    if not step:
+        return ""
+    if step.phase == "initial":
+        return say("before loading", lang)
+    return f"R = {step.drift}, {say('cycle {}', lang).format(step.cycle)}, {say(step.phase, lang)}"
+
+
+def round_length(most: float) -> float:
+    """The largest 1, 2 or 5 times a power of ten that fits."""
+    power = 10.0 ** np.floor(np.log10(most))
+    return float(power * max(digit for digit in (1, 2, 5) if digit * power <= most * 1.0001))
+
+
+def hatch_lines(polygon: shapely.Polygon, spacing: float, crossed: bool) -> list[np.ndarray]:
+    """Single or cross hatching at 45°, cut to a polygon."""
+    left, bottom, right, top = polygon.bounds
+    rise = top - bottom
+    starts = np.arange(left - rise, right, spacing * np.sqrt(2))
+    lines = [[(x, bottom), (x + rise, top)] for x in starts] + [[(x, top), (x + rise, bottom)] for x in starts if crossed]
+    parts = shapely.get_parts(shapely.intersection(shapely.linestrings(lines), polygon))
+    return [np.array(part.coords) for part in parts if part.length]
+
+
+def safe_name(*parts: str) -> str:
+    """Parts of a file name, without what a file system would object to."""
+    return "_".join(re.sub(r"[^\w-]+", "-", part)[:40] for part in parts if part)

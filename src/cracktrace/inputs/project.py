@@ -1,0 +1,144 @@
+"""Read a project file and its tables, checking everything before any long work starts."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cracktrace.crackmap import Grid
+from cracktrace.errors import InputError, check_format
+from cracktrace.inputs.schema import PROJECT_FORMAT, FaceSpec, ProjectSpec, Region, validated
+from cracktrace.inputs.steps import Reading, Stage, locate, read_load, read_readings, read_steps
+from cracktrace.inputs.tables import normal, read_text
+from cracktrace.measure.layout import Layout, Member
+from cracktrace.settings import Settings
+from cracktrace.view.findings import Placement
+
+
+@dataclass
+class Face:
+    layout: Layout
+    placement: Placement
+    anchor: Path | None  # the photo that the placement's hint, corners or scale belong to
+
+
+@dataclass
+class Project:
+    name: str
+    spec: ProjectSpec
+    settings: Settings
+    faces: dict[str, Face]
+    stages: list[Stage]
+    readings: list[Reading]
+    scale_photo: Path | None
+    load: tuple[np.ndarray, np.ndarray] | None  # drift in rad, load in kN
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        slashes = " Write a Windows path in single quotes, or with forward slashes." if "\\" in read_text(path) else ""
+        raise InputError(f"{path}: it is not valid TOML: {error}.{slashes}") from error
+
+
+def _region(region: Region, grid: Grid | None) -> shapely.Geometry:
+    parts = [shapely.box(*region.box)] if region.box else []
+    parts += [shapely.make_valid(shapely.Polygon(region.polygon))] if region.polygon else []
+    names = list(region.cells)
+    if grid and (region.columns or region.rows):
+        names += [f"{row}-{column}" for row in region.rows or grid.row_labels for column in region.columns or grid.column_labels]
+    cells = {normal(name): cell for name, cell in grid.cells().items()} if grid else {}
+    for name in names:
+        if normal(name) not in cells:
+            raise ValueError(f"there is no cell '{name}'. Cells are named like {', '.join(list(cells)[:2]) or 'nothing without a grid'}.")
+        parts.append(cells[normal(name)])
+    whole = shapely.union_all(parts)
+    if not whole.area:
+        raise ValueError(f"the region '{region.name}' is empty. Give its cells, columns, rows, box or polygon.")
+    return whole
+
+
+def _layout(spec: FaceSpec) -> Layout:
+    given = spec.grid
+    grid = given and Grid(given.columns, given.rows, given.column_labels, given.row_labels)
+    names = [region.name for region in (*spec.areas, *spec.members)] + ["all", *(grid.cells() if grid else ())]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"the name '{twice}' is taken: areas, members and cells each need their own, and 'all' is the whole face")
+    return Layout(
+        spec.axis,
+        grid,
+        tuple(Member(member.name, _region(member, grid), member.axis) for member in spec.members),
+        {area.name: _region(area, grid) for area in spec.areas},
+        tuple(np.array(boundary.line) for boundary in spec.boundaries),
+        tuple(_region(region, grid) for region in spec.ignore),
+        shapely.union_all([_region(region, grid) for region in spec.hinges]) if spec.hinges else None,
+    )
+
+
+def _placement(spec: FaceSpec, grid: Grid | None) -> Placement:
+    hint = None
+    if grid and spec.grid and spec.grid.hint:
+        columns, rows = np.array([hint.crossing for hint in spec.grid.hint]).T
+        hint = np.column_stack([grid.xs[columns], grid.ys[rows]]), np.array([hint.pixel for hint in spec.grid.hint])
+    return Placement(spec.scale, np.array(spec.corners) if spec.corners else None, spec.size, grid, hint)
+
+
+def _face_specs(spec: ProjectSpec) -> dict[str, FaceSpec]:
+    """Each [[faces]] table takes from the top of the file what it does not say itself."""
+    faces: dict[str, FaceSpec] = {}
+    for face in spec.faces:
+        if not face.name or face.name in faces:
+            raise ValueError("each of the [[faces]] needs a name of its own")
+        own = face.model_fields_set
+        own = own | {"grid", "scale", "corners", "size"} if own & {"grid", "scale", "size"} else own
+        faces[face.name] = face.model_copy(update={key: getattr(spec, key) for key in FaceSpec.model_fields if key not in own})
+    return faces or {"": spec}
+
+
+def with_overrides(settings: Settings, overrides: dict[str, Any]) -> Settings:
+    settings = validated(Settings, dict(settings) | overrides, "settings")
+    if settings.crack_prices_per_m and len(settings.crack_prices_per_m) != len(settings.width_bands_mm) + 1:
+        raise InputError(f"settings: crack_prices_per_m needs {len(settings.width_bands_mm) + 1} prices, one for each width band")
+    return settings.model_copy(update={"model": settings.model and settings.model.resolve()})
+
+
+def read_project(path: Path, overrides: dict[str, Any]) -> Project:
+    path = path / "project.toml" if path.is_dir() else path
+    values, folder = read_toml(path), path.resolve().parent
+    check_format(values.get("format", PROJECT_FORMAT), PROJECT_FORMAT, path)
+    spec = validated(ProjectSpec, values, path)
+    try:
+        specs = _face_specs(spec)
+        layouts = {name: _layout(face) for name, face in specs.items()}
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from error
+    cells = {name: list(layout.grid.cells()) if layout.grid else [] for name, layout in layouts.items()}
+    stages = read_steps(locate(spec.steps, folder), folder, cells, spec.source == "drawing")
+    photos = {shot.photo for stage in stages for shot in stage.shots}
+
+    def listed(text: str, key: str) -> Path:
+        if (photo := locate(text, folder)) not in photos:
+            raise InputError(f"{path}: {key} '{text}' is not one of the photos in {spec.steps}")
+        return photo
+
+    faces = {}
+    for name, face in specs.items():
+        whole = [shot.photo for stage in stages if stage.face == name for shot in stage.shots if not shot.cell]
+        anchor = listed(face.grid.hint_photo, "hint_photo") if face.grid and face.grid.hint_photo else next(iter(whole), None)
+        faces[name] = Face(layouts[name], _placement(face, layouts[name].grid), anchor)
+    model = spec.settings.model and locate(str(spec.settings.model), folder)
+    return Project(
+        spec.name or folder.name,
+        spec,
+        with_overrides(spec.settings.model_copy(update={"model": model}), overrides),
+        faces,
+        stages,
+        read_readings(locate(spec.readings, folder), folder, photos) if spec.readings else [],
+        listed(spec.crack_scale.photo, "crack_scale.photo") if spec.crack_scale else None,
+        read_load(locate(spec.load, folder), **dict(spec.load_columns)) if spec.load else None,
+    )

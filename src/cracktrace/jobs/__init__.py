@@ -1,0 +1,1 @@
+"""The commands as functions: each turns inputs into a results folder."""

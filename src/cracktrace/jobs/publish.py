@@ -1,0 +1,180 @@
+"""What every job does at its start and its end."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cracktrace.assess.load import envelope
+from cracktrace.corrections.apply import apply_corrections, measure_drawn
+from cracktrace.corrections.store import Edit, read_corrections
+from cracktrace.crackmap import CrackMap
+from cracktrace.detect.network import model_record
+from cracktrace.errors import InputError
+from cracktrace.export.dxf import steps_dxf
+from cracktrace.export.geojson import geojson_bytes
+from cracktrace.export.mapfiles import map_files, thumbnail_name
+from cracktrace.export.report import report_bytes
+from cracktrace.export.spreadsheets import build_tables, csv_bytes, workbook_bytes
+from cracktrace.export.study import Failure, Study
+from cracktrace.export.style import safe_name
+from cracktrace.files import WORK_FOLDER, relative_to
+from cracktrace.jobs.folder import Results, opened
+from cracktrace.measure.calibration import Samples
+from cracktrace.notes import Note
+from cracktrace.photo.read import open_header
+from cracktrace.survey.defects import cut_close_ups, list_defects
+from cracktrace.work.cache import Cache
+from cracktrace.work.digest import digest
+from cracktrace.work.workers import Progress, Workers, cores
+
+FOUND_FOLDER = f"{WORK_FOLDER}/found"  # the maps before corrections, which review starts from
+PIXELS_AT_ONCE = 120_000_000  # by default, as many photos run side by side as keep memory under about 2 GB
+FEWEST_PIXELS_TO_SHARE = 12_000_000  # below this, starting processes takes longer than it saves
+
+
+@dataclass
+class Result:
+    """What a job wrote."""
+
+    folder: Path
+    maps: list[CrackMap]
+    tables: dict[str, list[dict[str, Any]]]  # the rows of each CSV file, by its stem
+    failures: list[Failure]  # each with its `file` and `reason`
+    warnings: list[str]
+
+
+@dataclass
+class Job:
+    results: Results
+    workers: Workers
+    edits: Sequence[Edit]
+
+
+def failure(photo: Path, error: InputError) -> Failure:
+    return Failure(photo, str(error).removeprefix(f"{photo}: "))
+
+
+def _default_jobs(photos: Sequence[Path]) -> int:
+    pixels = 1
+    for photo in photos[:: len(photos) // 8 + 1]:
+        try:
+            with open_header(photo) as image:
+                pixels = max(pixels, image.width * image.height)
+        except (OSError, ValueError):
+            continue  # reading it will say why
+    worth_it = len(photos) * max(pixels, 2_000_000) >= FEWEST_PIXELS_TO_SHARE
+    return max(1, min(cores(), len(photos), PIXELS_AT_ONCE // (pixels + 15_000_000))) if worth_it else 1
+
+
+@contextmanager
+def started(out: Path, photos: Sequence[Path], jobs: int | None, progress: Progress | None, scheduler: str | None = None) -> Iterator[Job]:
+    if jobs is not None and jobs < 1:
+        raise InputError("jobs must be 1 or more")
+    with opened(out) as results:
+        edits = read_corrections(out).edits
+        with Workers(Cache(results.folder / WORK_FOLDER / "cache"), jobs or _default_jobs(photos), progress, scheduler) as workers:
+            yield Job(results, workers, edits)
+
+
+def correct(study: Study, job: Job) -> None:
+    """Complete the maps' records, keep the maps as found, and put the corrected ones in the study."""
+    settings = study.settings.model_dump(mode="json")
+    settings["model"] = study.settings.model and relative_to(study.settings.model, job.results.folder)
+    shared = {"version": version("cracktrace"), "settings": settings, "model": model_record(study.settings.model), "calibration": asdict(study.calibration)}
+    job.results.protected = {path.resolve() for path in study.inputs}
+    for crack_map in study.maps:
+        crack_map.record |= shared | {"layout": study.layouts[crack_map.face].to_json()}
+        if not job.results.keep(key := digest("found", crack_map, _places(crack_map, job.results))):
+            job.results.write({f"{FOUND_FOLDER}/{crack_map.name}.geojson": geojson_bytes(crack_map, job.results.folder / FOUND_FOLDER)}, key)
+
+    def measure(*task: Any) -> Samples | None:
+        found = job.workers.map("Measuring corrections", measure_drawn, [task])[0]
+        return None if isinstance(found, InputError) else found
+
+    study.maps, unused = apply_corrections(study.maps, job.edits, job.results.folder, measure)
+    study.notes += [Note("edits_unused", {"count": unused})] if unused else []
+    measured = any(crack_map.units == "mm" and crack_map.max_width for crack_map in study.maps)
+    study.notes += [Note("uncalibrated")] if measured and study.calibration.source == "default" else []
+
+
+def _places(crack_map: CrackMap, results: Results) -> list[str]:
+    return [relative_to(view["photo"], results.folder) for view in crack_map.record["views"]]
+
+
+def _add_defects(study: Study, job: Job) -> None:
+    for crack_map in study.maps:
+        study.defects[crack_map.name] = defects = list_defects(crack_map)
+        by_view = {defect.view: [] for defect in defects if defect.view}  # type: ignore[var-annotated]
+        for defect in defects:
+            by_view.get(defect.view, []).append(defect)  # type: ignore[arg-type]
+        tasks = [
+            (view.photo, view.window, [(*view.mapping.to_photo(d.point[None])[0].tolist(), 2 * np.sqrt(d.area or 0) / view.pixel) for d in own])
+            for view, own in by_view.items()
+        ]
+        for own, cuts in zip(by_view.values(), job.workers.map("Cutting close-ups", cut_close_ups, tasks), strict=True):
+            for defect, cut in zip(own, [] if isinstance(cuts, InputError) else cuts, strict=False):
+                defect.close_up = cut
+                job.results.write({f"defects/{crack_map.name}_{defect.number}.jpg": cut.read()})
+
+
+def _write_maps(study: Study, job: Job) -> None:
+    results = job.results
+    tasks = [(crack_map, study.pictures[crack_map.name], study.settings, str(results.folder)) for crack_map in study.maps]
+    keyed = [(digest(task, _places(task[0], results)), task) for task in tasks]
+    needed = [(key, task) for key, task in keyed if not results.keep(key)]
+    for index, files in job.workers.stream("Writing maps", map_files, [task for _, task in needed]):
+        if isinstance(files, InputError):
+            results.failures.append(Failure(results.folder / "maps" / needed[index][1][0].name, str(files)))
+        else:
+            results.write(files, needed[index][0])
+    for name, picture in study.fits.items():
+        if not results.keep(key := digest(name, picture)):
+            results.write({f"rectified/{name}.fit.jpg": picture.read()}, key)
+    for face in study.layouts if study.kind == "test" else []:
+        if len(maps := study.of_face(face)) > 1:
+            results.write({f"maps/{safe_name('all_steps', face)}.dxf": steps_dxf(maps, study.settings, f"{study.title} {face}")})
+
+
+def publish(study: Study, job: Job, command: dict[str, Any]) -> Result:
+    """Write all of a corrected study. `command` is what review needs to run the job again."""
+    results, progress = job.results, job.workers.progress
+    if study.kind == "survey":
+        _add_defects(study, job)
+    _write_maps(study, job)
+    progress("Writing tables and the report", 0, 3)
+    tables = build_tables(study)
+    results.write({f"tables/{name}.csv": csv_bytes(name, rows) for name, rows in tables.items()})
+    results.write({"tables.xlsx": workbook_bytes(tables, study.settings.lang)})
+    progress("Writing tables and the report", 1, 3)
+    figures = {}
+    if study.kind == "test" and (len(study.maps) > 1 or study.load or study.checks or study.section):
+        from cracktrace.export.figures import draw_figures  # matplotlib is slow to import
+
+        figures = draw_figures(study, tables)
+    results.write({f"figures/{name}.svg": content for name, content in figures.items()})
+    if study.load:
+        points = np.vstack([envelope(*study.load, -1)[:0:-1], envelope(*study.load, 1)]).tolist()
+        results.write({"tables/envelope.csv": csv_bytes("envelope", [{"drift": x, "load_kN": y} for x, y in points])})
+    progress("Writing tables and the report", 2, 3)
+    results.write({"report.html": report_bytes(study, tables, figures, lambda name: results.read(thumbnail_name(name)))})
+    failed = [{"photo": relative_to(item.file, results.folder), "reason": item.reason} for item in study.failures]
+    results.finish(command | {"kind": study.kind, "title": study.title, "maps": [crack_map.name for crack_map in study.maps], "failed": failed})
+    if not study.failures:  # a photo that is only missing for now keeps its place in the cache
+        job.workers.cache.drop_unused()
+    progress("Writing tables and the report", 3, 3)
+    warnings = [note.text() for note in study.notes]
+    warnings += [note.text() if note.code == "pixels" else f"{m.name}: {note.text()}" for m in study.maps for note in m.warnings]
+    return Result(results.folder, study.maps, tables, study.failures + results.failures, list(dict.fromkeys(warnings)))
+
+
+def stored_settings(overrides: dict[str, Any], results: Path) -> dict[str, Any]:
+    """Settings as given, in the form that a job's record holds."""
+    stored = dict(overrides)
+    if stored.get("model"):
+        stored["model"] = relative_to(Path(stored["model"]), results)
+    return {key: dict(value) if key == "pens" else value for key, value in stored.items()}

@@ -1,0 +1,1 @@
+"""Widths, the 30° rule, and sums over cells and areas."""

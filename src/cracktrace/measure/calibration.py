@@ -1,0 +1,105 @@
+"""From measured darkness to width and its uncertainty, by default or calibrated on known widths."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from cracktrace.errors import InputError
+from cracktrace.measure.width import widths_along
+from cracktrace.photo.sampling import sample
+from cracktrace.rectify.mapping import by_points
+from cracktrace.trace.snap import snap
+
+# A camera's tone curve weakens or strengthens hairlines, which are grey, more than wide cracks, which are black.
+# A crack measured this wide lies halfway between the two.
+HALF_BLACK_PX = 2.0
+DEFAULT_SPREAD = 0.06  # the standard error of the default calibration, as a share of the width
+READING_ERROR_MM = 0.015  # from rounding to a crack scale's steps of 0.05 mm
+SCALE_SPREAD = 0.08  # printed lines are not quite as dark as cracks
+
+
+@dataclass
+class Samples:
+    """Uncalibrated widths at the vertices of a line."""
+
+    width_px: np.ndarray  # 0 where shut, NaN where unknown
+    noise_px: np.ndarray
+    scale: np.ndarray  # face units per pixel, across the line
+
+    @classmethod
+    def unknown(cls, count: int) -> "Samples":
+        return cls(*(np.full(count, np.nan) for _ in range(3)))
+
+    def __getitem__(self, index: slice | np.ndarray) -> "Samples":
+        return Samples(self.width_px[index], self.noise_px[index], self.scale[index])
+
+    def __setitem__(self, index: slice | np.ndarray, other: "Samples") -> None:
+        self.width_px[index], self.noise_px[index], self.scale[index] = other.width_px, other.noise_px, other.scale
+
+
+@dataclass(frozen=True)
+class Calibration:
+    source: str = "default"  # or "readings", "crack scale"
+    hairline_gain: float = 1.0
+    wide_gain: float = 1.0
+    spread: float = DEFAULT_SPREAD
+    count: int = field(default=0)  # how many known widths it was fitted on
+
+    def gain(self, width_px: np.ndarray) -> np.ndarray:
+        black = width_px / (width_px + HALF_BLACK_PX)
+        return self.hairline_gain ** (1 - black) * self.wide_gain**black
+
+    def widths(self, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+        """Widths in face units, and half of their 95% intervals."""
+        per_px = self.gain(samples.width_px) * samples.scale
+        widths = samples.width_px * per_px
+        return widths, 1.96 * np.hypot(samples.noise_px * per_px, self.spread * widths)
+
+
+def _fit_gains(samples: Samples, known_mm: np.ndarray) -> Calibration:
+    def misfit(logs: np.ndarray) -> np.ndarray:
+        widths = Calibration("", *np.exp(logs)).widths(samples)[0]
+        errors = (widths - known_mm) / np.hypot(0.06 * known_mm, 0.025)
+        return np.r_[errors, (logs[0] - logs[1]) / 0.7]  # with few or similar widths, one gain serves all
+
+    return Calibration("", *np.exp(least_squares(misfit, np.zeros(2), loss="soft_l1").x).tolist())
+
+
+def calibrate(samples: Samples, known_mm: np.ndarray, source: str) -> tuple[Calibration, np.ndarray]:
+    """The calibration, and each known width as predicted by a fit that left it out (NaN if it is the only one)."""
+    count, whole = len(known_mm), _fit_gains(samples, known_mm)
+    left_out = np.full(count, np.nan)
+    folds = np.arange(count) % 20
+    for fold in np.unique(folds) if count > 1 else []:
+        out = folds == fold
+        left_out[out] = _fit_gains(samples[~out], known_mm[~out]).widths(samples[out])[0]
+    # What noise and rounding do not explain, with two imagined errors of the default size so that luck cannot zero it.
+    explained = (samples.noise_px * samples.scale * whole.gain(samples.width_px)) ** 2 + READING_ERROR_MM**2
+    excess = np.nansum(((left_out - known_mm) ** 2 - explained) / np.maximum(known_mm, 0.2) ** 2)
+    spread = float(np.sqrt((max(excess, 0) + 2 * DEFAULT_SPREAD**2) / (count + 1)))
+    spread = max(spread, SCALE_SPREAD if source == "crack scale" else 0.04)
+    return Calibration(source, whole.hairline_gain, whole.wide_gain, spread, count), left_out
+
+
+def read_crack_scale(grey: np.ndarray, corners_px: np.ndarray, count: int) -> np.ndarray:
+    """The widths in pixels of `count` parallel lines inside four corners, as (width, noise, x, y, dx, dy) rows.
+
+    The lines follow each other from the first corner toward the second; (dx, dy) is a unit step across them.
+    """
+    box = by_points((grey.shape[1], grey.shape[0]), np.array([[0, 0], [1, 0], [1, 1], [0, 1]]), corners_px, "corners")
+    steps = int(2 * np.hypot(*(corners_px[1] - corners_px[0]))) + 2
+    places = np.stack(np.meshgrid(np.linspace(0, 1, steps), np.linspace(0.2, 0.8, 25)), axis=-1)
+    profile = sample(grey, box.to_photo(places)).mean(axis=0)
+    from scipy.signal import find_peaks  # slow to import, and seldom needed
+
+    peaks, found = find_peaks(-profile, prominence=0.015 * np.median(profile), distance=6)
+    if len(peaks) < count:
+        raise InputError(f"the crack scale shows {len(peaks)} lines, and {count} widths were given")
+    rows = []
+    for peak in np.sort(peaks[np.argsort(-found["prominences"])[:count]]):
+        line = snap(grey, box.to_photo(places[:, peak]), 2.0, 2.0)
+        widths, middle = widths_along(grey, line, len(line)), len(line) // 2
+        normal = (line[-1] - line[0])[::-1] * [-1, 1] / np.hypot(*(line[-1] - line[0]))
+        rows.append([widths.width_px[middle], widths.noise_px[middle], *line[middle], *normal])
+    return np.array(rows)

@@ -1,0 +1,95 @@
+"""Width from the grey values across a crack.
+
+Blur spreads a crack's darkness but keeps its sum, so the sum measures cracks far narrower than a pixel.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+# These four were fitted together on real profiles from two bridges.
+TONE = 1.25  # a camera's values to this power are proportional to the share of a pixel that is wall
+CORE_LEVEL = 0.65  # a trough's core is where it has this share of its depth
+SKIRT_PX = 0.6  # darkness is summed this far beyond the core, and further in proportion to the core
+SKIRT_SHARE = 0.2
+FLANK_PX = 12.0  # the wall's brightness is the median over this much on either side
+SHORTEST_PROFILE = 9
+
+
+@dataclass
+class Troughs:
+    """One value for each profile, NaN where it shows no measurable trough."""
+
+    width_px: np.ndarray
+    depth: np.ndarray  # the share of the wall's brightness that is missing at the darkest point
+    span_px: np.ndarray  # the full width at half depth, which includes the camera's blur
+
+
+def nan_median(values: np.ndarray) -> np.ndarray:
+    """The median of each row's numbers; NaN for a row with none. Much quicker than numpy's, and silent."""
+    ordered, count = np.sort(values, axis=1), np.isfinite(values).sum(axis=1)
+    rows = np.arange(len(values))
+    return (ordered[rows, np.maximum(count - 1, 0) // 2] + ordered[rows, np.minimum(count // 2, count - 1)]) / 2
+
+
+def _crossings(profiles: np.ndarray, middle: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each profile first rises to `level`, to the left and right of `middle`."""
+    rows, index = np.arange(len(profiles)), np.arange(profiles.shape[1])
+    risen = ~(profiles < level[:, None])
+    left = np.where(risen & (index < middle[:, None]), index, 0).max(axis=1)
+    right = np.where(risen & (index > middle[:, None]), index, index[-1]).min(axis=1)
+
+    def overshoot(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
+        rise = np.maximum(profiles[rows, outer] - profiles[rows, inner], 1e-6)
+        return np.nan_to_num(np.clip((profiles[rows, outer] - level) / rise, 0, 1))
+
+    return left + overshoot(left, left + 1), right - overshoot(right, right - 1)
+
+
+def measure_troughs(profiles: np.ndarray, search_px: float) -> Troughs:
+    """Measure the darkest trough within `search_px` of the middle of each row.
+
+    NaN marks values that belong to something else. They are passed over beside a trough and void it inside.
+    """
+    rows, index = np.arange(len(profiles)), np.arange(profiles.shape[1])
+    near = np.abs(index - index[-1] / 2) <= search_px
+    middle = np.where(near & np.isfinite(profiles), profiles, np.inf).argmin(axis=1).clip(1, index[-1] - 1)
+    bottom = profiles[rows, middle]
+    rough = nan_median(profiles)
+    wall = nan_median(np.where(profiles >= (rough - (rough - bottom) / 2)[:, None], profiles, np.nan))
+    ends = np.abs(index - index[-1] / 2) >= 0.35 * index[-1]
+    rim = nan_median(np.where(ends, profiles, np.nan))
+    wall = np.where(wall < (rim + bottom) / 2, rim, wall)  # the trough fills most of the profile
+    for _ in range(2):
+        left, right = _crossings(profiles, middle, wall - CORE_LEVEL * (wall - bottom))
+        skirt = SKIRT_PX + SKIRT_SHARE * (right - left)
+        outside = np.maximum((left - skirt)[:, None] - index, index - (right + skirt)[:, None])
+        wall = np.maximum(nan_median(np.where((outside > 0) & (outside < FLANK_PX), profiles, np.nan)), 1.0)
+    inside = np.clip(0.5 - outside, 0, 1)
+    cover = np.maximum(1 - (np.maximum(profiles, 0) / wall[:, None]) ** TONE, 0)
+    darkness = np.where(inside > 0, inside * cover, 0).sum(axis=1)
+    depth = 1 - bottom / wall
+
+    # A wide crack with a lit floor shows its own depth: steep walls and a flat bottom tell it from a blurred hairline.
+    left, right = _crossings(profiles, middle, wall * (1 - 0.5 * depth))
+    floor_left, floor_right = _crossings(profiles, middle, wall * (1 - 0.75 * depth))
+    rim_left, rim_right = _crossings(profiles, middle, wall * (1 - 0.25 * depth))
+    squareness = (floor_right - floor_left) / np.maximum(rim_right - rim_left, 1e-6)
+    resolved = np.clip((squareness - 0.55) / 0.15, 0, 1) * np.clip((right - left - 4) / 2, 0, 1) * (depth > 0.25)
+    width = darkness * (1 - resolved) + (right - left) * resolved
+    return Troughs(np.maximum(width, 0), depth, np.where(np.isnan(width), np.nan, right - left))
+
+
+def profile_width(values: Sequence[float] | np.ndarray) -> float:
+    """The width in pixels of a crack, from 8-bit grey values sampled a pixel apart across it, near their middle.
+
+    The result is 0 where there is no trough, and NaN where the values show no wall beside it.
+
+    >>> round(profile_width([200] * 10 + [115] + [200] * 10), 2)
+    0.5
+    """
+    profile = np.asarray(values, float)
+    if profile.ndim != 1 or len(profile) < SHORTEST_PROFILE or not np.isfinite(profile).all():
+        raise ValueError(f"a profile is a row of at least {SHORTEST_PROFILE} finite grey values")
+    return float(measure_troughs(profile[None], search_px=max(2.0, len(profile) / 10)).width_px[0])

@@ -1,0 +1,80 @@
+"""Warnings that travel with a result, in English and Japanese."""
+
+from dataclasses import dataclass, field
+
+TEXTS = {
+    "pixels": (
+        "No scale was given, so lengths and widths are in pixels.",
+        "縮尺が与えられていないため、長さと幅の単位はピクセルです。",
+    ),
+    "blurred": (
+        "The photo is blurred (edges spread over about {blur} px). Fine cracks may be missed.",
+        "写真がぼけています（エッジの広がり約 {blur} px）。細いひび割れを見落とすおそれがあります。",
+    ),
+    "dark": (
+        "The photo is dark (typical value {level} of 255). Widths are less certain.",
+        "写真が暗すぎます（代表輝度 {level}/255）。幅の精度が下がります。",
+    ),
+    "bright": (
+        "The wall is overexposed, so fine cracks read too narrow or vanish.",
+        "白飛びしているため、細いひび割れは過小評価されるか消えます。",
+    ),
+    "coarse": (
+        "The photo is too coarse or noisy to show cracks under about {narrowest} mm.",
+        "解像度またはノイズのため、約 {narrowest} mm 未満のひび割れは写りません。",
+    ),
+    "loose_fit": (
+        "The grid fits only to {error} mm. Check the picture of the fit and the cell sizes.",
+        "グリッドの適合誤差が {error} mm あります。適合図とマス寸法を確認してください。",
+    ),
+    "partial": (
+        "The photos show only {share}% of the face. Nothing is known of the rest.",
+        "写っているのは面の {share}% だけです。残りの範囲は不明です。",
+    ),
+    "uncalibrated": (
+        "Widths use the default calibration. A camera with an unusual tone curve can read as little as half the "
+        "true width, which the stated intervals do not cover. Give hand readings or a crack scale to calibrate.",
+        "幅は既定の較正値によります。トーンカーブが特殊なカメラでは真値の半分程度になることがあり、この誤差は"
+        "信頼区間に含まれません。目視計測値またはクラックスケールで較正してください。",
+    ),
+    "no_initial": (
+        "There is no photo from before loading, so marks on the surface could not be told from new cracks.",
+        "載荷前の写真がないため、表面の模様と新しいひび割れを区別できません。",
+    ),
+    "readings_unused": (
+        "{count} hand readings have no measured crack near them and were not used.",
+        "近くに計測済みのひび割れがない目視計測値 {count} 件は使用していません。",
+    ),
+    "shear_span": (
+        "The shear span ratio {ratio} is outside the crack length model's range of 1 to 5, so there is no prediction.",
+        "せん断スパン比 {ratio} はひび割れ長さ評価モデルの適用範囲（1～5）外のため、計算値はありません。",
+    ),
+    "separate_group": (
+        "{count} photos overlap each other but not the main group. They are mapped apart, as {name}.",
+        "{count} 枚の写真は主グループと重ならないため、{name} として別に作図しました。",
+    ),
+    "no_vertical": (
+        "The photos have no gimbal angles, so the vertical is that of the photos themselves.",
+        "ジンバル角が記録されていないため、写真の上下を鉛直とみなしています。",
+    ),
+    "not_compared": (
+        "The earlier survey was not compared: {reason}",
+        "前回調査との比較はできませんでした: {reason}",
+    ),
+    "edits_unused": (
+        "{count} corrections belong to photos that have no map in this run. They are kept.",
+        "修正 {count} 件は今回ひび割れ図のない写真のものです。データは保持しています。",
+    ),
+}
+
+
+@dataclass
+class Note:
+    code: str
+    values: dict[str, str | float] = field(default_factory=dict)
+
+    def text(self, lang: str = "en") -> str:
+        return TEXTS[self.code][lang == "ja"].format(**self.values) if self.code in TEXTS else self.code
+
+    def __str__(self) -> str:
+        return self.text()

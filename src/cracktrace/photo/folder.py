@@ -1,0 +1,70 @@
+"""Find the photos among a user's files, and give each a name of its own."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+from cracktrace.errors import InputError
+from cracktrace.files import WORK_FOLDER
+from cracktrace.photo.read import SUFFIXES
+
+OUTPUT_FOLDERS = ("maps", "figures", "rectified", "defects", "tables")
+
+
+def natural_order(path: Path) -> list[tuple[int, str]]:
+    """A sort key that puts step2 before step10."""
+    words = re.split(r"([0-9]+)", unicodedata.normalize("NFKC", path.as_posix()).casefold())
+    return [(int(word), "") if place % 2 else (0, word) for place, word in enumerate(words)]
+
+
+def photos_in(folder: Path) -> list[Path]:
+    """The photos in and below a folder. Hidden files and cracktrace's own output are passed over."""
+    found = []
+    for entry in folder.iterdir():
+        ours = entry.name in OUTPUT_FOLDERS and (folder / WORK_FOLDER).is_dir()
+        if entry.name.startswith(".") or entry.name == "__MACOSX" or ours:
+            continue
+        if entry.is_dir():
+            found += [] if entry.is_symlink() else photos_in(entry)
+        elif entry.suffix.lower() in SUFFIXES:
+            found.append(entry)
+    return sorted(found, key=natural_order)
+
+
+def gather(inputs: Iterable[Path]) -> list[Path]:
+    """Each photo once. A missing file stays in the list, to be named when it is read."""
+    photos: dict[Path, Path] = {}
+    given = list(inputs)
+    for item in given:
+        for photo in photos_in(item) if item.is_dir() else [item]:
+            photos.setdefault(photo.resolve(), photo)
+    if not photos:
+        raise InputError(f"{', '.join(map(str, given)) or 'the input'}: there are no photos there")
+    return list(photos.values())
+
+
+def distinct_names(photos: list[Path], reserved: Iterable[str] = ()) -> list[str]:
+    """Each photo's stem, with its extension or folder added where two would clash on any file system."""
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFC", name).casefold()
+
+    stems = Counter(folded(photo.stem) for photo in photos)
+    file_names = Counter(folded(photo.name) for photo in photos)
+    names, taken = [], set(map(folded, reserved))
+    for photo in photos:
+        name = photo.stem
+        if file_names[folded(photo.name)] > 1:
+            name = f"{photo.resolve().parent.name}_{name}"
+        elif stems[folded(name)] > 1:
+            name = f"{name}_{photo.suffix[1:]}"
+        name = re.sub(r"[\x00-\x1f\ud800-\udfff]", "_", name)
+        unique, number = name, 1
+        while folded(unique) in taken:
+            number += 1
+            unique = f"{name}_{number}"
+        taken.add(folded(unique))
+        names.append(unique)
+    return names

@@ -1,0 +1,88 @@
+"""What a camera or drone recorded about a photo."""
+
+import math
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+from PIL.ExifTags import IFD, Base
+
+from cracktrace.photo.read import open_header
+
+FULL_FRAME_DIAGONAL_MM = math.hypot(36, 24)
+_MM_PER_RESOLUTION_UNIT = {2: 25.4, 3: 10.0, 4: 1.0}
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """None stands for what the file does not say."""
+
+    camera: str = ""
+    taken: str | None = None  # "YYYY:MM:DD hh:mm:ss"
+    focal_px: float | None = None
+    yaw_deg: float | None = None  # clockwise from north
+    pitch_deg: float | None = None  # up from level
+    roll_deg: float | None = None
+    range_mm: float | None = None  # by laser, along the optical axis
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    altitude_m: float | None = None
+
+
+def _number(value: object) -> float | None:
+    try:
+        number = float(str(value))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
+
+
+def dji_fields(xmp: str) -> dict[str, str]:
+    """DJI's XMP values, whether they were written as attributes or as elements."""
+    found = re.findall(r"""drone-dji:(\w+)(?:\s*=\s*["']([^"']*)["']|>([^<]*)</)""", xmp)
+    return {name: (attribute or element).strip() for name, attribute, element in found}
+
+
+def _focal_px(tags: dict[int, object], size: tuple[int, int]) -> float | None:
+    """The 35 mm equivalent is rounded to a whole number, so the sensor's pitch is used where the two agree."""
+    equivalent = _number(tags.get(Base.FocalLengthIn35mmFilm))
+    rough = equivalent * math.hypot(*size) / FULL_FRAME_DIAGONAL_MM if equivalent else None
+    focal, resolution = _number(tags.get(Base.FocalLength)), _number(tags.get(Base.FocalPlaneXResolution))
+    unit = _MM_PER_RESOLUTION_UNIT.get(int(_number(tags.get(Base.FocalPlaneResolutionUnit)) or 2))
+    if not (focal and resolution and unit):
+        return rough
+    exact = focal * resolution / unit * max(size) / max(_number(tags.get(Base.ExifImageWidth)) or 0, *size)
+    return exact if rough is None or abs(exact / rough - 1) < 0.05 else rough
+
+
+def read_metadata(path: Path) -> Metadata:
+    """Never fails: reading the pixels is what reports a bad file."""
+    try:
+        with warnings.catch_warnings(action="ignore"), open_header(path) as image:
+            exif, size = image.getexif(), image.size
+            tags, gps = {**exif, **exif.get_ifd(IFD.Exif)}, exif.get_ifd(IFD.GPSInfo)
+            xmp = image.info.get("xmp", b"")
+    except (OSError, ValueError, SyntaxError):
+        return Metadata()
+    dji = dji_fields(xmp.decode(errors="replace") if isinstance(xmp, bytes) else str(xmp))
+
+    def degrees(tag: int, negative: str) -> float | None:
+        parts = [_number(part) for part in gps[tag]] if isinstance(gps.get(tag), tuple) else [None]
+        if None in parts:
+            return None
+        return sum((part or 0) / 60**place for place, part in enumerate(parts)) * (-1 if gps.get(tag - 1) == negative else 1)
+
+    distance = _number(dji.get("LRFTargetDistance")) if dji.get("LRFStatus") == "Normal" else None
+    return Metadata(
+        camera=" ".join(str(tags.get(tag, "")).strip("\0 ") for tag in (Base.Make, Base.Model)).strip(),
+        taken=str(tags[Base.DateTimeOriginal]) if Base.DateTimeOriginal in tags else None,
+        focal_px=_focal_px(tags, size),
+        yaw_deg=_number(dji.get("GimbalYawDegree")),
+        pitch_deg=_number(dji.get("GimbalPitchDegree")),
+        roll_deg=_number(dji.get("GimbalRollDegree")),
+        range_mm=1000 * distance if distance and distance > 0 else None,
+        latitude_deg=_number(dji.get("GpsLatitude")) or degrees(2, "S"),
+        longitude_deg=_number(dji.get("GpsLongitude")) or degrees(4, "W"),
+        altitude_m=_number(dji.get("RelativeAltitude", gps.get(6))),
+    )

@@ -1,0 +1,153 @@
+"""Read any supported picture as upright 8-bit RGB."""
+
+import io
+import warnings
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import Image, UnidentifiedImageError
+
+from cracktrace.errors import InputError, import_extra
+from cracktrace.files import read_bytes
+from cracktrace.photo.sampling import to_grey
+
+MAX_PIXELS = 400_000_000
+SMALLEST_SIDE_PX = 8
+RAW_SUFFIXES = frozenset({".dng", ".arw", ".cr2", ".cr3", ".nef", ".orf", ".raf", ".rw2", ".pef", ".iiq", ".3fr"})
+HEIC_SUFFIXES = frozenset({".heic", ".heif", ".hif"})
+TIFF_SUFFIXES = frozenset({".tif", ".tiff"})
+SUFFIXES = RAW_SUFFIXES | HEIC_SUFFIXES | TIFF_SUFFIXES | {".jpg", ".jpeg", ".png", ".bmp", ".webp"}
+# Linear sensor values are stored to the power 1 / RAW_TONE. Width measurement raises values to the same power,
+# so the darkness of a RAW photo is summed in linear light.
+RAW_TONE = 1.25
+ORIENTATION_TAG = 0x0112
+
+
+def check_size(path: Path, columns: int, rows: int) -> None:
+    if columns * rows > MAX_PIXELS:
+        raise InputError(
+            f"{path}: {columns} by {rows} px is over the limit of {MAX_PIXELS // 10**6} megapixels. "
+            "`cracktrace survey` reads a larger orthophoto as a tiled TIFF."
+        )
+    if min(columns, rows) < SMALLEST_SIDE_PX:
+        raise InputError(f"{path}: {columns} by {rows} px is too small to be a photo")
+
+
+def open_header(path: Path, source: io.BytesIO | None = None) -> Image.Image:
+    """Open with Pillow, which reads no pixels until asked. Our own limit stands in for its lower one."""
+    if path.suffix.lower() in HEIC_SUFFIXES:
+        import_extra("pillow_heif", "heic", f"{path}: reading HEIC").register_heif_opener()
+    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+    try:
+        return Image.open(source or path)
+    finally:
+        Image.MAX_IMAGE_PIXELS = limit
+
+
+def _upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    if orientation in (5, 6, 7, 8):
+        pixels = cv2.transpose(pixels)
+    flip = {2: 1, 3: -1, 4: 0, 6: 1, 7: -1, 8: 0}.get(orientation)
+    return pixels if flip is None else cv2.flip(pixels, flip)
+
+
+def to_rgb8(pixels: np.ndarray, white: float | None = None) -> np.ndarray:
+    """Grey or colour, with or without alpha, of any depth, as 8-bit RGB."""
+    pixels = np.atleast_3d(pixels)
+    colour = pixels[..., : 1 if pixels.shape[2] < 3 else 3]
+    if colour.dtype != np.uint8:
+        colour = np.nan_to_num(colour.astype(np.float32))
+        if white is None:  # 10 to 14 bits are often stored in 16
+            top = float(colour.max())
+            white = 1.0 if top <= 1 else 2.0 ** np.ceil(np.log2(top + 1)) - 1
+        colour = np.clip(colour * (255 / white) + 0.5, 0, 255).astype(np.uint8)
+    rgb = np.ascontiguousarray(np.broadcast_to(colour, (*colour.shape[:2], 3)))
+    if pixels.shape[2] in (2, 4) and pixels[..., -1].min() < pixels[..., -1].max():
+        alpha = (pixels[..., -1:] / pixels[..., -1].max()).astype(np.float32)
+        opaque = alpha[..., 0] > 0.5
+        # Around a cut-out photo the wall's own colour makes the least edge; behind a line drawing, paper is white.
+        backing = np.median(rgb[opaque][::17], axis=0) if opaque.mean() > 0.3 else np.full(3, 255)
+        rgb = (rgb * alpha + backing.astype(np.float32) * (1 - alpha) + 0.5).astype(np.uint8)
+    return rgb
+
+
+def _jpeg_is_whole(content: bytes) -> bool:
+    """Decoders fill a cut-off JPEG with grey, so look for the end marker after the main picture's first scan."""
+    at = 2
+    while at + 4 <= len(content) and content[at] == 0xFF and content[at + 1] != 0xDA:
+        at += 1 if content[at + 1] == 0xFF else 2 + int.from_bytes(content[at + 2 : at + 4])
+    return content.find(b"\xff\xd9", at) >= 0
+
+
+def _read_raw(path: Path, content: bytes) -> np.ndarray:
+    rawpy = import_extra("rawpy", "raw", f"{path}: reading RAW")
+    with rawpy.imread(io.BytesIO(content)) as raw:
+        check_size(path, raw.sizes.width, raw.sizes.height)
+        linear = raw.postprocess(gamma=(1, 1), no_auto_bright=True, output_bps=16, use_camera_wb=True)
+    white = max(1.0, 1.15 * float(np.percentile(linear[::8, ::8], 95)))
+    curve = 255 * np.minimum(np.arange(65536) / white, 1) ** (1 / RAW_TONE)
+    return curve.round().astype(np.uint8)[linear]
+
+
+def _read_tiff(path: Path, content: bytes) -> np.ndarray | None:
+    """Pillow cuts 16-bit colour short and lacks some layouts. Palettes, CMYK and the like are left to it."""
+    import tifffile
+
+    with tifffile.TiffFile(io.BytesIO(content)) as tiff:
+        page = tiff.pages.first
+        check_size(path, page.imagewidth, page.imagelength)
+        if page.photometric not in (tifffile.PHOTOMETRIC.MINISBLACK, tifffile.PHOTOMETRIC.RGB):
+            return None
+        pixels = page.asarray()
+        if page.axes.startswith("S"):
+            pixels = np.moveaxis(pixels, 0, -1)
+        return _upright(to_rgb8(pixels), int(page.tags.valueof(ORIENTATION_TAG, 1)))
+
+
+def _decode(path: Path, content: bytes, grey: bool) -> np.ndarray:
+    if path.suffix.lower() in RAW_SUFFIXES:
+        return _read_raw(path, content)
+    if content[:2] in (b"II", b"MM") and (pixels := _read_tiff(path, content)) is not None:
+        return pixels
+    with open_header(path, io.BytesIO(content)) as image:
+        check_size(path, *image.size)
+        is_jpeg = image.format in ("JPEG", "MPO")
+        if is_jpeg and not _jpeg_is_whole(content):
+            raise InputError(f"{path}: the file is cut off. Copy it from the camera again.")
+        if is_jpeg and image.mode in ("RGB", "L"):
+            flags = (cv2.IMREAD_GRAYSCALE if grey else cv2.IMREAD_COLOR_RGB) | cv2.IMREAD_IGNORE_ORIENTATION
+            pixels = cv2.imdecode(np.frombuffer(content, np.uint8), flags)
+            if pixels is None:
+                raise OSError("its JPEG data is damaged")
+        elif image.mode.startswith(("I", "F")):
+            pixels = to_rgb8(np.asarray(image))
+        else:
+            pixels = to_rgb8(np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB")))
+        return _upright(pixels, image.getexif().get(ORIENTATION_TAG, 1))
+
+
+def _read(path: Path, grey: bool) -> np.ndarray:
+    content = read_bytes(path)
+    if not content:
+        raise InputError(f"{path}: the file is empty")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about odd metadata, which does not touch the pixels
+            return _decode(path, content, grey)
+    except (InputError, MemoryError):
+        raise
+    except UnidentifiedImageError as error:
+        raise InputError(f"{path}: it is not a picture in a format that cracktrace reads") from error
+    except Exception as error:  # every decoder has exception types of its own
+        raise InputError(f"{path}: the picture is damaged or cut off ({error})") from error
+
+
+def read_rgb(path: Path) -> np.ndarray:
+    """Shape (rows, columns, 3), turned as its EXIF says."""
+    return _read(path, grey=False)
+
+
+def read_grey(path: Path) -> np.ndarray:
+    pixels = _read(path, grey=True)
+    return to_grey(pixels) if pixels.ndim == 3 else pixels

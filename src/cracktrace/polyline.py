@@ -1,0 +1,79 @@
+"""Arithmetic on polylines: arrays of shape (n, 2), x then y, in any one unit."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+
+def stations(points: np.ndarray) -> np.ndarray:
+    """Distance along the line to each vertex."""
+    return np.r_[0.0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
+
+
+def length(points: np.ndarray) -> float:
+    return float(np.hypot(*np.diff(points, axis=0).T).sum())
+
+
+def shares(points: np.ndarray) -> np.ndarray:
+    """The length that each vertex stands for: half of the segment on either side."""
+    halves = np.hypot(*np.diff(points, axis=0).T) / 2
+    return np.r_[halves, 0.0] + np.r_[0.0, halves]
+
+
+def points_at(points: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    along = stations(points)
+    return np.column_stack([np.interp(distances, along, points[:, 0]), np.interp(distances, along, points[:, 1])])
+
+
+def resample(points: np.ndarray, spacing: float) -> np.ndarray:
+    """Evenly spaced vertices, about `spacing` apart, with the same two ends.
+
+    >>> resample(np.array([[0.0, 0], [2, 0]]), 1).tolist()
+    [[0.0, 0.0], [1.0, 0.0], [2.0, 0.0]]
+    """
+    total = length(points)
+    return points_at(points, np.linspace(0, total, max(1, round(total / spacing)) + 1))
+
+
+def smooth(points: np.ndarray, sigma: float) -> np.ndarray:
+    """Gaussian smoothing over `sigma` vertices. The ends stay put, so the line does not shrink from them."""
+    reach = int(4 * sigma + 1)
+    padded = np.pad(points.astype(float), ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
+    return gaussian_filter1d(padded, sigma, axis=0)[reach:-reach]
+
+
+def tangents(points: np.ndarray, sigma: float = 0.0) -> np.ndarray:
+    """Unit directions at each vertex, smoothed over `sigma` vertices."""
+    steps = np.gradient(smooth(points, sigma) if sigma else points, axis=0)
+    return steps / np.maximum(np.hypot(*steps.T), 1e-12)[:, None]
+
+
+def normals(points: np.ndarray, sigma: float = 0.0) -> np.ndarray:
+    return tangents(points, sigma)[:, ::-1] * [-1, 1]
+
+
+def spans(mask: np.ndarray) -> list[tuple[int, int]]:
+    """Start and stop of each stretch of true values.
+
+    >>> spans(np.array([True, True, False, True]))
+    [(0, 2), (3, 4)]
+    """
+    edges = np.flatnonzero(np.diff(np.r_[False, mask, False])).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def close_gaps(mask: np.ndarray, along: np.ndarray, longest: float) -> np.ndarray:
+    """Set those false stretches that lie between true ones and are no longer than `longest`."""
+    closed = mask.copy()
+    for start, stop in spans(~mask):
+        if start > 0 and stop < len(mask) and along[stop] - along[start - 1] <= longest:
+            closed[start:stop] = True
+    return closed
+
+
+def sharpest_turn(points: np.ndarray, reach: int) -> float:
+    """The largest angle, in degrees, between the chords over `reach` vertices before and after a vertex."""
+    if len(points) <= 2 * reach:
+        return 0.0
+    chords = points[reach:] - points[:-reach]
+    heading = np.arctan2(chords[:, 1], chords[:, 0])
+    return float(np.degrees(np.abs((heading[reach:] - heading[:-reach] + np.pi) % (2 * np.pi) - np.pi)).max())

@@ -1,0 +1,1 @@
+"""Map photo pixels to the face and back."""

@@ -1,0 +1,85 @@
+"""Rectify a photo by the grid drawn on the specimen."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cracktrace.crackmap import Grid
+from cracktrace.errors import InputError
+from cracktrace.photo.sampling import reduce_to
+from cracktrace.rectify.crossings import Crossings, measure_crossings
+from cracktrace.rectify.fit import fit_camera, fit_mapping
+from cracktrace.rectify.gridmatch import candidate_mappings
+from cracktrace.rectify.mapping import Mapping
+
+SEARCH_SIZE_PX = 3100
+LEAST_FOUND = 0.5  # the share of the crossings in the frame that must be found
+WORST_ERROR = 0.04  # of the smallest cell
+HINT_REMEDY = "Give four named crossings as `hint` under [grid], or click them in `cracktrace review`."
+
+
+@dataclass
+class GridFit:
+    mapping: Mapping
+    crossings_px: np.ndarray  # those that were found and kept
+    line_px: float  # the drawn lines' thickness in the photo
+
+
+def _cell_px(mapping: Mapping, grid: Grid) -> float:
+    shown = mapping.footprint() & grid.outline
+    if shown.is_empty:
+        raise InputError("the grid would lie outside the photo. Check the hint.")
+    return min(*grid.columns, *grid.rows) / mapping.scale_over(shown)
+
+
+def _enough(found: Crossings, share: float) -> None:
+    spread = len(found.points) >= 4 and all(len(set(values)) > 1 for values in found.points.T)
+    if not spread or len(found.points) < share * found.expected:
+        raise InputError(
+            f"only {len(found.points)} of the {found.expected} grid crossings in view were found. "
+            "Check the cell sizes, and the hint if there is one."
+        )
+
+
+def refine_on_grid(grey: np.ndarray, rough: Mapping, grid: Grid, reach: float = 0.2) -> GridFit:
+    """Fit to the crossings that lie within `reach` of a cell from where `rough` puts them."""
+    mapping, cell_px = rough, _cell_px(rough, grid)
+    small, factor = reduce_to(grey, SEARCH_SIZE_PX)
+    while reach > 0.05:
+        found = measure_crossings(small, factor, mapping, grid, min(reach * cell_px, 60 * factor))
+        _enough(found, LEAST_FOUND / 2)
+        mapping = fit_camera(rough.size_px, found.points, found.points_px, "grid")
+        reach /= 2
+    for reach_px in (max(6.0, 0.05 * cell_px), max(6.0, 0.02 * cell_px)):
+        found = measure_crossings(grey, 1, mapping, grid, reach_px)
+        _enough(found, LEAST_FOUND)
+        # A specimen's edge is chipped, chamfered and seldom quite on the grid: it serves only for want of lines.
+        drawn = found.drawn == 2
+        if drawn.sum() >= 12 and all(len(set(values)) > 2 for values in found.points[drawn].T):
+            found = replace(found, points=found.points[drawn], points_px=found.points_px[drawn])
+        mapping, kept = fit_mapping(rough.size_px, found.points, found.points_px, grid.outline.bounds, "grid")
+    if mapping.error and mapping.error > WORST_ERROR * min(*grid.columns, *grid.rows):
+        raise InputError(f"the lines fit the given cell sizes only to {mapping.error:.1f} mm. Check the sizes and their order.")
+    return GridFit(mapping, found.points_px[kept], found.thickness_px)
+
+
+def find_grid(grey: np.ndarray, grid: Grid) -> GridFit:
+    """Find the grid from its cell sizes alone. A match must explain clearly more than any that differs from it."""
+    small, factor = reduce_to(grey, SEARCH_SIZE_PX)
+    trials = []
+    for mapping in candidate_mappings(small, factor, (grey.shape[1], grey.shape[0]), grid):
+        cell_px = _cell_px(mapping, grid)
+        found = measure_crossings(small, factor, mapping, grid, min(max(5.0, 0.03 * cell_px), 12 * factor))
+        if len(found.points) >= max(4, LEAST_FOUND * found.expected):
+            trials.append((float((2 + found.drawn).sum() / 4), mapping, cell_px))
+    if not trials:
+        raise InputError(f"no grid with these cell sizes was found. Check the sizes. {HINT_REMEDY}")
+    support, best, cell_px = max(trials, key=lambda trial: trial[0])
+    middle = np.array((best.footprint() & grid.outline).centroid.coords)
+    probes = middle + np.array([[-1, -1], [1, 1]]) * min(*grid.columns, *grid.rows) / 2
+    margin = 0.35 * (min(len(grid.columns), len(grid.rows)) + 1)
+    for rival_support, rival, _ in trials:
+        differs = np.abs(rival.to_photo(probes) - best.to_photo(probes)).max() > 0.25 * cell_px
+        if differs and rival_support > support - margin:
+            raise InputError(f"the grid's lines fit the cell sizes in more than one way. {HINT_REMEDY}")
+    return refine_on_grid(grey, best, grid, reach=0.0)

@@ -1,0 +1,149 @@
+"""The one place where pixels become millimetres."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cv2
+import numpy as np
+import shapely
+from scipy.ndimage import map_coordinates
+
+from cracktrace import polyline
+from cracktrace.crackmap import polygons_of
+from cracktrace.errors import InputError
+
+
+def project(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    lifted = points @ matrix[:, :2].T + matrix[:, 2]
+    return lifted[..., :2] / lifted[..., 2:]
+
+
+def distort(points_px: np.ndarray, size_px: tuple[int, int], lens: float) -> np.ndarray:
+    """Apply the division model of radial distortion; a negative `lens` is barrel. See `undistort`."""
+    centre = (np.array(size_px) - 1) / 2
+    squared = ((points_px - centre) ** 2).sum(axis=-1, keepdims=True) / (centre @ centre)
+    return centre + (points_px - centre) * 2 / (1 + np.sqrt(np.maximum(1 - 4 * lens * squared, 0)))
+
+
+def undistort(points_px: np.ndarray, size_px: tuple[int, int], lens: float) -> np.ndarray:
+    """A point at r half-diagonals from the centre came from r / (1 + lens r²)."""
+    centre = (np.array(size_px) - 1) / 2
+    squared = ((points_px - centre) ** 2).sum(axis=-1, keepdims=True) / (centre @ centre)
+    return centre + (points_px - centre) / np.maximum(1 + lens * squared, 0.05)
+
+
+@dataclass(frozen=True, eq=False)
+class Mapping:
+    """From the undeformed face to one photo: bend the face, project it, then distort it through the lens.
+
+    Pixel points are (column, row) of the upright photo, with whole numbers at pixel centres.
+    """
+
+    size_px: tuple[int, int]  # columns, rows
+    homography: np.ndarray
+    lens: float = 0.0
+    bend: np.ndarray | None = None  # (rows, columns, 2): how far each node of a lattice over `bend_box` has moved
+    bend_box: tuple[float, ...] = (0, 0, 1, 1)  # left, bottom, right, top
+    units: str = "mm"
+    method: str = "scale"
+    error: float | None = None  # the fit's root mean square error on the face, where there is a fit
+
+    def _bent_by(self, points: np.ndarray) -> np.ndarray | float:
+        if self.bend is None:
+            return 0.0
+        low, high = np.array(self.bend_box[:2]), np.array(self.bend_box[2:])
+        node = (points - low) / (high - low) * (np.array(self.bend.shape[1::-1]) - 1)
+        where = [node[..., 1], node[..., 0]]
+        return np.stack([map_coordinates(self.bend[..., i], where, order=1, mode="nearest") for i in (0, 1)], axis=-1)
+
+    def to_photo(self, points: np.ndarray) -> np.ndarray:
+        return distort(project(self.homography, points + self._bent_by(points)), self.size_px, self.lens)
+
+    def to_face(self, points_px: np.ndarray) -> np.ndarray:
+        points = bent = project(np.linalg.inv(self.homography), undistort(points_px, self.size_px, self.lens))
+        for _ in range(0 if self.bend is None else 5):
+            points = bent - self._bent_by(points)
+        return points
+
+    def scale_at(self, points: np.ndarray) -> np.ndarray:
+        """Face units per pixel at face points, as the mean over directions."""
+        at = self.to_photo(points)
+        right, down = (self.to_face(at + step) - self.to_face(at) for step in np.eye(2))
+        return np.sqrt(np.abs(right[..., 0] * down[..., 1] - right[..., 1] * down[..., 0]))
+
+    def scale_over(self, region: shapely.Geometry) -> float:
+        return float(self.scale_at(np.array(region.centroid.coords))[0])
+
+    def scale_across(self, line_px: np.ndarray) -> np.ndarray:
+        """The width on the face, at right angles to the line there, of a stripe one pixel wide along it."""
+        line = self.to_face(line_px)
+        step = self.to_face(line_px + polyline.normals(line_px, 3)) - line
+        return np.abs((step * polyline.normals(line, 3)).sum(axis=1))
+
+    def footprint(self) -> shapely.Polygon:
+        """The part of the face's plane that the photo shows, short of the horizon."""
+        columns, rows = self.size_px
+        frame = shapely.box(-0.5, -0.5, columns - 0.5, rows - 0.5).segmentize(max(columns, rows) / 24)
+        ideal = shapely.Polygon(undistort(np.array(frame.exterior.coords), self.size_px, self.lens))
+        horizon = np.linalg.inv(self.homography)[2]
+        depth = np.array(ideal.exterior.coords) @ horizon[:2] + horizon[2]
+        if depth.min() < 0.1 * depth.max():
+            size = float(np.hypot(*horizon[:2]))
+            toward, far = horizon[:2] / size, 100 * max(columns, rows)
+            foot = toward * (0.1 * depth.max() - horizon[2]) / size
+            along = toward[::-1] * [-far, far]
+            ideal &= shapely.Polygon([foot - along, foot + along, foot + along + far * toward, foot - along + far * toward])
+        outline = self.to_face(distort(np.array(ideal.exterior.coords), self.size_px, self.lens))
+        return max(polygons_of(shapely.Polygon(outline)), key=lambda part: part.area)
+
+    def moved(self, matrix: np.ndarray) -> "Mapping":
+        """The mapping for face coordinates that `matrix` has been applied to. With a bend it must be a shift."""
+        box = project(matrix, np.reshape(self.bend_box, (2, 2))).ravel()
+        return replace(self, homography=self.homography @ np.linalg.inv(matrix), bend_box=tuple(box.tolist()))
+
+    def to_json(self) -> dict[str, Any]:
+        bend = None if self.bend is None else self.bend.round(3).tolist()
+        return vars(self) | {"homography": self.homography.tolist(), "bend": bend}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Mapping":
+        bend = None if stored["bend"] is None else np.array(stored["bend"])
+        restored = {"size_px": tuple(stored["size_px"]), "homography": np.array(stored["homography"]), "bend": bend}
+        return cls(**(stored | restored))
+
+
+def shift(x: float, y: float) -> np.ndarray:
+    return np.array([[1.0, 0, x], [0, 1, y], [0, 0, 1]])
+
+
+def by_scale(size_px: tuple[int, int], mm_per_px: float | tuple[float, float] | None) -> Mapping:
+    """A square-on photo, with the origin at its lower left corner. Without a scale the units are pixels."""
+    across, down = np.broadcast_to(mm_per_px or 1.0, 2)
+    homography = np.array([[1 / across, 0, -0.5], [0, -1 / down, size_px[1] - 0.5], [0, 0, 1]])
+    return Mapping(size_px, homography, units="mm" if mm_per_px else "px", method="scale" if mm_per_px else "none")
+
+
+def by_points(size_px: tuple[int, int], points: np.ndarray, points_px: np.ndarray, method: str) -> Mapping:
+    """Perspective alone, from four or more pairs."""
+    homography = cv2.findHomography(points.astype(float), points_px.astype(float))[0]
+    depths = np.zeros(1) if homography is None else points @ homography[2, :2] + homography[2, 2]
+    if depths.min() * depths.max() <= 0 or np.linalg.cond(homography) > 1e12:
+        raise InputError("the points do not make a view of a flat face: three are in a line, or two are swapped")
+    return Mapping(size_px, homography * np.sign(depths[0]), method=method)
+
+
+def by_corners(size_px: tuple[int, int], corners_px: np.ndarray, size_mm: tuple[float, float]) -> Mapping:
+    """A rectangle of known width and height whose corners are given in any order. It is taken to be upright."""
+    offsets = corners_px - corners_px.mean(axis=0)
+    clockwise = corners_px[np.argsort(np.arctan2(offsets[:, 1], offsets[:, 0]))]
+    sides = np.roll(clockwise, -1, axis=0) - clockwise
+    rightward = sides[:, 0] / np.maximum(np.hypot(*sides.T), 1e-9)
+    top = int(np.argmax(rightward - np.roll(rightward, 2)))
+    quad = shapely.Polygon(clockwise)
+    if quad.area < 100 or len(quad.convex_hull.exterior.coords) < 5:
+        raise InputError("the four corners do not make a convex quadrilateral")
+    if not quad.intersects(shapely.box(0, 0, *size_px)):
+        raise InputError(f"the corners lie outside the photo, which is {size_px[0]} by {size_px[1]} px")
+    width, height = size_mm
+    rectangle = np.array([[0, height], [width, height], [width, 0], [0, 0]])
+    return by_points(size_px, rectangle, np.roll(clockwise, -top, axis=0), "corners")

@@ -1,0 +1,74 @@
+"""Resample a photo onto the face, for people and for CAD. Nothing is measured on the result."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from cracktrace.photo.sampling import enlarged, halve
+from cracktrace.rectify.mapping import Mapping
+
+LATTICE_PX = 16
+BLOCK_PX = 2048  # OpenCV's remap fails from 32,767 px a side
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """A raster on the face, with row 0 at the top."""
+
+    left: float
+    top: float
+    pixel: float  # face units per pixel
+    columns: int
+    rows: int
+
+    @classmethod
+    def over(cls, bounds: tuple[float, ...], finest: float, longest_px: int) -> "Canvas":
+        left, bottom, right, top = bounds
+        pixel = max(finest, max(right - left, top - bottom) / longest_px)
+        return cls(left, top, pixel, max(1, round((right - left) / pixel)), max(1, round((top - bottom) / pixel)))
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        return self.left, self.top - self.rows * self.pixel, self.left + self.columns * self.pixel, self.top
+
+    def to_face(self, points_px: np.ndarray) -> np.ndarray:
+        return (points_px + 0.5) * [self.pixel, -self.pixel] + [self.left, self.top]
+
+    def to_pixels(self, points: np.ndarray) -> np.ndarray:
+        return (points - [self.left, self.top]) / [self.pixel, -self.pixel] - 0.5
+
+    def window(self, left: int, top: int, right: int, bottom: int) -> "Canvas":
+        return Canvas(self.left + left * self.pixel, self.top - top * self.pixel, self.pixel, right - left, bottom - top)
+
+
+def lookup(mapping: Mapping, canvas: Canvas) -> np.ndarray:
+    """For each pixel of the canvas, its (x, y) in the photo."""
+    nodes = [enlarged(np.arange(-1, count // LATTICE_PX + 2), LATTICE_PX) for count in (canvas.columns, canvas.rows)]
+    coarse = mapping.to_photo(canvas.to_face(np.stack(np.meshgrid(*nodes), axis=-1)))
+    fine = cv2.resize(coarse.astype(np.float32), None, fx=LATTICE_PX, fy=LATTICE_PX, interpolation=cv2.INTER_LINEAR)
+    return fine[LATTICE_PX : LATTICE_PX + canvas.rows, LATTICE_PX : LATTICE_PX + canvas.columns]
+
+
+def rectified(image: np.ndarray, mapping: Mapping, canvas: Canvas, factor: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The picture on the canvas, and where the photo shows it. `image` is the photo reduced by `factor`."""
+    centre = mapping.to_face((np.array([mapping.size_px]) - 1) / 2)
+    pixel = float(mapping.scale_at(np.clip(centre, canvas.bounds[:2], canvas.bounds[2:]))[0])
+    while canvas.pixel >= 1.9 * factor * pixel and min(image.shape[:2]) > 2:
+        image, factor = halve(image), 2 * factor
+    picture = np.zeros((canvas.rows, canvas.columns, *image.shape[2:]), image.dtype)
+    shown = np.zeros(picture.shape[:2], bool)
+    for top in range(0, canvas.rows, BLOCK_PX):
+        for left in range(0, canvas.columns, BLOCK_PX):
+            bottom, right = min(top + BLOCK_PX, canvas.rows), min(left + BLOCK_PX, canvas.columns)
+            where = lookup(mapping, canvas.window(left, top, right, bottom))
+            inside = cv2.inRange(where, (-0.51, -0.51), (mapping.size_px[0] - 0.49, mapping.size_px[1] - 0.49))
+            if not cv2.countNonZero(inside):
+                continue
+            x, y = cv2.split(enlarged(where, np.float32(1 / factor)) if factor > 1 else where)
+            (x0, x1), (y0, y1) = (cv2.minMaxLoc(values, inside)[:2] for values in (x, y))
+            x0, y0 = max(0, int(x0) - 1), max(0, int(y0) - 1)
+            source = image[y0 : int(y1) + 3, x0 : int(x1) + 3]
+            picture[top:bottom, left:right] = cv2.remap(source, x - x0, y - y0, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+            shown[top:bottom, left:right] = inside > 0
+    return picture, shown

@@ -1,0 +1,1 @@
+"""Follow one face through the steps of a loading test."""

@@ -1,0 +1,1 @@
+"""Render simulated photos whose truth is known exactly."""

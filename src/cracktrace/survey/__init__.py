@@ -1,0 +1,1 @@
+"""Join overlapping photos of a facade into one map."""

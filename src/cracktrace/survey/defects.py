@@ -1,0 +1,73 @@
+"""A survey's numbered defects, and where the photos could have shown cracks."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+import shapely
+
+from cracktrace.crackmap import CrackMap
+from cracktrace.measure.summary import Vertices
+from cracktrace.view.pictures import encode_jpeg
+from cracktrace.view.stored import View, Window, best_view, read_view, views_of
+from cracktrace.work.cache import Blob
+
+CLOSE_UP_PX = 480
+COVERAGE_WIDTHS_MM = (0.1, 0.2, 0.3)
+
+
+@dataclass
+class Defect:
+    """Sizes are in the map's units."""
+
+    number: str  # C and the crack's id, or S and a count for damaged areas
+    kind: str  # "crack", "spall" or "delamination"
+    point: np.ndarray  # a crack's widest point, or an area's middle
+    confidence: float
+    corrected: bool
+    view: View | None
+    length: float | None = None
+    width: float | None = None
+    uncertainty: float | None = None
+    area: float | None = None
+    close_up: Blob | None = None
+
+
+def list_defects(crack_map: CrackMap) -> list[Defect]:
+    views, defects = views_of(crack_map), []
+    tree = shapely.STRtree([view.footprint for view in views])
+
+    def seen_best(point: np.ndarray) -> View | None:
+        return best_view([views[index] for index in tree.query(shapely.Point(point))], point[None])
+
+    for crack, runs in crack_map.cracks().items():
+        own = Vertices.of(runs)
+        widest = own.widest()
+        point = np.array([widest.x, widest.y]) if widest else own.points[len(own.points) // 2]
+        confidence, corrected = max(run.confidence for run in runs), bool(own.corrected.any())
+        sizes = (own.length, widest and widest.width, widest and widest.uncertainty)
+        defects.append(Defect(f"C{crack}", "crack", point, confidence, corrected, seen_best(point), *sizes))
+    for number, area in enumerate(crack_map.damage, 1):
+        point = np.array(area.polygon.representative_point().coords[0])
+        defects.append(Defect(f"S{number}", area.kind, point, area.confidence, area.corrected, seen_best(point), area=area.area))
+    return defects
+
+
+def cut_close_ups(photo: Path, window: Window | None, places_px: list[tuple[float, float, float]]) -> list[Blob]:
+    """Squares of the photo's own pixels, each given by its centre and its side, with the centre ringed."""
+    rgb, cuts = read_view(photo, window), []
+    for x, y, side in places_px:
+        size = int(min(max(side, CLOSE_UP_PX), *rgb.shape[:2]))
+        left, top = (int(np.clip(at - size / 2, 0, limit - size)) for at, limit in ((x, rgb.shape[1]), (y, rgb.shape[0])))
+        cut = cv2.resize(rgb[top : top + size, left : left + size], (CLOSE_UP_PX,) * 2, interpolation=cv2.INTER_AREA)
+        centre = (round((x - left) * CLOSE_UP_PX / size), round((y - top) * CLOSE_UP_PX / size))
+        cuts.append(Blob(encode_jpeg(cv2.circle(cut, centre, 30, (255, 140, 0), 2, cv2.LINE_AA), 80)))
+    return cuts
+
+
+def coverage(crack_map: CrackMap) -> dict[float, shapely.Geometry]:
+    """By width, where some photo could show a crack so narrow. Infinity stands for any photo at all."""
+    views, unseen = views_of(crack_map), shapely.union_all(crack_map.unseen)
+    widths = (*COVERAGE_WIDTHS_MM, np.inf) if crack_map.units == "mm" else (np.inf,)
+    return {width: (shapely.union_all([view.footprint for view in views if (view.narrowest or 0) <= width]) & crack_map.outline) - unseen for width in widths}

@@ -1,0 +1,1 @@
+"""Turn evidence into sub-pixel polylines and polygons."""

@@ -1,0 +1,113 @@
+"""Read a tracing sheet or a published crack drawing: lines, hatched areas and filled zones."""
+
+import cv2
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+from shapely import Polygon
+
+from cracktrace import polyline
+from cracktrace.crackmap import polygons_of
+from cracktrace.detect.ink import Ink
+from cracktrace.trace.areas import outlines
+from cracktrace.trace.graph import branches_of, prune, skeleton_pixels
+from cracktrace.trace.link import follow_through
+
+FEWEST_HATCH_STROKES = 5
+PARALLEL_DEG = 7
+WIDEST_HATCH = 0.04  # the spacing of hatching, as a share of the drawing's longer side
+
+
+def _strokes(mask: np.ndarray, stroke_px: float) -> list[np.ndarray]:
+    branches = prune(branches_of(skeleton_pixels(mask)), 1.5 * stroke_px + 1)
+    return [polyline.smooth(line, 1.5) for line in follow_through(branches) if len(line) > 2]
+
+
+def _is_straight(line: np.ndarray, stroke_px: float) -> bool:
+    inner = line[len(line) // 8 : len(line) - len(line) // 8]
+    if len(inner) < 5 * stroke_px:
+        return False
+    stray = np.linalg.svd(inner - inner.mean(axis=0), compute_uv=False)[1] / np.sqrt(len(inner))
+    return bool(stray < 0.35 + 0.003 * len(line))
+
+
+def _hatch_families(lines: list[np.ndarray], stroke_px: float, widest_px: float) -> list[list[int]]:
+    """Groups of straight lines that lie side by side, parallel and evenly spaced. Cracks are never so regular."""
+    straight = [index for index, line in enumerate(lines) if _is_straight(line, stroke_px)]
+    if len(straight) < FEWEST_HATCH_STROKES:
+        return []
+    shapes = np.array([shapely.LineString(lines[index][[0, -1]]) for index in straight])
+    ends = shapely.get_coordinates(shapes).reshape(-1, 2, 2)
+    middles, lengths = ends.mean(axis=1), shapely.length(shapes)
+    headings = (ends[:, 1] - ends[:, 0]) / np.maximum(lengths, 1e-9)[:, None]
+    a, b = shapely.STRtree(shapes).query(shapely.points(middles), "dwithin", widest_px)
+    parallel = np.abs((headings[a] * headings[b]).sum(axis=1)) > np.cos(np.radians(PARALLEL_DEG))
+    close = shapely.distance(shapely.points(middles[a]), shapes[b]) < 0.6 * np.maximum(lengths[a], lengths[b])
+    links = coo_array((np.ones((parallel & close).sum()), (a[parallel & close], b[parallel & close])), shape=(len(straight),) * 2)
+    labels, families = connected_components(links, directed=False)[1], []
+    for label in np.flatnonzero(np.bincount(labels) >= FEWEST_HATCH_STROKES):
+        members = np.flatnonzero(labels == label)
+        gaps = np.diff(np.sort(middles[members] @ (headings[members[lengths[members].argmax()]][::-1] * [-1, 1])))
+        gaps = gaps[gaps > stroke_px]
+        if len(gaps) >= FEWEST_HATCH_STROKES - 1 and np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.3) >= 0.7:
+            families.append([straight[member] for member in members])
+    return families
+
+
+def _covered(lines: list[np.ndarray], spacing_px: float) -> shapely.Geometry:
+    """The area that a set of strokes fills."""
+    strokes = shapely.MultiLineString([shapely.LineString(line).simplify(1) for line in lines])
+    return strokes.buffer(spacing_px, quad_segs=4).buffer(-0.95 * spacing_px, quad_segs=4)
+
+
+def _is_crossed(lines: list[np.ndarray], area: Polygon) -> bool:
+    """Whether the strokes well inside an area run in two directions."""
+    core = area.buffer(-0.12 * np.sqrt(area.area))
+    core = area if core.is_empty else core
+    steps = np.vstack([polyline.tangents(line, 3)[shapely.contains_xy(core, *line.T)] for line in lines])
+    return len(steps) > 0 and bool(np.abs(np.mean((steps[:, 0] + 1j * steps[:, 1]) ** 2)) < 0.7)
+
+
+def trace_drawing(ink: Ink) -> tuple[list[np.ndarray], list[tuple[Polygon, str]]]:
+    """The crack lines, and each damaged area with its kind."""
+    widest_px = WIDEST_HATCH * max(ink.strokes.shape)
+    # Where green crosses another line, that line is whole again once the crossing is filled.
+    size = int(2 * ink.stroke_px) | 1
+    healed = cv2.morphologyEx(ink.strokes.astype(np.uint8), cv2.MORPH_CLOSE, np.ones((size, size), np.uint8)) > 0
+    lines = _strokes(ink.strokes | (healed & ink.green), ink.stroke_px)
+    green = _strokes(ink.green, ink.stroke_px)
+    families = _hatch_families(lines, ink.stroke_px, widest_px)
+    hatching = [lines[index] for family in families for index in family]
+    areas = [(zone, "spall") for zone in outlines(ink.solid, 20, smallest_hole_px=30)]
+    for strokes in (green, hatching):
+        for area in polygons_of(_covered(strokes, widest_px / 2), (8 * ink.stroke_px) ** 2) if strokes else []:
+            area = Polygon(area.exterior).simplify(1)
+            if not area.buffer(-2 * ink.stroke_px).is_empty:
+                areas.append((area, "spall" if _is_crossed(strokes, area) else "delamination"))
+    if hatching:
+        hatched = _covered(hatching, widest_px / 2).buffer(widest_px / 3)
+        shapely.prepare(hatched)
+        lines = [line for line in lines if shapely.contains_xy(hatched, *line.T).mean() < 0.85]
+    return lines, areas
+
+
+def without_writing(lines: list[np.ndarray], glyph_px: float) -> list[bool]:
+    """Which lines are not handwriting or ticks: marks smaller than a glyph that curl, cluster or cross a line's end."""
+    if not lines:
+        return []
+    small = [bool(np.hypot(*np.ptp(line, axis=0)) < glyph_px) for line in lines]
+    points, owner = np.vstack(lines), np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    tree, headings = KDTree(points), np.vstack([polyline.tangents(line, 4) for line in lines])
+    keep = []
+    for index, line in enumerate(lines):
+        writing = False
+        if small[index]:
+            curled = polyline.length(line) > 1.25 * np.hypot(*(line[-1] - line[0]))
+            near = np.array(tree.query_ball_point(line[len(line) // 2], glyph_px / 2), int)
+            near = near[owner[near] != index]
+            crosswise = np.abs(headings[near] @ polyline.tangents(line[[0, -1]])[0]) < 0.7
+            writing = bool(curled or (len(near) and crosswise.mean() > 0.3))
+        keep.append(not writing)
+    return keep

@@ -1,0 +1,176 @@
+"""Merge lines seen in several photos, or as both crack and pen line, into one set of cracks on the face."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.spatial import KDTree
+
+from cracktrace import polyline
+from cracktrace.trace.link import chains
+
+PHOTO, PEN, DRAWING = range(3)
+SOURCES = ("photo", "pen", "drawing")
+NO_DIRECTION = -1
+ALIGNED = np.cos(np.radians(38))  # lines that meet more steeply than this are crossing, not the same
+
+# A track is an array of these. `direction` indexes DIRECTIONS, and `born` is the step in which the vertex appeared.
+VERTEX = np.dtype(
+    [("xy", "f8", 2), ("crack", "i4"), ("born", "i2"), ("direction", "i1"), ("source", "i1"), ("confidence", "f4")]
+)
+
+
+def new_track(points: np.ndarray, source: int, confidence: float, direction: int = NO_DIRECTION) -> np.ndarray:
+    track = np.zeros(len(points), VERTEX)
+    track["xy"], track["source"], track["confidence"], track["direction"] = points, source, confidence, direction
+    return track
+
+
+class Neighbours:
+    """Finds, for each vertex of a line, the nearest vertex of some other lines that runs the same way."""
+
+    def __init__(self, lines: Sequence[np.ndarray]) -> None:
+        self.points = np.vstack([np.empty((0, 2)), *lines])
+        self._headings = np.vstack([np.empty((0, 2)), *(polyline.tangents(line, 4) for line in lines)])
+        self._tree = KDTree(self.points)
+
+    def along(self, line: np.ndarray, reach: float | np.ndarray) -> np.ndarray:
+        """Indices into `points`, or -1. `reach` is one distance, or one for each of `points`."""
+        if not len(self.points):
+            return np.full(len(line), -1)
+        distance, index = self._tree.query(line, k=6, distance_upper_bound=float(np.max(reach)))
+        index = np.minimum(index, len(self.points) - 1)
+        aligned = np.abs((self._headings[index] * polyline.tangents(line, 4)[:, None]).sum(axis=2)) > ALIGNED
+        good = aligned & (distance <= (reach[index] if isinstance(reach, np.ndarray) else reach))
+        return np.where(good.any(axis=1), index[np.arange(len(line)), good.argmax(axis=1)], -1)
+
+
+def _steady(matched: np.ndarray, along: np.ndarray, shortest: float) -> np.ndarray:
+    """Matches without their brief lapses, and without brief touches where two lines merely cross."""
+    steady = polyline.close_gaps(matched, along, shortest / 2)
+    for start, stop in polyline.spans(steady):
+        if start > 0 and stop < len(steady) and along[stop - 1] - along[start] < shortest:
+            steady[start:stop] = False
+    return steady
+
+
+def _drawn_toward(points: np.ndarray, targets: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """A line moved sideways by its offset from `targets`, which is carried on where it is not `known`."""
+    normals, index = polyline.normals(points, 6), np.arange(len(points))
+    offsets = median_filter(((targets - points) * normals).sum(axis=1)[known], 15, mode="reflect")
+    return points + normals * gaussian_filter1d(np.interp(index, index[known], offsets), 2, mode="nearest")[:, None]
+
+
+@dataclass(frozen=True)
+class Reach:
+    """In face units."""
+
+    same: float  # two sightings of one crack lie this close
+    pen: float  # a pen line lies this close to its crack
+    shortest: float  # a new stretch must be this long
+
+
+class Tracks:
+    """A growing set of cracks. Tracks are replaced, never changed, so a list of them stays a true snapshot."""
+
+    def __init__(self) -> None:
+        self.lines: list[np.ndarray] = []
+        self._cracks = 0
+
+    def add(self, sightings: Sequence[np.ndarray], reach: Reach, step: int = 0) -> None:
+        """Add what one photo shows. Its cracks go first, so that its pen lines find them."""
+        for is_pen in (False, True):
+            batch = [line for line in sightings if (line["source"][0] == PEN) == is_pen]
+            if batch:
+                self._add(sorted(batch, key=len, reverse=True), reach, step, is_pen)
+
+    def _add(self, batch: list[np.ndarray], reach: Reach, step: int, is_pen: bool) -> None:
+        seen = np.vstack([line["xy"] for line in batch])
+        low, high = seen.min(axis=0) - 3 * reach.pen, seen.max(axis=0) + 3 * reach.pen
+        near, far = [], []
+        for line in self.lines:
+            (near if ((line["xy"] >= low) & (line["xy"] <= high)).all(axis=1).any() else far).append(line)
+        sighted = Neighbours([line["xy"] for line in batch])
+        if batch[0]["source"][0] != PHOTO:
+            directions = np.concatenate([line["direction"] for line in batch])
+            near = [_coloured(line, sighted, directions, reach) for line in near]
+        else:
+            near = [_onto_crack(line, sighted, reach) for line in near]
+        known = Neighbours([line["xy"] for line in near])
+        loose = np.concatenate([[], *(line["source"] != PHOTO for line in near)]) > 0
+        exact = batch[0]["source"][0] == PHOTO
+        tolerance = np.where(loose | (not exact), reach.pen, reach.same) if near else reach.same
+        fresh = []
+        for number, line in enumerate(batch):
+            index, along = known.along(line["xy"], tolerance), polyline.stations(line["xy"])
+            covered = _steady(index >= 0, along, 2 * reach.shortest)
+            line = line.copy()
+            line["born"], line["crack"] = step, -1 - number
+            if is_pen and (covered & (index >= 0)).sum() > 5:
+                line["xy"] = _drawn_toward(line["xy"], known.points[index], covered & (index >= 0))
+            for start, stop in polyline.spans(~covered):
+                if stop - start == len(line) or along[stop - 1] - along[start] >= reach.shortest:
+                    fresh.append(line[start:stop])
+        self.lines = far + self._joined(near, [line for line in fresh if len(line) > 1], 2 * reach.shortest + float(np.max(tolerance)))
+
+    def _joined(self, old: list[np.ndarray], fresh: list[np.ndarray], gap: float) -> list[np.ndarray]:
+        """Attach new stretches to the ends they continue, and give them those cracks' ids or new ones."""
+        pieces = old + fresh
+        paths = [path for line in pieces for path in (line, line[::-1])]
+        partner: dict[int, int] = {}
+        if old and fresh:
+            ends = np.array([path["xy"][0] for path in paths])
+            outward = ends - np.array([path["xy"][min(len(path) - 1, 10)] for path in paths])
+            outward /= np.maximum(np.hypot(*outward.T), 1e-9)[:, None]
+            options = []
+            for a, b in KDTree(ends).query_pairs(gap):
+                step, mean = ends[b] - ends[a], (outward[a] - outward[b]) / 2
+                ahead, aside = step @ mean, abs(step[0] * mean[1] - step[1] * mean[0])
+                if a < 2 * len(old) <= b and outward[a] @ outward[b] < -0.35 and ahead > 0 and aside < gap / 6 + ahead / 3:
+                    options.append((ahead + 3 * aside, a, b))
+            for _, a, b in sorted(options):
+                if a not in partner and b not in partner:
+                    partner[a], partner[b] = b, a
+        ids: dict[int, int] = {}
+        lines = []
+        for chain in chains(len(pieces), partner):
+            line = np.concatenate([paths[end] for end in chain])
+            for start, stop in polyline.spans(line["crack"] < 0):
+                beside = [int(line["crack"][at]) for at in (start - 1, stop) if 0 <= at < len(line)]
+                if not beside and line["crack"][start] not in ids:
+                    self._cracks += 1
+                    ids[int(line["crack"][start])] = self._cracks
+                line["crack"][start:stop] = min(beside) if beside else ids[int(line["crack"][start])]
+            lines.append(line)
+        return lines
+
+
+def _coloured(track: np.ndarray, pens: Neighbours, directions: np.ndarray, reach: Reach) -> np.ndarray:
+    """A track with the loading direction of the pen line beside it."""
+    index = pens.along(track["xy"], reach.pen)
+    index[directions[index] == NO_DIRECTION] = -1
+    beside = _steady(index >= 0, polyline.stations(track["xy"]), 3 * reach.pen)
+    known = np.flatnonzero(beside & (index >= 0))
+    if len(known) < min(10, len(track) // 2 + 1):
+        return track
+    nearest = np.round(np.interp(np.arange(len(track)), known, np.arange(len(known)))).astype(int)
+    track = track.copy()
+    track["direction"][beside] = median_filter(directions[index[known]], 41, mode="reflect")[nearest][beside]
+    return track
+
+
+def _onto_crack(track: np.ndarray, cracks: Neighbours, reach: Reach) -> np.ndarray:
+    """A track whose drawn stretches are moved onto the crack, now that a photo shows it."""
+    drawn = track["source"] != PHOTO
+    if not drawn.any():
+        return track
+    index = cracks.along(track["xy"], reach.pen)
+    found = _steady(index >= 0, polyline.stations(track["xy"]), 3 * reach.pen) & drawn
+    if (found & (index >= 0)).sum() <= 5:
+        return track
+    track = track.copy()
+    targets = np.where(drawn[:, None], cracks.points[index], track["xy"])
+    track["xy"][drawn] = _drawn_toward(track["xy"], targets, (found & (index >= 0)) | ~drawn)[drawn]
+    track["source"][found] = PHOTO
+    return track

@@ -1,0 +1,1 @@
+"""Train the networks. Only `network` and `fit` need torch."""

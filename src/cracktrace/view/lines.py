@@ -1,0 +1,116 @@
+"""The cracks and pen lines of one photo, refined and carried onto the face."""
+
+import numpy as np
+import shapely
+from scipy.ndimage import median_filter
+from scipy.spatial import KDTree
+
+from cracktrace import polyline
+from cracktrace.crackmap import DIRECTIONS
+from cracktrace.detect.pens import PenColours, black_pen, pen_along
+from cracktrace.measure.width import widths_along
+from cracktrace.photo.sampling import within
+from cracktrace.trace.lines import Line
+from cracktrace.trace.snap import snap
+from cracktrace.trace.tracks import PEN, PHOTO, Neighbours, new_track
+from cracktrace.view.findings import Site, per_mm
+
+SPACING_PX = 2.0
+SHORTEST_PX = 12
+LONGEST_UNDER_PX = 150  # a crack may run this far along a grid line or mark and still be one crack
+GLYPH_MM, GLYPH_PX = 22.0, 30  # a pen mark smaller than either is writing or a tick
+EVEN_INK = 0.1  # a marker's width varies by less than this share along its line
+
+
+def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
+    """A traced line moved onto the middle of its trough, and the trough's typical span."""
+    rough = widths_along(grey, line_px, 41, search_px=2.5)
+    span = float(np.median(rough.span_px[rough.shows])) if rough.shows.any() else 2.0
+    snapped = snap(grey, line_px, 1.5 + 0.25 * span, max(1.0, span - 1.5))
+    # The fainter a line, the more of its wiggle is noise, which would add to its length.
+    clarity = np.nanmedian(rough.width_px / rough.noise_px) if np.isfinite(rough.width_px).any() else 0
+    smoothed = polyline.smooth(snapped, 1.0 if clarity > 12 else 2.0)
+    return np.clip(polyline.resample(smoothed, SPACING_PX), -0.5, np.array(grey.shape[::-1]) - 0.5), span
+
+
+def without(track: np.ndarray, unwanted: np.ndarray, pixel: float, passable_px: float = 0.0) -> list[np.ndarray]:
+    """What is left of a track. An unwanted stretch in its middle stays if it is no longer than `passable_px`."""
+    along = polyline.stations(track["xy"]) / pixel
+    kept = ~unwanted
+    for start, stop in polyline.spans(kept):
+        if along[stop - 1] - along[start] < SHORTEST_PX:
+            kept[start:stop] = False
+    for (a, b), (c, d) in zip(stretches := polyline.spans(kept), stretches[1:], strict=False):
+        gap = along[c] - along[b - 1]
+        if gap <= passable_px and gap < 2 * min(along[b - 1] - along[a], along[d - 1] - along[c]):
+            kept[b:c] = True
+    return [track[start:stop] for start, stop in polyline.spans(kept) if stop - start > 1]
+
+
+def _is_black_ink(grey: np.ndarray, line_px: np.ndarray) -> bool:
+    """A marker's line is dark, smooth and of one width from end to end, which no crack is."""
+    if polyline.length(line_px) < 2 * GLYPH_PX:
+        return False
+    widths = widths_along(grey, line_px, 11).width_px[3:-3]
+    if np.isnan(widths).mean() > 0.3:
+        return False
+    low, middle, high = np.nanpercentile(widths, [12, 50, 88])
+    smooth = polyline.length(line_px) < 1.012 * polyline.length(polyline.smooth(line_px, 5))
+    return bool(smooth and middle > 0.8 and high - low < 2 * EVEN_INK * middle)
+
+
+def pen_lines(rgb: np.ndarray, grey: np.ndarray, traced: list[Line], site: Site, pens: PenColours, black: bool) -> list[tuple[np.ndarray, float]]:
+    """Tracks of marker lines with their thickness in pixels. Black ones are taken only if `black`."""
+    names, found = list(pens), []
+    glyph_px = max(GLYPH_PX, min(GLYPH_MM * per_mm(site.mapping.units) / site.pixel, 300))
+    for line in traced:
+        points_px, span = refine(grey, line.points_px)
+        pen = pen_along(rgb, points_px, pens)
+        coloured = np.flatnonzero(pen >= 0)
+        if len(coloured) > 0.5 * len(pen):
+            nearest = np.round(np.interp(np.arange(len(pen)), coloured, np.arange(len(coloured)))).astype(int)
+            pen = median_filter(pen[coloured], 21, mode="reflect")[nearest]
+        elif black and (name := black_pen(pens)) and _is_black_ink(grey, points_px):
+            pen[:] = names.index(name)
+        else:
+            continue
+        size = float(np.hypot(*np.ptp(points_px, axis=0)))
+        curled = polyline.length(points_px) > 1.4 * np.hypot(*(points_px[-1] - points_px[0]))
+        if size > (2 * glyph_px if curled else glyph_px):
+            track = new_track(site.mapping.to_face(points_px), PEN, line.confidence)
+            track["direction"] = np.array([DIRECTIONS.index(name) for name in names])[pen]
+            found.append((track, span))
+    return found
+
+
+def crack_lines(grey: np.ndarray, traced: list[Line], site: Site) -> list[np.ndarray]:
+    """Tracks of cracks. What follows a grid line, ink or the inside of a wider crack is left out."""
+    pixel = site.pixel
+    refined = [(*refine(grey, line.points_px), line.confidence) for line in traced]
+    refined = [item for item in refined if len(item[0]) > 2 and within(grey.shape, item[0]).any()]
+    grid = Neighbours([polyline.resample(line, pixel) for line in site.grid_lines])
+    grid_reach = (site.grid_line_px / 2 + 1.5) * pixel + 1.5 * (site.mapping.error or 0)
+    ink = Neighbours([line for line, _ in site.ink])
+    ink_reach = np.concatenate([[], *(np.full(len(line), (span / 2 + 1) * pixel) for line, span in site.ink)])
+    wide = [(points, span, number) for number, (points, span, _) in enumerate(refined) if span > 6]
+    wide_points = np.vstack([np.empty((0, 2)), *(points for points, _, _ in wide)])
+    wide_span, wide_owner = (np.repeat([item[i] for item in wide], [len(item[0]) for item in wide]) for i in (1, 2))
+    wide_tree, tracks = KDTree(wide_points), []
+    for number, (points_px, span, confidence) in enumerate(refined):
+        track = new_track(site.mapping.to_face(points_px), PHOTO, confidence)
+        unwanted = grid.along(track["xy"], grid_reach) >= 0
+        if site.ink:
+            unwanted |= ink.along(track["xy"], ink_reach) >= 0
+        if wide:
+            distance, index = wide_tree.query(points_px, k=[*range(1, 25)])
+            index = np.minimum(index, len(wide_points) - 1)
+            leads = (wide_span[index] > span) | ((wide_span[index] == span) & (wide_owner[index] < number))
+            unwanted |= (leads & (distance < wide_span[index] / 2)).any(axis=1)
+        if unwanted.mean() < 0.75:
+            tracks += without(track, unwanted, pixel, LONGEST_UNDER_PX)
+    return tracks
+
+
+def inside(tracks: list[np.ndarray], region: shapely.Geometry, pixel: float) -> list[np.ndarray]:
+    shapely.prepare(region)
+    return [part for track in tracks for part in without(track, ~shapely.intersects_xy(region, *track["xy"].T), pixel)]

@@ -1,0 +1,1 @@
+"""Run per-photo work side by side, and remember its results."""

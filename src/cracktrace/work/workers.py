@@ -1,0 +1,110 @@
+"""One executor for all per-photo work: this process, local processes, or a Dask cluster."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any, Self, TypeVar
+
+import cv2
+from threadpoolctl import threadpool_limits
+
+from cracktrace.errors import InputError, import_extra
+from cracktrace.work.cache import Cache
+from cracktrace.work.digest import digest
+
+T = TypeVar("T")
+Progress = Callable[[str, int, int], None]  # the stage, how many of its items are done, and how many there are
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _attempt(function: Callable[..., T], arguments: tuple[Any, ...], threads: int | None) -> T | InputError:
+    """One bad photo must not cost the others, whatever goes wrong with it."""
+    if threads:
+        cv2.setNumThreads(threads)  # the networks follow this too
+    try:
+        # Our matrices are small, and threaded sums would differ in their last digits with the number of jobs.
+        with threadpool_limits(1):
+            return function(*arguments)
+    except InputError as error:
+        return error
+    except MemoryError:
+        return InputError("there was not enough memory. Try --jobs 1.")
+    except Exception as error:
+        if os.environ.get("CRACKTRACE_DEBUG"):
+            raise
+        return InputError(f"a fault in cracktrace ({type(error).__name__}: {error}). CRACKTRACE_DEBUG=1 shows where.")
+
+
+class Workers:
+    def __init__(self, cache: Cache, jobs: int, progress: Progress | None = None, scheduler: str | None = None) -> None:
+        self.cache, self._jobs, self._scheduler = cache, jobs, scheduler
+        self.progress: Progress = progress or (lambda stage, done, total: None)
+        self._executors: dict[bool, Executor] = {}
+        self._resources = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    def _executor(self, remote: bool) -> Executor:
+        if remote not in self._executors:
+            if remote:
+                distributed = import_extra("distributed", "cluster", "--scheduler")
+                try:
+                    client = self._resources.enter_context(distributed.Client(self._scheduler, timeout=10))
+                except (OSError, ValueError) as error:
+                    raise InputError(f"{self._scheduler}: no Dask scheduler answers there ({error})") from error
+                self._executors[remote] = client.get_executor(pure=False)
+            else:
+                # Unlike the standard library's pool, this does not run the user's script again in each process.
+                from loky import ProcessPoolExecutor
+
+                pool = self._executors[remote] = ProcessPoolExecutor(self._jobs, timeout=20)
+                self._resources.callback(pool.shutdown, kill_workers=True)  # type: ignore[call-arg]
+        return self._executors[remote]
+
+    def stream(
+        self, stage: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], remote: bool = False
+    ) -> Iterator[tuple[int, T | InputError]]:
+        """Each task's index and result, as they finish. Only `remote` work may go to the cluster."""
+        remote = remote and self._scheduler is not None
+        if not tasks:
+            return
+        self.progress(stage, 0, len(tasks))
+        if not remote and (self._jobs == 1 or len(tasks) == 1):
+            for index, task in enumerate(tasks):
+                yield index, _attempt(function, task, None)
+                self.progress(stage, index + 1, len(tasks))
+            return
+        executor, threads = self._executor(remote), 1 if remote else max(1, cores() // self._jobs)
+        waiting, running, done = enumerate(tasks), dict[Future[T | InputError], int](), 0
+        try:
+            while done < len(tasks):
+                for index, task in islice(waiting, (512 if remote else 2 * self._jobs) - len(running)):
+                    running[executor.submit(_attempt, function, task, threads)] = index
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+                    done += 1
+                    self.progress(stage, done, len(tasks))
+        except BrokenExecutor as error:
+            raise InputError(
+                "a worker process was killed, most likely for lack of memory. Finished photos are kept: "
+                "run again with --jobs 1."
+            ) from error
+
+    def map(self, stage: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T | InputError]:
+        """Each task's result, or its error. What has been done before is taken from the cache."""
+        keys = [digest(function.__qualname__, task) for task in tasks]
+        results = [self.cache.get(key) for key in keys]
+        missing = [index for index, result in enumerate(results) if result is None]
+        for place, result in self.stream(stage, function, [tasks[index] for index in missing], remote=True):
+            index = missing[place]
+            results[index] = result if isinstance(result, InputError) else self.cache.put(keys[index], result)
+        return results
