@@ -70,10 +70,8 @@ def close_gaps(mask: np.ndarray, along: np.ndarray, longest: float) -> np.ndarra
     return closed
 
 
-def sharpest_turn(points: np.ndarray, reach: int) -> float:
-    """The largest angle, in degrees, between the chords over `reach` vertices before and after a vertex."""
-    if len(points) <= 2 * reach:
-        return 0.0
+def turns(points: np.ndarray, reach: int) -> np.ndarray:
+    """The angle in degrees between the chords over `reach` vertices before and after each vertex that has both."""
     chords = points[reach:] - points[:-reach]
     heading = np.arctan2(chords[:, 1], chords[:, 0])
-    return float(np.degrees(np.abs((heading[reach:] - heading[:-reach] + np.pi) % (2 * np.pi) - np.pi)).max())
+    return np.degrees(np.abs((heading[reach:] - heading[:-reach] + np.pi) % (2 * np.pi) - np.pi))

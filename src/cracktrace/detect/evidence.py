@@ -14,7 +14,8 @@ from cracktrace.photo.sampling import halve
 CRACK_MARGIN_PX = 96
 SPALL_MARGIN_PX = 192
 VIEW_BUDGET_PX = 2_400_000  # a picture is seen turned and mirrored as often as fits in this many pixels
-SMALLEST_LEVEL_PX = 96
+SMALLEST_LEVEL_PX = 48
+FINE_ALONE, COARSE_ALONE = 0.65, 0.8  # the share of its probability that a line keeps if only one size shows it
 
 
 @dataclass
@@ -42,11 +43,17 @@ def _touching(region_px: shapely.Geometry | None, factor: int) -> Wanted | None:
 
 
 def fuse_cracks(levels: list[np.ndarray]) -> np.ndarray:
-    """Combine the crack maps of the full, half and quarter size photo."""
+    """Combine the crack maps of the full, half and quarter size photo.
+
+    The finest map that sees a crack says where it is, since a coarse one merges neighbours. A coarser one, which sees
+    more of the surroundings, says how far to believe it, and adds the cracks that are too wide for the finer.
+    """
     fused = levels[-1]
-    for finer in levels[-2::-1]:
-        coarse = _doubled(fused, finer.shape)
-        fused = cv2.addWeighted(cv2.max(finer, coarse), 0.4, cv2.addWeighted(finer, 0.6, coarse, 0.4, 0), 0.6, 0)
+    for fine in levels[-2::-1]:
+        belief = cv2.convertScaleAbs(cv2.dilate(fused, np.ones((3, 3))), alpha=1 - FINE_ALONE, beta=255 * FINE_ALONE)
+        confirmed = cv2.multiply(fine, _doubled(belief, fine.shape), scale=1 / 255)
+        unclaimed = cv2.bitwise_not(cv2.dilate(fine, np.ones((7, 7))))
+        fused = cv2.max(confirmed, cv2.multiply(_doubled(fused, fine.shape), unclaimed, scale=COARSE_ALONE / 255))
     return fused
 
 
@@ -64,7 +71,6 @@ def find_evidence(
 
     cracks = Network(model_file("cracks", model), CRACK_WINDOW_PX, CRACK_MARGIN_PX)
     levels = [look(cracks, level) for level in range(min(3, len(pyramid)))]
-    pen = levels[0][1] if len(levels) == 1 else cv2.max(levels[0][1], _doubled(levels[1][1], rgb.shape) // 4 * 3)
 
     spalls = Network(model_file("spalls", model), SPALL_WINDOW_PX, SPALL_MARGIN_PX)
     finest = next(level for level, picture in enumerate(pyramid) if max(picture.shape[:2]) <= 800 or level >= min(2, len(pyramid) - 1))
@@ -73,4 +79,4 @@ def find_evidence(
         chance, count = look(spalls, level)[0], count + 1
         spall = chance if spall is None else cv2.addWeighted(chance, 1 / count, _doubled(spall, chance.shape), 1 - 1 / count, 0)
     assert spall is not None
-    return Evidence(fuse_cracks([level[0] for level in levels]), pen, spall, 2**finest)
+    return Evidence(fuse_cracks([level[0] for level in levels]), fuse_cracks([level[1] for level in levels]), spall, 2**finest)

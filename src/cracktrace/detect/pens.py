@@ -1,5 +1,6 @@
 """Tell which marker drew a line."""
 
+import cv2
 import numpy as np
 
 from cracktrace.photo.sampling import across, sample
@@ -7,6 +8,8 @@ from cracktrace.photo.sampling import across, sample
 PenColours = dict[str, tuple[int, int, int]]  # by loading direction
 WIDEST_HUE_DEG = 40
 FAINTEST_TINT = 0.05  # the difference between the channels' absorption; a crack's is near zero
+SURE_TINT = 0.1
+THICKEST_PX = 21
 BLACK_SPREAD = 60  # a pen colour whose channels are this close is black
 
 
@@ -19,6 +22,25 @@ def black_pen(colours: PenColours) -> str | None:
     return next((name for name, colour in colours.items() if np.ptp(colour) < BLACK_SPREAD), None)
 
 
+def _hues(colours: PenColours) -> np.ndarray:
+    hues = _tint(1 - np.array(list(colours.values()), float) / 255)
+    return hues / np.maximum(np.linalg.norm(hues, axis=1, keepdims=True), 1e-9)
+
+
+def ink_chance(rgb: np.ndarray, colours: PenColours) -> np.ndarray:
+    """From 0 to 255: how clearly each pixel is part of a thin mark in one of the pens' hues."""
+    light = cv2.max(cv2.blur(cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY), (THICKEST_PX, THICKEST_PX)), 50)
+    chance = np.zeros(rgb.shape[:2], np.uint8)
+    for hue, colour in zip(_hues(colours), colours.values(), strict=True):
+        if np.ptp(colour) >= BLACK_SPREAD:
+            tinted = cv2.GaussianBlur(cv2.transform(rgb, np.r_[-hue, 128][None]), (3, 3), 0)
+            thin = cv2.morphologyEx(tinted, cv2.MORPH_TOPHAT, np.ones((THICKEST_PX, THICKEST_PX), np.uint8))
+            above = cv2.subtract(thin, float(np.median(thin[::9, ::9])))
+            chance = cv2.max(chance, cv2.divide(above, light, scale=255 / SURE_TINT))
+    # Only the core of each mark, so that blurred colour does not join neighbouring lines.
+    return np.where(chance >= cv2.dilate(chance, np.ones((3, 3))) // 4 * 3, chance, 0)
+
+
 def pen_along(rgb: np.ndarray, line_px: np.ndarray, colours: PenColours) -> np.ndarray:
     """For each vertex, the index in `colours` of the coloured pen that drew it, or -1."""
     values = sample(rgb, across(line_px, np.array([-14.0, -10, -1, 0, 1, 10, 14]))) + 5
@@ -29,9 +51,7 @@ def pen_along(rgb: np.ndarray, line_px: np.ndarray, colours: PenColours) -> np.n
 def pen_of(absorbed: np.ndarray, colours: PenColours) -> np.ndarray:
     """The same for shares of red, green and blue light that the ink absorbs, of shape (n, 3)."""
     tint, inks = _tint(absorbed), np.array(list(colours.values()), float)
-    hues = _tint(1 - inks / 255)
-    hues /= np.maximum(np.linalg.norm(hues, axis=1, keepdims=True), 1e-9)
     strength = np.linalg.norm(tint, axis=1)
-    likeness = np.where(np.ptp(inks, axis=1) < BLACK_SPREAD, -1, tint @ hues.T / np.maximum(strength, 1e-9)[:, None])
+    likeness = np.where(np.ptp(inks, axis=1) < BLACK_SPREAD, -1, tint @ _hues(colours).T / np.maximum(strength, 1e-9)[:, None])
     coloured = (strength > FAINTEST_TINT) & (strength > 0.12 * absorbed.max(axis=1))
     return np.where(coloured & (likeness.max(axis=1) > np.cos(np.radians(WIDEST_HUE_DEG))), likeness.argmax(axis=1), -1)

@@ -14,7 +14,7 @@ from cracktrace.trace.snap import snap
 # A camera's tone curve weakens or strengthens hairlines, which are grey, more than wide cracks, which are black.
 # A crack measured this wide lies halfway between the two.
 HALF_BLACK_PX = 2.0
-DEFAULT_SPREAD = 0.06  # the standard error of the default calibration, as a share of the width
+DEFAULT_SPREAD = 0.07  # the standard error of the default calibration, as a share of the width
 READING_ERROR_MM = 0.015  # from rounding to a crack scale's steps of 0.05 mm
 SCALE_SPREAD = 0.08  # printed lines are not quite as dark as cracks
 

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# These four were fitted together on real profiles from two bridges.
-TONE = 1.25  # a camera's values to this power are proportional to the share of a pixel that is wall
-CORE_LEVEL = 0.65  # a trough's core is where it has this share of its depth
+# These were fitted together, on real profiles from two bridges and on simulated photos.
+CORE_LEVEL = 0.6  # a trough's core is where it has this share of its depth
 SKIRT_PX = 0.6  # darkness is summed this far beyond the core, and further in proportion to the core
-SKIRT_SHARE = 0.2
-FLANK_PX = 12.0  # the wall's brightness is the median over this much on either side
+SKIRT_SHARE = 0.24
+FLANK_PX = 11.0  # the wall's brightness is the median over this much on either side
+# The darkness that one pixel's width of crack adds, by the trough's depth. Tone curves lift a crack that is nearly
+# resolved more than a faint one or a black one.
+TROUGH_DEPTHS, DARKNESS_PER_PX = (0.4, 0.8, 0.95), (0.9, 0.79, 0.93)
 SHORTEST_PROFILE = 9
 
 
@@ -66,8 +68,8 @@ def measure_troughs(profiles: np.ndarray, search_px: float) -> Troughs:
         skirt = SKIRT_PX + SKIRT_SHARE * (right - left)
         outside = np.maximum((left - skirt)[:, None] - index, index - (right + skirt)[:, None])
         wall = np.maximum(nan_median(np.where((outside > 0) & (outside < FLANK_PX), profiles, np.nan)), 1.0)
-    inside = np.clip(0.5 - outside, 0, 1)
-    cover = np.maximum(1 - (np.maximum(profiles, 0) / wall[:, None]) ** TONE, 0)
+    inside = np.clip(0.5 - 2.5 * outside, 0, 1)
+    cover = np.maximum(1 - profiles / wall[:, None], 0)
     darkness = np.where(inside > 0, inside * cover, 0).sum(axis=1)
     depth = 1 - bottom / wall
 
@@ -77,7 +79,7 @@ def measure_troughs(profiles: np.ndarray, search_px: float) -> Troughs:
     rim_left, rim_right = _crossings(profiles, middle, wall * (1 - 0.25 * depth))
     squareness = (floor_right - floor_left) / np.maximum(rim_right - rim_left, 1e-6)
     resolved = np.clip((squareness - 0.55) / 0.15, 0, 1) * np.clip((right - left - 4) / 2, 0, 1) * (depth > 0.25)
-    width = darkness * (1 - resolved) + (right - left) * resolved
+    width = darkness / np.interp(depth, TROUGH_DEPTHS, DARKNESS_PER_PX) * (1 - resolved) + (right - left) * resolved
     return Troughs(np.maximum(width, 0), depth, np.where(np.isnan(width), np.nan, right - left))
 
 
@@ -86,10 +88,10 @@ def profile_width(values: Sequence[float] | np.ndarray) -> float:
 
     The result is 0 where there is no trough, and NaN where the values show no wall beside it.
 
-    >>> round(profile_width([200] * 10 + [115] + [200] * 10), 2)
+    >>> round(profile_width([200] * 10 + [110] + [200] * 10), 2)
     0.5
     """
     profile = np.asarray(values, float)
     if profile.ndim != 1 or len(profile) < SHORTEST_PROFILE or not np.isfinite(profile).all():
         raise ValueError(f"a profile is a row of at least {SHORTEST_PROFILE} finite grey values")
-    return float(measure_troughs(profile[None], search_px=max(2.0, len(profile) / 10)).width_px[0])
+    return float(measure_troughs(profile[None], search_px=max(2.0, len(profile) / 14)).width_px[0])

@@ -13,7 +13,8 @@ from cracktrace.photo.sampling import across, sample, within
 HALF_PROFILES_PX = (16, 48, 144)  # the next is tried while the trough is too wide for this one
 ALONG_SIGMA_PX = 2.0  # real reference profiles are averaged over about this much of the crack
 LONGEST_FILL = 2.5  # gauges; a hidden stretch up to this long takes its width from both sides
-SIGNIFICANCE = 4.5  # standard errors by which a line must be darker than the wall to count as open
+CLEAR = 4.5  # the significance from which a line shows by itself
+OPEN = 2.7  # and from which a crack that is known to be there has not shut
 
 
 @dataclass
@@ -22,13 +23,17 @@ class Widths:
 
     width_px: np.ndarray  # NaN where hidden
     noise_px: np.ndarray  # the standard error of the width
-    shows: np.ndarray  # whether the line is clearly darker than the wall beside it
+    significance: np.ndarray  # how many standard errors darker than the wall the line is; 0 where hidden
     span_px: np.ndarray  # the trough's full width at half depth
+
+    @property
+    def shows(self) -> np.ndarray:
+        return self.significance > CLEAR
 
     def at(self, share: np.ndarray) -> "Widths":
         """The values nearest to the given shares of the line's length."""
         index = np.round(share * (len(self.width_px) - 1)).astype(int)
-        return Widths(self.width_px[index], self.noise_px[index], self.shows[index], self.span_px[index])
+        return Widths(self.width_px[index], self.noise_px[index], self.significance[index], self.span_px[index])
 
 
 def _windows(values: np.ndarray, size: int) -> np.ndarray:
@@ -99,12 +104,12 @@ def widths_along(
     scatter = 1.48 * np.nan_to_num(running_median(np.abs(width - typical), gauge))
     independent = np.maximum(count / (3.5 * ALONG_SIGMA_PX), 1)
     noise = np.maximum(noise * np.sqrt(min(gauge, len(even)) / np.maximum(count, 1)), 1.25 * scatter / np.sqrt(independent))
-    shows = (significance > SIGNIFICANCE) | ((typical > 6 * noise) & (typical > 0.5))
+    significance = np.fmax(significance, np.where(typical > 0.5, 0.75 * typical / noise, 0))  # too wide for that test
     known, index = np.isfinite(typical), np.arange(len(even))
     filled = polyline.close_gaps(known, index, LONGEST_FILL * gauge) & ~known
     if filled.any():
         typical[filled] = np.interp(index[filled], index[known], typical[known])
         noise[filled] = np.interp(index[filled], index[known], noise[known]) + 0.1 * typical[filled]
-        shows[filled] = np.interp(index[filled], index[known], shows[known]) > 0.5
+        significance[filled] = np.interp(index[filled], index[known], significance[known])
     along = polyline.stations(line_px)
-    return Widths(typical, noise, shows & np.isfinite(typical), running_median(span, gauge)).at(along / max(along[-1], 1e-9))
+    return Widths(typical, noise, significance * np.isfinite(typical), running_median(span, gauge)).at(along / max(along[-1], 1e-9))

@@ -18,9 +18,6 @@ RAW_SUFFIXES = frozenset({".dng", ".arw", ".cr2", ".cr3", ".nef", ".orf", ".raf"
 HEIC_SUFFIXES = frozenset({".heic", ".heif", ".hif"})
 TIFF_SUFFIXES = frozenset({".tif", ".tiff"})
 SUFFIXES = RAW_SUFFIXES | HEIC_SUFFIXES | TIFF_SUFFIXES | {".jpg", ".jpeg", ".png", ".bmp", ".webp"}
-# Linear sensor values are stored to the power 1 / RAW_TONE. Width measurement raises values to the same power,
-# so the darkness of a RAW photo is summed in linear light.
-RAW_TONE = 1.25
 ORIENTATION_TAG = 0x0112
 
 
@@ -81,12 +78,13 @@ def _jpeg_is_whole(content: bytes) -> bool:
 
 
 def _read_raw(path: Path, content: bytes) -> np.ndarray:
+    """Left in linear light, in which summed darkness is true to width whatever the camera."""
     rawpy = import_extra("rawpy", "raw", f"{path}: reading RAW")
     with rawpy.imread(io.BytesIO(content)) as raw:
         check_size(path, raw.sizes.width, raw.sizes.height)
         linear = raw.postprocess(gamma=(1, 1), no_auto_bright=True, output_bps=16, use_camera_wb=True)
     white = max(1.0, 1.15 * float(np.percentile(linear[::8, ::8], 95)))
-    curve = 255 * np.minimum(np.arange(65536) / white, 1) ** (1 / RAW_TONE)
+    curve = 255 * np.minimum(np.arange(65536) / white, 1)
     return curve.round().astype(np.uint8)[linear]
 
 

@@ -12,6 +12,7 @@ from cracktrace.errors import InputError
 from cracktrace.inputs.project import Face
 from cracktrace.inputs.steps import Shot, Stage
 from cracktrace.measure.calibration import Samples
+from cracktrace.polyline import spans
 from cracktrace.settings import Settings
 from cracktrace.trace.tracks import NO_DIRECTION, PHOTO, Tracks
 from cracktrace.view.examine import examine
@@ -99,6 +100,11 @@ def _track(states: list[State], settings: Settings) -> None:
         if step.phase == "initial":
             initial = shapely.union_all([initial, *(area.polygon for area in damage)])
         state.tracks, state.damage = list(tracks.lines), damage
+        if fallen := [area.polygon for area in damage if area.kind == "spall"]:  # a crack goes with the concrete it was in
+            gone = shapely.union_all(fallen)
+            shapely.prepare(gone)
+            kept = [(line, ~shapely.contains_xy(gone, *line["xy"].T)) for line in tracks.lines]
+            state.tracks = [line[start:stop] for line, mask in kept for start, stop in spans(mask) if stop - start > 1]
 
 
 def _measure(states: list[State], settings: Settings, workers: Workers) -> None:

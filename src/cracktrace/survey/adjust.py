@@ -59,10 +59,12 @@ class Block:
         """Rows of x, y and the size of a pixel there."""
         centre, camera = self.centres[photo], cameras[photo]
         offset = points_px - centre
-        offset = offset / (1 + camera[:, 7] * (offset**2).sum(axis=1) / (centre**2).sum(axis=1))[:, None]
+        bulge = camera[:, 7] * (offset**2).sum(axis=1) / (centre**2).sum(axis=1)
+        offset = offset / (1 + bulge)[:, None]
         ray = np.einsum("ni,nij->nj", np.column_stack([offset, np.exp(camera[:, 6])]), axes(cameras)[photo])
         reach = np.exp(camera[:, 2]) / np.maximum(-ray[:, 2], 1e-6)
-        return np.column_stack([camera[:, :2] + ray[:, :2] * reach[:, None], reach])
+        pixel = reach * np.sqrt(np.abs((1 - bulge) / (1 + bulge) ** 3 * np.exp(camera[:, 6]) / ray[:, 2]))
+        return np.column_stack([camera[:, :2] + ray[:, :2] * reach[:, None], pixel])
 
     def mapping(self, photo: int) -> Mapping:
         x, y, log_z, *_, log_focal, lens = self.cameras()[photo]
@@ -99,7 +101,7 @@ def first_guess(frames: list[Frame], ties: Ties) -> Block:
         tie = ties[min(photo, parent), max(photo, parent)]
         own_px, parent_px = (tie.first_px, tie.second_px) if photo < parent else (tie.second_px, tie.first_px)
         own, target = (block.on_face(block.cameras(), np.full(len(px), index), px)[:, :2] for index, px in ((photo, own_px), (parent, parent_px)))
-        similar = cv2.estimateAffinePartial2D(own, target, method=cv2.LMEDS)[0]
+        similar = cv2.estimateAffinePartial2D(own.copy(), target.copy(), method=cv2.LMEDS)[0]
         block.poses[photo, :2] = similar[:, 2]
         block.poses[photo, 2] += np.log(np.hypot(*similar[:, 0]))
         block.poses[photo, 5] -= np.arctan2(similar[1, 0], similar[0, 0])

@@ -1,6 +1,7 @@
 """Decide which photos to match, and sort them into adjusted groups."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.spatial import KDTree
 
 from cracktrace.errors import InputError
 from cracktrace.survey.adjust import TIE_ERROR, WORST_TIE, Block, Ties, adjust
-from cracktrace.survey.ties import Frame, tie_frames
+from cracktrace.survey.ties import Frame, Tie, tie_frames
 from cracktrace.work.workers import Workers
 
 NEIGHBOURS = 5
@@ -29,14 +30,46 @@ class Group:
     error_px: float  # the median distance between tied points
 
 
-def _by_position(frames: list[Frame]) -> set[Pair]:
-    placed = [(index, f.metadata) for index, f in enumerate(frames) if f.metadata.latitude_deg and f.metadata.longitude_deg]
+def _positions(frames: list[Frame]) -> np.ndarray:
+    """North, east and up in metres by GPS, or NaN."""
+    places = np.array([(f.metadata.latitude_deg or None, f.metadata.longitude_deg or None, f.metadata.altitude_m or 0) for f in frames], float)
+    known = places[np.isfinite(places).all(axis=1)]
+    return places * [METRES_PER_DEGREE, METRES_PER_DEGREE * np.cos(np.radians(known[0, 0] if len(known) else 0)), 1]
+
+
+def _by_position(places: np.ndarray) -> set[Pair]:
+    placed = np.flatnonzero(np.isfinite(places).all(axis=1))
     if len(placed) < 2:
         return set()
-    places = np.array([(m.latitude_deg, m.longitude_deg, m.altitude_m or 0) for _, m in placed])
-    places *= [METRES_PER_DEGREE, METRES_PER_DEGREE * np.cos(np.radians(places[0, 0])), 1]
-    nearest = KDTree(places).query(places, k=min(len(placed), NEIGHBOURS + 1))[1]
-    return {(placed[a][0], placed[b][0]) for a, row in enumerate(nearest) for b in row}
+    nearest = KDTree(places[placed]).query(places[placed], k=min(len(placed), NEIGHBOURS + 1))[1]
+    return {(int(placed[a]), int(placed[b])) for a, row in enumerate(nearest) for b in row}
+
+
+def _likeliest(options: dict[Pair, list[Tie]], places: np.ndarray) -> Ties:
+    """One tie for each pair. GPS is too rough to place a photo, but tells one window from the next.
+
+    The strong ties show how a step of the drone moves the picture; a weak one that disagrees with that is dropped.
+    """
+    ties = {pair: found[0] for pair, found in options.items()}
+    steps = {(a, b): places[b] - places[a] for a, b in ties if np.isfinite(places[[a, b]]).all()}
+    if len(steps) < 8:
+        return ties
+
+    def moved(tie: Tie) -> np.ndarray:
+        return np.median(tie.first_px - tie.second_px, axis=0)
+
+    typical = float(np.median([ties[pair].strength for pair in steps]))
+    strong = [pair for pair in steps if ties[pair].strength >= typical / 2]
+    flown, seen = np.array([steps[pair] for pair in strong]), np.array([moved(ties[pair]) for pair in strong])
+    per_metre = np.linalg.lstsq(flown, seen, rcond=0.02)[0]
+    scatter = float(np.sqrt(np.mean((flown @ per_metre - seen) ** 2) * 2)) + 0.05 * float(np.abs(seen).max()) + 1
+    for pair, step in steps.items():
+        off = np.array([np.hypot(*(moved(tie) - step @ per_metre)) / scatter for tie in options[pair]])
+        merit = np.array([tie.strength for tie in options[pair]]) * np.exp(-(off**2) / 2)
+        ties[pair] = replace(options[pair][int(merit.argmax())], strength=max(float(merit.max()), 1e-6))
+        if off[merit.argmax()] > 2.5 and options[pair][0].strength < typical:
+            del ties[pair]
+    return ties
 
 
 def _by_likeness(frames: list[Frame], labels: np.ndarray) -> set[Pair]:
@@ -55,14 +88,18 @@ def _by_likeness(frames: list[Frame], labels: np.ndarray) -> set[Pair]:
     return pairs
 
 
-def _by_overlap(group: Group) -> set[Pair]:
-    prints = np.array([group.block.mapping(index).footprint() for index in range(len(group.photos))])
-    tree, pairs = shapely.STRtree(prints), set()
+def _by_overlap(group: Group) -> dict[Pair, np.ndarray | None]:
+    """The pairs that overlap as the photos now lie, each with the homography that is expected."""
+    mappings = [group.block.mapping(index) for index in range(len(group.photos))]
+    prints = np.array([mapping.footprint() for mapping in mappings])
+    tree, pairs = shapely.STRtree(prints), dict[Pair, np.ndarray | None]()
     for index, own in enumerate(prints):
         others = tree.query(own)
         share = shapely.area(shapely.intersection(own, prints[others])) / np.minimum(own.area, shapely.area(prints[others]))
         best = [at for at in np.argsort(-share, kind="stable")[: 2 * NEIGHBOURS] if share[at] > LEAST_OVERLAP]
-        pairs |= {(group.photos[index], group.photos[others[at]]) for at in best}
+        for first, second in (sorted((index, int(others[at]))) for at in best):
+            shared = shapely.get_coordinates((prints[first] & prints[second]).segmentize(np.sqrt(own.area) / 8))
+            pairs[group.photos[first], group.photos[second]] = cv2.findHomography(*(mappings[i].to_photo(shared) for i in (first, second)))[0]
     return pairs
 
 
@@ -92,22 +129,26 @@ def _adjusted(frames: list[Frame], ties: Ties, coarse: bool) -> list[Group]:
 def connect(frames: list[Frame], workers: Workers) -> list[Group]:
     """Groups of photos that overlap, the largest first. The work grows with the number of photos, not of pairs."""
     ties: Ties = {}
-    tried: set[Pair] = set()
+    options, places = dict[Pair, list[Tie]](), _positions(frames)
+    tried: dict[bool, set[Pair]] = {False: set(), True: set()}  # blind, and with an expectation
 
-    def attempt(pairs: set[Pair]) -> bool:
-        new = sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]} - tried)
-        tried.update(new)
-        results = workers.map("Matching photos", tie_frames, [(frames[a], frames[b]) for a, b in new])
-        found = {pair: tie for pair, tie in zip(new, results, strict=True) if not isinstance(tie, InputError) and tie.strength}
-        ties.update(found)
+    def attempt(pairs: Iterable[Pair], expected: dict[Pair, np.ndarray | None] | None = None) -> bool:
+        new = sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]} - tried[bool(expected)] - ties.keys())
+        tried[bool(expected)].update(new)
+        tasks = [(frames[a], frames[b], expected and expected[a, b]) for a, b in new]
+        results = workers.map("Matching photos", tie_frames, tasks)
+        found = {pair: ways for pair, ways in zip(new, results, strict=True) if not isinstance(ways, InputError) and ways}
+        options.update(found)
+        ties.update({pair: tie for pair, tie in _likeliest(options, places).items() if pair in found})
         return bool(found)
 
-    attempt({(index, index + 1) for index in range(len(frames) - 1)} | _by_position(frames))
+    attempt({(index, index + 1) for index in range(len(frames) - 1)} | _by_position(places))
     for _ in range(3):
         labels = _labels(len(frames), ties)
         if not labels.any() or not attempt(_by_likeness(frames, labels)):
             break
     for _ in range(3):
-        if not attempt(set().union(*map(_by_overlap, _adjusted(frames, ties, coarse=True)))):
+        overlaps = {pair: guess for group in _adjusted(frames, ties, coarse=True) for pair, guess in _by_overlap(group).items()}
+        if not attempt(overlaps, overlaps):
             break
     return _adjusted(frames, ties, coarse=False)

@@ -25,9 +25,11 @@ def _strokes(mask: np.ndarray, stroke_px: float) -> list[np.ndarray]:
     return [polyline.smooth(line, 1.5) for line in follow_through(branches) if len(line) > 2]
 
 
-def _is_straight(line: np.ndarray, stroke_px: float) -> bool:
+def _is_hatch_stroke(line: np.ndarray, stroke_px: float) -> bool:
+    """Straight and slanting. Level strokes in a row are flexural cracks."""
     inner = line[len(line) // 8 : len(line) - len(line) // 8]
-    if len(inner) < 5 * stroke_px:
+    across, down = np.abs(line[-1] - line[0])
+    if len(inner) < 5 * stroke_px or min(across, down) < 0.3 * max(across, down):
         return False
     stray = np.linalg.svd(inner - inner.mean(axis=0), compute_uv=False)[1] / np.sqrt(len(inner))
     return bool(stray < 0.35 + 0.003 * len(line))
@@ -35,7 +37,7 @@ def _is_straight(line: np.ndarray, stroke_px: float) -> bool:
 
 def _hatch_families(lines: list[np.ndarray], stroke_px: float, widest_px: float) -> list[list[int]]:
     """Groups of straight lines that lie side by side, parallel and evenly spaced. Cracks are never so regular."""
-    straight = [index for index, line in enumerate(lines) if _is_straight(line, stroke_px)]
+    straight = [index for index, line in enumerate(lines) if _is_hatch_stroke(line, stroke_px)]
     if len(straight) < FEWEST_HATCH_STROKES:
         return []
     shapes = np.array([shapely.LineString(lines[index][[0, -1]]) for index in straight])
@@ -51,7 +53,9 @@ def _hatch_families(lines: list[np.ndarray], stroke_px: float, widest_px: float)
         members = np.flatnonzero(labels == label)
         gaps = np.diff(np.sort(middles[members] @ (headings[members[lengths[members].argmax()]][::-1] * [-1, 1])))
         gaps = gaps[gaps > stroke_px]
-        if len(gaps) >= FEWEST_HATCH_STROKES - 1 and np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.3) >= 0.7:
+        if len(gaps) < FEWEST_HATCH_STROKES - 1 or np.median(lengths[members]) < 2.5 * np.median(gaps):
+            continue
+        if np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.3) >= 0.7:
             families.append([straight[member] for member in members])
     return families
 

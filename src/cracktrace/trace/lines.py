@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from cracktrace import polyline
 from cracktrace.photo.sampling import sample
@@ -12,9 +13,12 @@ from cracktrace.trace.link import bridge_gaps, clusters, follow_through
 SPUR_PX = 12
 GAP_PX = 30
 # At the default sensitivity of 0.5:
-FAINTEST = 0.25  # the probability down to which a line is followed
-DOUBTFUL = 0.45  # probability above this counts for a line, and below it against
-LEAST_SUPPORT_PX = 12.0  # what a group of lines needs in all, as probability above DOUBTFUL times length
+FAINTEST = 0.3  # the probability down to which a line is followed
+DOUBTFUL = 0.55  # probability above this counts for a line, and below it against
+LEAST_SUPPORT_PX = 20.0  # what a group of lines needs in all, as probability above DOUBTFUL times length
+
+# A line that keeps within this root mean square of straight over this length was made by a form or a ruler.
+RULED_PX = ((181, 0.8), (451, 2.2))
 
 
 @dataclass(eq=False)
@@ -29,14 +33,36 @@ def shifted(probability: float, sensitivity: float) -> float:
     return float(odds / (1 + odds))
 
 
-def trace_lines(chance: np.ndarray, sensitivity: float = 0.5) -> list[Line]:
+def is_ruled(points: np.ndarray) -> np.ndarray:
+    """Which vertices, a pixel apart, lie on a stretch that is straighter than cracks are."""
+    ruled = np.zeros(len(points), bool)
+    x, y = (points - points.mean(axis=0)).T
+    for size, stray in RULED_PX:
+        if len(points) >= size:
+            mx, my, xx, yy, xy = uniform_filter1d(np.array([x, y, x * x, y * y, x * y]), size, axis=1)
+            xx, yy, xy = xx - mx * mx, yy - my * my, xy - mx * my
+            straight = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy) < stray**2
+            straight[: size // 2] = straight[len(points) - size // 2 :] = False
+            ruled |= maximum_filter1d(straight, size)
+    return ruled
+
+
+def _unruled(points: np.ndarray) -> list[np.ndarray]:
+    """A line that is mostly ruled loses those stretches. A crack with one straight stretch keeps it."""
+    ruled = is_ruled(points)
+    if ruled.mean() < 0.45:
+        return [points]
+    return [points[start:stop] for start, stop in polyline.spans(~ruled) if stop - start > RULED_PX[0][0] / 2]
+
+
+def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, keep_ruled: bool = False, spur_px: float = SPUR_PX, gap_px: float = GAP_PX) -> list[Line]:
     """Whole lines along the ridges of a probability map that runs from 0 to 255."""
     skeleton = skeleton_pixels(chance > int(255 * shifted(FAINTEST, sensitivity)))
-    branches = [branch for branch in prune(branches_of(skeleton), SPUR_PX) if len(branch.points) > 3 or branch.start != branch.end]
-    branches = bridge_gaps(branches, GAP_PX)
+    branches = [branch for branch in prune(branches_of(skeleton), spur_px) if len(branch.points) > 3 or branch.start != branch.end]
+    branches = bridge_gaps(branches, gap_px)
     if not branches:
         return []
-    doubtful, needed = shifted(DOUBTFUL, sensitivity), LEAST_SUPPORT_PX * 4 ** (0.5 - sensitivity)
+    doubtful, needed = shifted(DOUBTFUL, sensitivity), LEAST_SUPPORT_PX * 16 ** (0.5 - sensitivity)
 
     def support(points: np.ndarray) -> np.ndarray:
         return (sample(chance, points) / 255 - doubtful) * polyline.shares(points)
@@ -44,7 +70,8 @@ def trace_lines(chance: np.ndarray, sensitivity: float = 0.5) -> list[Line]:
     group = clusters(branches)
     totals = np.bincount(group, [np.maximum(support(branch.points), 0).sum() for branch in branches])
     lines = []
-    for points in follow_through([branch for branch, label in zip(branches, group, strict=True) if totals[label] >= needed]):
+    whole = follow_through([branch for branch, label in zip(branches, group, strict=True) if totals[label] >= needed])
+    for points in whole if keep_ruled else [part for line in whole for part in _unruled(line)]:
         if np.maximum(support(points), 0).sum() >= needed / 4:
             mean = float(sample(chance, points).mean()) / 255
             lines.append(Line(points, mean * float(1 - np.exp(-len(points) / 40))))

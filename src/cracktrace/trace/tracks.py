@@ -14,6 +14,7 @@ PHOTO, PEN, DRAWING = range(3)
 SOURCES = ("photo", "pen", "drawing")
 NO_DIRECTION = -1
 ALIGNED = np.cos(np.radians(38))  # lines that meet more steeply than this are crossing, not the same
+HOOK = 8  # in shortest stretches: the longest false hook at a tip, and the shortest side branch of a known crack
 
 # A track is an array of these. `direction` indexes DIRECTIONS, and `born` is the step in which the vertex appeared.
 VERTEX = np.dtype(
@@ -101,25 +102,81 @@ class Tracks:
         loose = np.concatenate([[], *(line["source"] != PHOTO for line in near)]) > 0
         exact = batch[0]["source"][0] == PHOTO
         tolerance = np.where(loose | (not exact), reach.pen, reach.same) if near else reach.same
-        fresh = []
+        growth = _Growth(near, reach)
         for number, line in enumerate(batch):
-            index, along = known.along(line["xy"], tolerance), polyline.stations(line["xy"])
-            covered = _steady(index >= 0, along, 2 * reach.shortest)
+            index = known.along(line["xy"], tolerance)
+            covered = _steady(index >= 0, polyline.stations(line["xy"]), 2 * reach.shortest)
+            index[~covered] = -1
             line = line.copy()
             line["born"], line["crack"] = step, -1 - number
-            if is_pen and (covered & (index >= 0)).sum() > 5:
-                line["xy"] = _drawn_toward(line["xy"], known.points[index], covered & (index >= 0))
+            if is_pen and (index >= 0).sum() > 5:
+                line["xy"] = _drawn_toward(line["xy"], known.points[index], index >= 0)
             for start, stop in polyline.spans(~covered):
-                if stop - start == len(line) or along[stop - 1] - along[start] >= reach.shortest:
-                    fresh.append(line[start:stop])
-        self.lines = far + self._joined(near, [line for line in fresh if len(line) > 1], 2 * reach.shortest + float(np.max(tolerance)))
+                growth.offer(line, start, stop, index)
+        self.lines = far + self._named(growth.joined(2 * reach.shortest + float(np.max(tolerance))))
 
-    def _joined(self, old: list[np.ndarray], fresh: list[np.ndarray], gap: float) -> list[np.ndarray]:
-        """Attach new stretches to the ends they continue, and give them those cracks' ids or new ones."""
-        pieces = old + fresh
-        paths = [path for line in pieces for path in (line, line[::-1])]
-        partner: dict[int, int] = {}
-        if old and fresh:
+    def _named(self, lines: list[np.ndarray]) -> list[np.ndarray]:
+        """New stretches, which have negative ids, take that of the crack they continue, or a new one."""
+        ids: dict[int, int] = {}
+        for line in lines:
+            for start, stop in polyline.spans(line["crack"] < 0):
+                sighting = int(line["crack"][start])
+                beside = [int(line["crack"][at]) for at in (start - 1, stop) if 0 <= at < len(line)]
+                if not beside and sighting not in ids:
+                    ids[sighting] = self._cracks = self._cracks + 1
+                line["crack"][start:stop] = min(beside) if beside else ids[sighting]
+        return lines
+
+
+class _Growth:
+    """Joins the new stretches that one photo shows to the tracks they continue. Ends are numbered as in `chains`."""
+
+    def __init__(self, old: list[np.ndarray], reach: Reach) -> None:
+        self.old, self.fresh, self.reach = old, list[np.ndarray](), reach
+        self.firsts = np.r_[0, np.cumsum([len(line) for line in old])].astype(int)
+        self.kept = [[0, len(line)] for line in old]
+        self.partner: dict[int, int] = {}
+
+    def _tip(self, followed: np.ndarray) -> tuple[int, int] | None:
+        """The end at which a sighting leaves a track, and the vertex. `followed` are its matches on the way there.
+
+        A faint tip often ends in a false hook, so a sighting may leave a little before the end.
+        """
+        followed = followed[followed >= 0]
+        if not len(followed):
+            return None
+        track = int(np.searchsorted(self.firsts, followed[-1], side="right")) - 1
+        own = followed[(followed >= self.firsts[track]) & (followed < self.firsts[track + 1])] - self.firsts[track]
+        vertex, forward = int(own[-1]), own[-1] > own[0]
+        rest = self.old[track]["xy"][vertex:] if forward else self.old[track]["xy"][: vertex + 1]
+        end = 2 * track + int(forward)
+        short = polyline.length(rest) < min(HOOK * self.reach.shortest, polyline.length(self.old[track]["xy"]) / 2)
+        return (end, vertex) if short and own[-1] != own[0] and end not in self.partner else None
+
+    def offer(self, line: np.ndarray, start: int, stop: int, matches: np.ndarray) -> None:
+        """A stretch of a sighting that no track has. It is taken if it is long enough for what it would be."""
+        length = polyline.length(line["xy"][start:stop])
+        tips = [self._tip(matches[max(0, start - 12) : start]), self._tip(matches[stop : stop + 12][::-1])]
+        if tips[0] and tips[1] and tips[0][0] // 2 == tips[1][0] // 2:
+            return
+        alone = stop - start == len(line)
+        if stop - start < 2 or length < (0 if alone else 1 if any(tips) else HOOK) * self.reach.shortest:
+            return
+        for side, tip in enumerate(tips):
+            if tip:
+                (track, forward), end = divmod(tip[0], 2), 2 * (len(self.old) + len(self.fresh)) + side
+                hook = self.old[track]["xy"][tip[1] :] if forward else self.old[track]["xy"][: tip[1] + 1]
+                if polyline.length(hook) > length:
+                    continue
+                self.kept[track][forward] = tip[1] + forward
+                self.partner[tip[0]], self.partner[end] = end, tip[0]
+        self.fresh.append(line[start:stop])
+
+    def joined(self, gap: float) -> list[np.ndarray]:
+        """All the lines. New ends that point at old ones across a gap are joined too."""
+        pieces = [line[start : max(stop, start + 2)] for line, (start, stop) in zip(self.old, self.kept, strict=True)] + self.fresh
+        paths, partner = [path for line in pieces for path in (line, line[::-1])], self.partner
+        if self.old and self.fresh:
             ends = np.array([path["xy"][0] for path in paths])
             outward = ends - np.array([path["xy"][min(len(path) - 1, 10)] for path in paths])
             outward /= np.maximum(np.hypot(*outward.T), 1e-9)[:, None]
@@ -127,23 +184,12 @@ class Tracks:
             for a, b in KDTree(ends).query_pairs(gap):
                 step, mean = ends[b] - ends[a], (outward[a] - outward[b]) / 2
                 ahead, aside = step @ mean, abs(step[0] * mean[1] - step[1] * mean[0])
-                if a < 2 * len(old) <= b and outward[a] @ outward[b] < -0.35 and ahead > 0 and aside < gap / 6 + ahead / 3:
+                if a < 2 * len(self.old) <= b and outward[a] @ outward[b] < -0.35 and ahead > 0 and aside < gap / 6 + ahead / 3:
                     options.append((ahead + 3 * aside, a, b))
             for _, a, b in sorted(options):
                 if a not in partner and b not in partner:
                     partner[a], partner[b] = b, a
-        ids: dict[int, int] = {}
-        lines = []
-        for chain in chains(len(pieces), partner):
-            line = np.concatenate([paths[end] for end in chain])
-            for start, stop in polyline.spans(line["crack"] < 0):
-                beside = [int(line["crack"][at]) for at in (start - 1, stop) if 0 <= at < len(line)]
-                if not beside and line["crack"][start] not in ids:
-                    self._cracks += 1
-                    ids[int(line["crack"][start])] = self._cracks
-                line["crack"][start:stop] = min(beside) if beside else ids[int(line["crack"][start])]
-            lines.append(line)
-        return lines
+        return [np.concatenate([paths[end] for end in chain]) for chain in chains(len(pieces), partner)]
 
 
 def _coloured(track: np.ndarray, pens: Neighbours, directions: np.ndarray, reach: Reach) -> np.ndarray:

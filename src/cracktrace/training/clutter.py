@@ -58,7 +58,7 @@ def form_lines(rng: Generator, picture: np.ndarray) -> None:
         width = np.minimum(typical * np.exp(ragged + rng.uniform(0, 0.6) * wave(rng, count, 12)), 12)
         if rng.random() < 0.4:
             width *= np.clip(wave(rng, count, rng.uniform(2, 20)) + 0.9, 0, 1)
-        line = line + normal * (rng.uniform(0, 0.35 + 0.1 * typical) * wave(rng, count, rng.uniform(0.8, 4)))[:, None]
+        line = line + normal * (rng.uniform(0, 0.75 + 0.15 * typical) * wave(rng, count, rng.uniform(0.7, 3)))[:, None]
         if rng.random() < 0.4:
             tint(picture, filled(picture.shape, np.vstack([line, line[[-1, 0]] + 400 * normal[0]])), rng.normal(1, 0.1))
         if rng.random() < 0.4:
@@ -66,7 +66,10 @@ def form_lines(rng: Generator, picture: np.ndarray) -> None:
             tint(picture, band, rng.uniform(0.7, 1.2) * (RUST**0.25 if rng.random() < 0.3 else 1))
         if rng.random() < 0.5:
             stroke(picture.shape, line + normal * (typical / 2 + 1), rng.uniform(0.5, 2)).tint(picture, 1.25)
-        stroke(picture.shape, line, width).tint(picture, rng.uniform(0.05, 0.65) * RUST ** rng.uniform(0, 0.6))
+        seam = stroke(picture.shape, line, width).mask(picture.shape)
+        if rng.random() < 0.35:  # painted over
+            seam = blurred(seam, rng.uniform(0.7, 2))
+        tint(picture, seam, rng.uniform(0.05, 0.75) * RUST ** rng.uniform(0, 0.6))
 
 
 def ruled_lines(rng: Generator, picture: np.ndarray) -> None:
@@ -281,7 +284,7 @@ MARKS: list[tuple[Callable[[Generator, np.ndarray], None], float]] = [
     (drips, 0.12),
     (pores, 0.45),
     (scratches, 0.15),
-    (form_lines, 0.4),
+    (form_lines, 0.5),
     (ruled_lines, 0.2),
     (graffiti, 0.1),
     (writing, 0.15),

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.random import Generator
 
 from cracktrace import polyline
-from cracktrace.simulate.noise import beside, field, fractal, log_uniform, wander, wave
-from cracktrace.simulate.paint import blurred, coat, lined, stroke, tint
+from cracktrace.simulate.noise import beside, blob, field, fractal, log_uniform, wander, wave
+from cracktrace.simulate.paint import blurred, coat, filled, lined, stroke, tint
 from cracktrace.training import clutter
 from cracktrace.training.camera import photograph
 from cracktrace.training.sources import CrackPhoto, Sources, as_picture, bare_surface, crop, random_view
 from cracktrace.training.spall_samples import add_spall
 
 SIZE_PX = 192
-REAL_SHARE = 0.4
+REAL_SHARE = 0.42
 # A drawn hairline is a target only where its darkness is this many times the wall's fine texture.
 VISIBLE_CONTRAST = 1.1
 
@@ -51,7 +51,7 @@ def _draw_crack(rng: Generator, picture: np.ndarray, labels: Labels, path: np.nd
     swell = rng.uniform(0.05, 0.45) * wave(rng, count, 20)
     envelope = width * np.exp(swell) * np.minimum(1, (np.arange(count, 0, -1) / rng.uniform(5, 120)) ** 0.7)
     ragged = rng.uniform(0.03, 0.6 if width < 3 else 0.35) * wave(rng, count, max(1.0, width * rng.uniform(0.3, 1)))
-    widths = np.minimum(envelope * np.exp(ragged), 26)
+    widths = np.minimum(envelope * np.exp(ragged), 30)
     if rng.random() < 0.3:
         widths *= np.clip(1.5 * wave(rng, count, rng.uniform(1.5, 5)) + 2, 0.1, 1)
     floor = rng.uniform(0.03, 0.25) if width < 1 or rng.random() < 0.6 else rng.uniform(0.25, 0.7)
@@ -66,6 +66,9 @@ def _draw_crack(rng: Generator, picture: np.ndarray, labels: Labels, path: np.nd
     if width > 3:
         gap.cover *= np.clip(1 + rng.uniform(0, 0.3) * field(rng, shape, 4), 0.3, 1)[gap.rows, gap.columns]
     gap.tint(picture, floor * np.exp(0.1 * rng.standard_normal(3)))
+    for place in path[rng.integers(count, size=rng.integers(40) if width > 4 else 0)]:  # crumbled edges
+        chip = blob(rng, place + rng.normal(0, 0.35 * width, 2), (0.3 * width, 0.2 * width), 0.3)[::8]
+        tint(picture, filled(shape, chip), rng.uniform(floor, 0.9))
     for place in path[rng.integers(count, size=rng.poisson(0.7))]:
         pit = wander(rng, place, np.full(int(rng.integers(3, 9)), rng.uniform(0, 7)), 0.5, 2)
         stroke(shape, pit, rng.uniform(1.5, 5)).tint(picture, rng.uniform(0.15, 0.7))
@@ -97,10 +100,10 @@ def _drawn(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray
     log_grey = np.log(np.maximum(picture[..., 1], 0) + 0.05)
     texture = float(np.abs(blurred(log_grey, 0.7) - blurred(log_grey, 2.5)).mean())
     seen = VISIBLE_CONTRAST * 2.5 * np.hypot(texture, 0.012) * max(1, blur / 0.8)
-    pens = rng.random() < 0.14
+    pens = rng.random() < 0.17
     heading, paths = rng.uniform(0, 7), []
     for _ in range(rng.choice(4, p=[0.2, 0.5, 0.22, 0.08])):
-        width = seen * log_uniform(rng, 1.2, 8) if rng.random() < 0.62 else log_uniform(rng, 0.7, 18)
+        width = seen * log_uniform(rng, 1.2, 8) if rng.random() < 0.55 else log_uniform(rng, 0.7, 22)
         grain = log_uniform(rng, 1.0, 4) * max(1, width / 3) ** 0.7
         heading = heading + rng.normal(0, 0.3) if rng.random() < 0.4 else rng.uniform(0, 7)
         paths.append(path := _crack_path(rng, rng.uniform(10, SIZE_PX - 10, 2), heading, grain, False))
@@ -116,7 +119,7 @@ def _drawn(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray
 
 
 def _real(rng: Generator, photo: CrackPhoto, labels: Labels) -> np.ndarray:
-    zoom = 1.0 if rng.random() < 0.35 else log_uniform(rng, 0.45, 2.0)
+    zoom = 1.0 if rng.random() < 0.35 else log_uniform(rng, 0.45, 2.8)
     centre = None
     if photo.lines_px and rng.random() < 0.8:
         points = np.vstack(photo.lines_px)

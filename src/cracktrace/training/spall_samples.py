@@ -15,6 +15,8 @@ from cracktrace.training.camera import photograph
 from cracktrace.training.sources import Sources, SpallPhoto, as_picture, bare_surface, crop, random_view
 
 SIZE_PX = 160
+# Without its rim a spall is just a rough surface, and learning from such crops makes spalls of all rough walls.
+MOST_SPALLED = 0.6
 
 
 def _view(rng: Generator, photo: SpallPhoto, size: int, zoom: float, on_spall: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -25,7 +27,7 @@ def _view(rng: Generator, photo: SpallPhoto, size: int, zoom: float, on_spall: b
 
 
 def _outline(rng: Generator, size: int) -> np.ndarray:
-    radius, stretch = log_uniform(rng, 0.04, 0.5) * size, log_uniform(rng, 1, 3)
+    radius, stretch = log_uniform(rng, 0.04, 0.42) * size, log_uniform(rng, 1, 3)
     outline = blob(rng, np.zeros(2), (radius * stretch, radius / stretch**0.5), rng.uniform(0.1, 0.4))
     if rng.random() < 0.4:  # flakes break along straight edges
         outline = outline[np.sort(rng.choice(len(outline), rng.integers(8, 40), replace=False))]
@@ -63,25 +65,28 @@ def _wall(rng: Generator, sources: Sources) -> np.ndarray:
     if sources.cracked and rng.random() < 0.45:
         photos = sources.cracked[rng.integers(len(sources.cracked))]
         rgb = photos[rng.integers(len(photos))].rgb
-        picture = as_picture(crop(rgb, random_view(rng, rgb.shape, SIZE_PX, log_uniform(rng, 0.35, 1), None), SIZE_PX))
+        picture = as_picture(crop(rgb, random_view(rng, rgb.shape, SIZE_PX, log_uniform(rng, 0.3, 1.6), None), SIZE_PX))
     else:
         picture = bare_surface(rng, sources, SIZE_PX)
     if rng.random() < 0.3:  # paint
         shade = np.exp(0.1 * fractal(rng, picture.shape, 160, 60))
         paint = cv2.merge([shade] * 3) * (0.5 + 0.5 * clutter.any_colour(rng)).astype(np.float32)
         coat(picture, np.full(shade.shape, rng.uniform(0.5, 0.95), np.float32), paint)
-    clutter.add_marks(rng, picture, rng.uniform(0.2, 1))
+    elif sources.spalled and rng.random() < 0.2:  # the sound wall around real spalls, seen from further off
+        wall, spalled = _view(rng, sources.spalled[rng.integers(len(sources.spalled))], SIZE_PX, log_uniform(rng, 0.25, 0.7), False)
+        picture = picture if spalled.max() > 0.3 else wall
+    clutter.add_marks(rng, picture, rng.uniform(0, 1))
     for _ in range(rng.poisson(0.8)):
         path = wander(rng, rng.uniform(0, SIZE_PX, 2), np.full(200, rng.uniform(0, 7)), 0.45, 2.5)
-        widths = log_uniform(rng, 0.3, 5) * np.exp(0.3 * wave(rng, 200, 5))
+        widths = log_uniform(rng, 0.3, 9) * np.exp(0.3 * wave(rng, 200, 5))
         stroke(picture.shape, path, widths).tint(picture, clutter.ink(rng) if rng.random() < 0.2 else 0.15)
     return picture
 
 
 def spall_sample(rng: Generator, sources: Sources) -> np.ndarray:
-    if sources.spalled and rng.random() < 0.25:
+    if sources.spalled and rng.random() < 0.2:
         photo = sources.spalled[rng.integers(len(sources.spalled))]
-        picture, mask = _view(rng, photo, SIZE_PX, log_uniform(rng, 0.14, 0.7), rng.random() < 0.7)
+        picture, mask = _view(rng, photo, SIZE_PX, log_uniform(rng, 0.12, 0.6), rng.random() < 0.7)
         clutter.add_marks(rng, picture, 0.15)
     else:
         picture, mask = _wall(rng, sources), np.zeros((SIZE_PX, SIZE_PX), np.float32)
@@ -89,6 +94,8 @@ def spall_sample(rng: Generator, sources: Sources) -> np.ndarray:
             mask = np.maximum(mask, add_spall(rng, picture, sources))
     for _ in range(2):
         mask = mask * (1 - clutter.add_objects(rng, picture, 0.9))
+    if mask.mean() > MOST_SPALLED:
+        return spall_sample(rng, sources)
     rgb = photograph(rng, picture, log_uniform(rng, 0.2, 1.2))
     if rng.random() < 0.3:
         rgb = rgb[..., rng.permutation(3)]

@@ -19,11 +19,12 @@ from cracktrace.photo.read import read_rgb
 from cracktrace.photo.sampling import enlarged, sample, to_grey
 from cracktrace.trace.areas import trace_spalls
 from cracktrace.trace.drawing import trace_drawing, without_writing
-from cracktrace.trace.lines import trace_lines
+from cracktrace.trace.lines import Line, trace_lines
 from cracktrace.trace.tracks import DRAWING, NO_DIRECTION, Neighbours, new_track
 from cracktrace.view import baseline
 from cracktrace.view.findings import Findings, Known, Placement, Search, Site
-from cracktrace.view.lines import GLYPH_MM, LONGEST_UNDER_PX, SPACING_PX, crack_lines, inside, pen_lines, without
+from cracktrace.view.lines import LONGEST_UNDER_PX, SPACING_PX, crack_lines, inside, without
+from cracktrace.view.pens import GLYPH_MM, pen_lines
 from cracktrace.view.pictures import RECTIFIED_PX, fit_picture, rectified_picture
 from cracktrace.view.place import known_grey, place
 from cracktrace.view.ruler import Ruler
@@ -76,12 +77,12 @@ def examine_pixels(rgb: np.ndarray, site: Site, search: Search, before: Known | 
     site.spalls = [area.polygon for area in damage]
     intact = site.region.buffer(pixel) - shapely.union_all(site.spalls).buffer(SPALL_RIM_PX * pixel)
 
-    def traced(chance: np.ndarray) -> list:
-        return [line for line in trace_lines(chance, search.sensitivity) if region_px.intersects(shapely.LineString(line.points_px))]
+    def traced(chance: np.ndarray, keep_ruled: bool) -> list[Line]:
+        return [line for line in trace_lines(chance, search.sensitivity, keep_ruled) if region_px.intersects(shapely.LineString(line.points_px))]
 
-    pens = pen_lines(rgb, grey, traced(evidence.pen), site, search.pens, black=before is None) if search.pens else []
+    pens = pen_lines(rgb, grey, traced(evidence.pen, True), site, search.pens, black=before is None) if search.pens else []
     site.ink = [(track["xy"], span) for track, span in pens] + (before.site.ink if before else [])
-    cracks = inside(crack_lines(grey, traced(evidence.crack), site), intact, pixel)
+    cracks = inside(crack_lines(rgb, grey, traced(evidence.crack, before is not None), site, search.pens), intact, pixel)
     ruler = Ruler(grey, site, search.width_gauge_mm)
     if earlier:
         cracks = baseline.new_lines(cracks, ruler, earlier)

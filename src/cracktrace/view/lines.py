@@ -1,4 +1,4 @@
-"""The cracks and pen lines of one photo, refined and carried onto the face."""
+"""The cracks of one photo, refined and carried onto the face."""
 
 import numpy as np
 import shapely
@@ -18,8 +18,7 @@ from cracktrace.view.findings import Site, per_mm
 SPACING_PX = 2.0
 SHORTEST_PX = 12
 LONGEST_UNDER_PX = 150  # a crack may run this far along a grid line or mark and still be one crack
-GLYPH_MM, GLYPH_PX = 22.0, 30  # a pen mark smaller than either is writing or a tick
-EVEN_INK = 0.1  # a marker's width varies by less than this share along its line
+SCRAP_PX = 30  # a line this short beside ink or a grid line is a part of that
 
 
 def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
@@ -47,43 +46,7 @@ def without(track: np.ndarray, unwanted: np.ndarray, pixel: float, passable_px: 
     return [track[start:stop] for start, stop in polyline.spans(kept) if stop - start > 1]
 
 
-def _is_black_ink(grey: np.ndarray, line_px: np.ndarray) -> bool:
-    """A marker's line is dark, smooth and of one width from end to end, which no crack is."""
-    if polyline.length(line_px) < 2 * GLYPH_PX:
-        return False
-    widths = widths_along(grey, line_px, 11).width_px[3:-3]
-    if np.isnan(widths).mean() > 0.3:
-        return False
-    low, middle, high = np.nanpercentile(widths, [12, 50, 88])
-    smooth = polyline.length(line_px) < 1.012 * polyline.length(polyline.smooth(line_px, 5))
-    return bool(smooth and middle > 0.8 and high - low < 2 * EVEN_INK * middle)
-
-
-def pen_lines(rgb: np.ndarray, grey: np.ndarray, traced: list[Line], site: Site, pens: PenColours, black: bool) -> list[tuple[np.ndarray, float]]:
-    """Tracks of marker lines with their thickness in pixels. Black ones are taken only if `black`."""
-    names, found = list(pens), []
-    glyph_px = max(GLYPH_PX, min(GLYPH_MM * per_mm(site.mapping.units) / site.pixel, 300))
-    for line in traced:
-        points_px, span = refine(grey, line.points_px)
-        pen = pen_along(rgb, points_px, pens)
-        coloured = np.flatnonzero(pen >= 0)
-        if len(coloured) > 0.5 * len(pen):
-            nearest = np.round(np.interp(np.arange(len(pen)), coloured, np.arange(len(coloured)))).astype(int)
-            pen = median_filter(pen[coloured], 21, mode="reflect")[nearest]
-        elif black and (name := black_pen(pens)) and _is_black_ink(grey, points_px):
-            pen[:] = names.index(name)
-        else:
-            continue
-        size = float(np.hypot(*np.ptp(points_px, axis=0)))
-        curled = polyline.length(points_px) > 1.4 * np.hypot(*(points_px[-1] - points_px[0]))
-        if size > (2 * glyph_px if curled else glyph_px):
-            track = new_track(site.mapping.to_face(points_px), PEN, line.confidence)
-            track["direction"] = np.array([DIRECTIONS.index(name) for name in names])[pen]
-            found.append((track, span))
-    return found
-
-
-def crack_lines(grey: np.ndarray, traced: list[Line], site: Site) -> list[np.ndarray]:
+def crack_lines(rgb: np.ndarray, grey: np.ndarray, traced: list[Line], site: Site, pens: PenColours) -> list[np.ndarray]:
     """Tracks of cracks. What follows a grid line, ink or the inside of a wider crack is left out."""
     pixel = site.pixel
     refined = [(*refine(grey, line.points_px), line.confidence) for line in traced]
@@ -101,13 +64,15 @@ def crack_lines(grey: np.ndarray, traced: list[Line], site: Site) -> list[np.nda
         unwanted = grid.along(track["xy"], grid_reach) >= 0
         if site.ink:
             unwanted |= ink.along(track["xy"], ink_reach) >= 0
+            unwanted |= median_filter(pen_along(rgb, points_px, pens) >= 0, 5)  # handwriting
         if wide:
             distance, index = wide_tree.query(points_px, k=[*range(1, 25)])
             index = np.minimum(index, len(wide_points) - 1)
             leads = (wide_span[index] > span) | ((wide_span[index] == span) & (wide_owner[index] < number))
             unwanted |= (leads & (distance < wide_span[index] / 2)).any(axis=1)
         if unwanted.mean() < 0.75:
-            tracks += without(track, unwanted, pixel, LONGEST_UNDER_PX)
+            shortest = (SCRAP_PX if site.ink or unwanted.any() else 0) * pixel
+            tracks += [part for part in without(track, unwanted, pixel, LONGEST_UNDER_PX) if polyline.length(part["xy"]) > shortest]
     return tracks
 
 

@@ -9,12 +9,13 @@ from scipy.spatial import KDTree
 
 from cracktrace import polyline
 from cracktrace.measure.calibration import Samples
-from cracktrace.measure.width import Widths, widths_along
+from cracktrace.measure.width import CLEAR, OPEN, Widths, widths_along
 from cracktrace.photo.read import read_grey
 from cracktrace.trace.snap import snap
 from cracktrace.view.findings import Site, per_mm
 
 SHORTEST_GAUGE_PX, LONGEST_GAUGE_PX = 21, 301
+SHUT_DOUBT = 1.4  # a crack that seems shut may be as wide as the faintest that shows, in standard errors over 1.96
 MARK_PX = 3.0  # a crack this close to an old mark is measured together with it
 
 
@@ -54,9 +55,12 @@ class Ruler:
             for mark, before in self.site.marks:
                 distance, index = KDTree(mark).query(part)
                 width_px = np.maximum(width_px - np.where(distance < MARK_PX * self.pixel, before[index] / scale, 0), 0)
+            noise_px = found.noise_px
             if otherwise is not None:
-                width_px = np.where(found.shows | np.isnan(width_px), width_px, np.broadcast_to(otherwise, len(line))[cut])
-            samples[cut] = Samples(width_px, found.noise_px, scale)
+                fallback = np.broadcast_to(otherwise, len(line))[cut]
+                faded = (found.significance < np.where(np.isnan(fallback), CLEAR, OPEN)) & np.isfinite(width_px)
+                width_px, noise_px = np.where(faded, fallback, width_px), np.where(faded, SHUT_DOUBT * noise_px, noise_px)
+            samples[cut] = Samples(width_px, noise_px, scale)
         return samples
 
     def _best_widths(self, line: np.ndarray) -> Widths:
