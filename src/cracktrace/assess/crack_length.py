@@ -110,10 +110,21 @@ def predict_crack_lengths(section: Section) -> CrackLengths:
     hinge, angle = hinge_length(section.shear_span_mm, depth), math.radians(section.shear_angle_deg)
     tension_depth = 2 * section.cover_mm + section.bar_mm
     effective_ratio = section.tension_bars * math.pi * section.bar_mm**2 / 4 / (tension_depth * width)
-    first_spacing = section.flexural_spacing_mm or bond_spacing(section.cover_mm, section.bar_spacing_mm, section.bar_mm, effective_ratio)
-    stages = zip((first_spacing, hoops, hoops), section.neutral_axis_mm, (1, SLANT, SLANT), (1, BRANCHING, BRANCHING), strict=True)
+    first_spacing = section.flexural_spacing_mm or bond_spacing(
+        section.cover_mm, section.bar_spacing_mm, section.bar_mm, effective_ratio
+    )
+    stages = zip(
+        (first_spacing, hoops, hoops),
+        section.neutral_axis_mm,
+        (1, SLANT, SLANT),
+        (1, BRANCHING, BRANCHING),
+        strict=True,
+    )
     # Equation 3. Each direction cracks both depth faces, but only the one width face that it puts in tension.
-    in_hinge = tuple((2 * hinge / spacing * alpha * (depth - axis), hinge / spacing * beta * width) for spacing, axis, alpha, beta in stages)
+    in_hinge = tuple(
+        (2 * hinge / spacing * alpha * (depth - axis), hinge / spacing * beta * width)
+        for spacing, axis, alpha, beta in stages
+    )
 
     cracked = section.shear_span_mm * (1 - section.cracking_moment_knm / section.yield_moment_knm)  # equation 7
     flexural_spacing = (hoops + first_spacing) / 2  # equation 8

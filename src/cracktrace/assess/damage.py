@@ -48,7 +48,10 @@ def repair_quantities(crack_map: CrackMap, settings: Settings) -> list[Quantity]
     lengths = Vertices.of(crack_map.runs).length_by_band(settings.width_bands_mm)
     repairs = [*REPAIRS, ""] if len(names) == len(REPAIRS) + 1 else [""] * len(names)
     prices = [*settings.crack_prices_per_m, *[None] * len(names)]
-    quantities = [Quantity("crack", name, repair, length / 1000, "m", price) for name, repair, length, price in zip(names, repairs, lengths, prices, strict=False)]
+    quantities = [
+        Quantity("crack", name, repair, length / 1000, "m", price)
+        for name, repair, length, price in zip(names, repairs, lengths, prices, strict=False)
+    ]
     for kind in DAMAGE_KINDS:
         area = sum(area.area for area in crack_map.damage if area.kind == kind)
         quantities.append(Quantity(kind, "", "patch", area / 1e6, "m²", settings.spall_price_per_m2))

@@ -24,7 +24,9 @@ def turning_points(drift: np.ndarray) -> list[int]:
         elif abs(swing) > max(floor, REVERSAL * abs(values[extreme])):
             turns += [extreme] if values[extreme] * heading > 0 else []
             extreme, heading = index, math.copysign(1, swing)
-    return turns + ([extreme] if values[extreme] * heading > max(floor, 0.5 * abs(values[turns[-1]]) if turns else 0) else [])
+    return turns + (
+        [extreme] if values[extreme] * heading > max(floor, 0.5 * abs(values[turns[-1]]) if turns else 0) else []
+    )
 
 
 def envelope(drift: np.ndarray, load_kn: np.ndarray, sign: int = 1) -> np.ndarray:
@@ -101,7 +103,9 @@ def loops(drift: np.ndarray, load_kn: np.ndarray) -> list[Loop]:
         energy = abs(float(np.trapezoid(np.r_[y[part], y[part][0]], np.r_[x[part], x[part][0]])))
         stored = float(abs(x[out] * y[out]) + abs(x[back] * y[back])) / 2
         if stored:
-            found.append(Loop(float(max(x[out], x[back])), float(min(x[out], x[back])), energy, energy / (2 * math.pi * stored)))
+            found.append(
+                Loop(float(max(x[out], x[back])), float(min(x[out], x[back])), energy, energy / (2 * math.pi * stored))
+            )
         first += 2
     return found
 
@@ -117,7 +121,13 @@ def locate_steps(steps: list[Step], drift: np.ndarray, load_kn: np.ndarray) -> l
     following = dict(pairwise([*turns, len(drift) - 1]))
     for step in steps:
         peaks = [turn for turn in turns if abs(drift[turn] - step.drift_rad) <= 0.1 * abs(step.drift_rad)]
-        place = 0 if step.phase == "initial" else peaks[max(step.cycle, 1) - 1] if max(step.cycle, 1) <= len(peaks) else None
+        place = (
+            0
+            if step.phase == "initial"
+            else peaks[max(step.cycle, 1) - 1]
+            if max(step.cycle, 1) <= len(peaks)
+            else None
+        )
         if place and step.phase == "unloaded":
             unloaded = np.flatnonzero(load_kn[place : following[place] + 1] * np.sign(load_kn[place]) <= 0)
             place = place + int(unloaded[0]) if len(unloaded) else following[place]

@@ -15,7 +15,9 @@ def cracking_moment(strength_mpa: float, axial_stress_mpa: float, section_modulu
     return (0.56 * math.sqrt(strength_mpa) + axial_stress_mpa) * section_modulus_mm3
 
 
-def cracking_shear_stress(strength_mpa: float, stress_1_mpa: float = 0.0, stress_2_mpa: float = 0.0, material: str = "wall") -> float:
+def cracking_shear_stress(
+    strength_mpa: float, stress_1_mpa: float = 0.0, stress_2_mpa: float = 0.0, material: str = "wall"
+) -> float:
     """The shear stress at diagonal cracking: τ = √(f_t² + (σ_1 + σ_2) f_t + σ_1 σ_2). 0 if tension alone cracks it."""
     tensile = TENSILE_FACTORS[material] * math.sqrt(strength_mpa)
     return math.sqrt(max(tensile + stress_1_mpa, 0) * max(tensile + stress_2_mpa, 0))

@@ -13,7 +13,13 @@ import cracktrace
 from cracktrace.cli.terminal import conclude, reporting, tell
 from cracktrace.errors import InputError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 Out = Annotated[Path, Option("-o", "--out", metavar="DIR", help="The results folder.")]
 Axis = Annotated[str, Option(metavar="vertical|horizontal|DEGREES", help="The member's axis, for the 30° rule.")]
@@ -24,8 +30,12 @@ Lang = Annotated[str | None, Option(metavar="en|ja", help="The language of the r
 Dxf = Annotated[str | None, Option(metavar="r2010|r12", help="r12 is in CP932, for Jw_cad.")]
 Underlay = Annotated[bool, Option("--underlay", help="Put the rectified photo under the DXF.")]
 Monochrome = Annotated[bool, Option("--monochrome", help="Draw positive solid and negative dashed, in black.")]
-Jobs = Annotated[int | None, Option(metavar="N", help="Photos to work on side by side. By default, by cores and photo size.")]
-Others = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any other setting, as in a project file.")]
+Jobs = Annotated[
+    int | None, Option(metavar="N", help="Photos to work on side by side. By default, by cores and photo size.")
+]
+Others = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any other setting, as in a project file.")
+]
 
 
 def _settings(others: list[str] | None, **flags: Any) -> dict[str, Any]:
@@ -37,7 +47,18 @@ def _settings(others: list[str] | None, **flags: Any) -> dict[str, Any]:
             settings |= tomllib.loads(text)
         except tomllib.TOMLDecodeError:
             raise InputError(f"--set {text}: write it as in a project file, such as shear_from_deg=35") from None
-    if taken := settings.keys() & {"out", "photos", "project", "jobs", "progress", "scale", "axis", "source", "corners", "size"}:
+    if taken := settings.keys() & {
+        "out",
+        "photos",
+        "project",
+        "jobs",
+        "progress",
+        "scale",
+        "axis",
+        "source",
+        "corners",
+        "size",
+    }:
         raise InputError(f"--set: '{taken.pop()}' is not a setting")
     return settings
 
@@ -61,7 +82,9 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def cracktrace_command(version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version.")] = False) -> None:
+def cracktrace_command(
+    version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
     """Measured crack maps from photos of concrete.
 
     Exit status: 0 when all was done, 1 when some inputs failed and the rest were written, 2 when nothing could be done.
@@ -82,9 +105,16 @@ def analyze(
     out: Out,
     scale: Scale = None,
     axis: Axis = "vertical",
-    source: Annotated[str, Option(metavar="photo|drawing", help="A drawing is a tracing sheet or a crack drawing.")] = "photo",
-    corners: Annotated[tuple[str, str, str, str] | None, Option(metavar="X,Y X,Y X,Y X,Y", help="A rectangle's corners, in pixels from the top left.")] = None,
-    size: Annotated[str | None, Option(metavar="WxH", help="That rectangle's size in mm, or else the whole picture's.")] = None,
+    source: Annotated[
+        str, Option(metavar="photo|drawing", help="A drawing is a tracing sheet or a crack drawing.")
+    ] = "photo",
+    corners: Annotated[
+        tuple[str, str, str, str] | None,
+        Option(metavar="X,Y X,Y X,Y X,Y", help="A rectangle's corners, in pixels from the top left."),
+    ] = None,
+    size: Annotated[
+        str | None, Option(metavar="WxH", help="That rectangle's size in mm, or else the whole picture's.")
+    ] = None,
     sensitivity: Sensitivity = None,
     model: Model = None,
     lang: Lang = None,
@@ -106,7 +136,15 @@ def analyze(
             size=_numbers(size, "[xX×]", 2, "--size", "900x600") if size else None,
             jobs=jobs,
             progress=progress,
-            **_settings(others, sensitivity=sensitivity, model=model, lang=lang, dxf=dxf, underlay=underlay, monochrome=monochrome),
+            **_settings(
+                others,
+                sensitivity=sensitivity,
+                model=model,
+                lang=lang,
+                dxf=dxf,
+                underlay=underlay,
+                monochrome=monochrome,
+            ),
         )
     conclude(result)
 
@@ -139,7 +177,9 @@ def run(
 ) -> None:
     """Map every step of a loading test."""
     with reporting() as progress:
-        settings = _settings(others, sensitivity=sensitivity, model=model, lang=lang, dxf=dxf, underlay=underlay, monochrome=monochrome)
+        settings = _settings(
+            others, sensitivity=sensitivity, model=model, lang=lang, dxf=dxf, underlay=underlay, monochrome=monochrome
+        )
         result = cracktrace.run(project, out, jobs=jobs, progress=progress, **settings)
     conclude(result)
 
@@ -149,11 +189,22 @@ def survey(
     photos: Annotated[Path, Argument(metavar="FOLDER_OR_ORTHOPHOTO")],
     out: Out,
     scale: Scale = None,
-    distance: Annotated[float | None, Option(metavar="METRES", help="The camera's usual distance from the face.")] = None,
-    known_length: Annotated[tuple[str, str, str, float] | None, Option(metavar="PHOTO X,Y X,Y MM", help="Two pixels of one photo, and the distance between them.")] = None,
-    control_points: Annotated[Path | None, Option(metavar="TABLE", help="Columns photo, x_px, y_px, x_mm, y_mm.")] = None,
-    previous: Annotated[Path | None, Option(metavar="DIR", help="The results of an earlier survey, to compare with.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler whose workers can read the photos.")] = None,
+    distance: Annotated[
+        float | None, Option(metavar="METRES", help="The camera's usual distance from the face.")
+    ] = None,
+    known_length: Annotated[
+        tuple[str, str, str, float] | None,
+        Option(metavar="PHOTO X,Y X,Y MM", help="Two pixels of one photo, and the distance between them."),
+    ] = None,
+    control_points: Annotated[
+        Path | None, Option(metavar="TABLE", help="Columns photo, x_px, y_px, x_mm, y_mm.")
+    ] = None,
+    previous: Annotated[
+        Path | None, Option(metavar="DIR", help="The results of an earlier survey, to compare with.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler whose workers can read the photos.")
+    ] = None,
     axis: Axis = "vertical",
     sensitivity: Sensitivity = None,
     model: Model = None,
@@ -166,7 +217,9 @@ def survey(
     with reporting() as progress:
         length: list[str | float] | None = None
         if known_length:
-            ends = [number for end in known_length[1:3] for number in _numbers(end, ",", 2, "--known-length", "120,340")]
+            ends = [
+                number for end in known_length[1:3] for number in _numbers(end, ",", 2, "--known-length", "120,340")
+            ]
             length = [known_length[0], *ends, known_length[3]]
         result = cracktrace.run_survey(
             photos,

@@ -27,7 +27,7 @@ Measure = Callable[[Path, Window | None, Site, float, np.ndarray], Samples | Non
 
 
 def measure_drawn(photo: Path, window: Window | None, site: Site, gauge_mm: float, line: np.ndarray) -> Samples:
-    return Ruler(to_grey(read_view(photo, window)), site, gauge_mm).samples(line, otherwise=np.nan)
+    return Ruler(to_grey(read_view(photo, window)), site, gauge_mm).samples(line, known=True)
 
 
 def home_of(edit: Edit, maps: Sequence[CrackMap], results: Path) -> CrackMap | None:
@@ -61,9 +61,13 @@ class _Editor:
 
     def _beside(self, lines: list[np.ndarray], run: Run) -> np.ndarray:
         boxed = np.vstack(lines)
-        if (run.points.min(axis=0) > boxed.max(axis=0) + self.reach).any() or (run.points.max(axis=0) < boxed.min(axis=0) - self.reach).any():
+        if (run.points.min(axis=0) > boxed.max(axis=0) + self.reach).any() or (
+            run.points.max(axis=0) < boxed.min(axis=0) - self.reach
+        ).any():
             return np.zeros(len(run.points), bool)
-        near = Neighbours([polyline.resample(line, self.reach / 4) for line in lines]).along(run.points, self.reach) >= 0
+        near = (
+            Neighbours([polyline.resample(line, self.reach / 4) for line in lines]).along(run.points, self.reach) >= 0
+        )
         along = polyline.stations(run.points)
         near = polyline.close_gaps(near, along, 4 * self.reach)
         length = float(polyline.shares(run.points)[near].sum())
@@ -79,13 +83,18 @@ class _Editor:
         self.map.runs = runs
 
     def _nearest(self, point: np.ndarray, reach: float) -> tuple[Run, int] | None:
-        found = [(float((d := np.hypot(*(run.points - point).T)).min()), index, int(d.argmin())) for index, run in enumerate(self.map.runs)]
+        found = [
+            (float((d := np.hypot(*(run.points - point).T)).min()), index, int(d.argmin()))
+            for index, run in enumerate(self.map.runs)
+        ]
         distance, index, vertex = min(found, default=(np.inf, 0, 0))
         return (self.map.runs[index], vertex) if distance <= reach else None
 
     def _drawn(self, line: np.ndarray, crack: int, step: int | None, direction: str | None) -> list[Run]:
         view = best_view([view for view in self.views if view.narrowest is not None], line)
-        samples = view and self.measure(view.photo, view.window, view.site(self.map), self.settings.width_gauge_mm, line)
+        samples = view and self.measure(
+            view.photo, view.window, view.site(self.map), self.settings.width_gauge_mm, line
+        )
         widths = Calibration(**self.map.record["calibration"]).widths(samples or Samples.unknown(len(line)))
         kinds = classify(line, Layout.from_json(self.map.record["layout"]), rule_of(self.settings, self.map.units))
         whole = Run(line, *widths, crack, "", 1.0, "review", direction, step, corrected=True)
@@ -95,7 +104,11 @@ class _Editor:
         damage = []
         for area in self.map.damage:
             if area.polygon.intersects(region) and only(area):
-                rest = (area.polygon - region).buffer(-self.reach / 2, join_style="mitre").buffer(self.reach / 2, join_style="mitre")
+                rest = (
+                    (area.polygon - region)
+                    .buffer(-self.reach / 2, join_style="mitre")
+                    .buffer(self.reach / 2, join_style="mitre")
+                )
                 damage += [replace(area, polygon=part, corrected=True) for part in polygons_of(rest)]
             else:
                 damage.append(area)
@@ -114,9 +127,15 @@ class _Editor:
                     moved.append(part)
         for part in moved:  # grows as it goes, along the runs that share an end
             ends = [end for end in part.points[[0, -1]] if not np.allclose(end, cut, atol=1e-2)]
-            moved += [o for o in own if o not in moved and any(np.abs(o.points[[0, -1]] - end).max(axis=1).min() < 1e-2 for end in ends)]
+            moved += [
+                o
+                for o in own
+                if o not in moved and any(np.abs(o.points[[0, -1]] - end).max(axis=1).min() < 1e-2 for end in ends)
+            ]
         others = [other for other in self.map.runs if other.crack != run.crack]
-        self.map.runs = others + [replace(part, crack=new_id if part in moved else run.crack, corrected=True) for part in own]
+        self.map.runs = others + [
+            replace(part, crack=new_id if part in moved else run.crack, corrected=True) for part in own
+        ]
 
     def _join(self, clicks: np.ndarray, step: int | None) -> None:
         first, second = (self._nearest(click, 2 * self.reach) for click in clicks[[0, -1]])
@@ -125,7 +144,9 @@ class _Editor:
         kept, dropped = first[0].crack, second[0].crack
         a, b = (shapely.MultiLineString([run.points for run in self.map.cracks()[crack]]) for crack in (kept, dropped))
         gap = np.array(shapely.shortest_line(a, b).coords)
-        runs = [replace(run, crack=kept, corrected=True) if run.crack in (kept, dropped) else run for run in self.map.runs]
+        runs = [
+            replace(run, crack=kept, corrected=True) if run.crack in (kept, dropped) else run for run in self.map.runs
+        ]
         if polyline.length(gap) > self.reach / 10:
             born = None if step is None else max(first[0].first_step or 0, second[0].first_step or 0)
             runs += self._drawn(polyline.resample(gap, self.reach / 3), kept, born, first[0].direction)
@@ -136,10 +157,18 @@ class _Editor:
             return
         centre, runs = found[0].points[found[1]], []
         for run in self.map.runs:
-            near = (np.hypot(*(run.points - centre).T) <= self.settings.width_gauge_mm / 2) & (run.crack == found[0].crack)
+            near = (np.hypot(*(run.points - centre).T) <= self.settings.width_gauge_mm / 2) & (
+                run.crack == found[0].crack
+            )
             if near.any():
-                read = replace(run, widths=np.where(near, width, run.widths), uncertainties=np.where(near, READING_UNCERTAINTY_MM, run.uncertainties))
-                runs += [replace(piece, corrected=run.corrected or bool(near[start])) for start, piece in read.pieces(near)]
+                read = replace(
+                    run,
+                    widths=np.where(near, width, run.widths),
+                    uncertainties=np.where(near, READING_UNCERTAINTY_MM, run.uncertainties),
+                )
+                runs += [
+                    replace(piece, corrected=run.corrected or bool(near[start])) for start, piece in read.pieces(near)
+                ]
             else:
                 runs.append(run)
         self.map.runs = runs
@@ -176,7 +205,9 @@ class _Editor:
             case "reclass":
                 marked = [(run, self._beside(lines, run)) for run in self.map.runs]
                 cut = [(near[start], piece) for run, near in marked for start, piece in run.pieces(near)]
-                self.map.runs = [replace(piece, kind=str(edit.kind), corrected=True) if chosen else piece for chosen, piece in cut]
+                self.map.runs = [
+                    replace(piece, kind=str(edit.kind), corrected=True) if chosen else piece for chosen, piece in cut
+                ]
             case "delete_area":
                 self._cut_areas(region, as_reviewed)
             case "draw_area":
@@ -187,11 +218,21 @@ class _Editor:
             case "reading":
                 self._reading(lines[0][0], edit.value or 0.0)
         x, y = np.vstack(lines).mean(axis=0).round(1).tolist()
-        entry = {"id": edit.id, "action": edit.action, "x": x, "y": y, "kind": edit.kind, "value": edit.value, "here": not later}
+        entry = {
+            "id": edit.id,
+            "action": edit.action,
+            "x": x,
+            "y": y,
+            "kind": edit.kind,
+            "value": edit.value,
+            "here": not later,
+        }
         self.map.record["corrections"].append(entry)
 
 
-def apply_corrections(maps: Sequence[CrackMap], edits: Sequence[Edit], results: Path, measure: Measure, only: str | None = None) -> tuple[list[CrackMap], int]:
+def apply_corrections(
+    maps: Sequence[CrackMap], edits: Sequence[Edit], results: Path, measure: Measure, only: str | None = None
+) -> tuple[list[CrackMap], int]:
     """The corrected maps, or `only` one of them, and how many edits found no map."""
     edits = [edit for edit in edits if edit.action not in SET_UPS]
     wanted = [crack_map for crack_map in maps if only in (None, crack_map.name)]

@@ -34,7 +34,9 @@ def follow_crack(grey: np.ndarray, clicks_px: np.ndarray, avoid: np.ndarray) -> 
         cost = 1 / (0.3 + np.minimum(dark, 6) ** 2)
         stops = []
         for end in ends:
-            x, y = np.clip(enlarged(end - [left, top], 1 / factor).round().astype(int), 0, np.array(crop.shape[::-1]) - 1)
+            x, y = np.clip(
+                enlarged(end - [left, top], 1 / factor).round().astype(int), 0, np.array(crop.shape[::-1]) - 1
+            )
             y0, x0 = max(0, y - CLICK_SLACK_PX), max(0, x - CLICK_SLACK_PX)
             around = cost[y0 : y + CLICK_SLACK_PX + 1, x0 : x + CLICK_SLACK_PX + 1]
             rows, columns = np.indices(around.shape)

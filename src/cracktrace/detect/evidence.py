@@ -73,10 +73,20 @@ def find_evidence(
     levels = [look(cracks, level) for level in range(min(3, len(pyramid)))]
 
     spalls = Network(model_file("spalls", model), SPALL_WINDOW_PX, SPALL_MARGIN_PX)
-    finest = next(level for level, picture in enumerate(pyramid) if max(picture.shape[:2]) <= 800 or level >= min(2, len(pyramid) - 1))
+    finest = next(
+        level
+        for level, picture in enumerate(pyramid)
+        if max(picture.shape[:2]) <= 800 or level >= min(2, len(pyramid) - 1)
+    )
     spall, count = None, 0
     for level in range(min(len(pyramid) - 1, finest + 2), finest - 1, -1):
         chance, count = look(spalls, level)[0], count + 1
-        spall = chance if spall is None else cv2.addWeighted(chance, 1 / count, _doubled(spall, chance.shape), 1 - 1 / count, 0)
+        spall = (
+            chance
+            if spall is None
+            else cv2.addWeighted(chance, 1 / count, _doubled(spall, chance.shape), 1 - 1 / count, 0)
+        )
     assert spall is not None
-    return Evidence(fuse_cracks([level[0] for level in levels]), fuse_cracks([level[1] for level in levels]), spall, 2**finest)
+    return Evidence(
+        fuse_cracks([level[0] for level in levels]), fuse_cracks([level[1] for level in levels]), spall, 2**finest
+    )

@@ -73,7 +73,9 @@ class Network:
                     chance[top : top + high, left : left + wide] = cv2.LUT(steps, _SIGMOID)
         return maps
 
-    def chances(self, rgb: np.ndarray, views: int = 1, wanted: Wanted | None = None, tile_px: int = TILE_PX) -> list[np.ndarray]:
+    def chances(
+        self, rgb: np.ndarray, views: int = 1, wanted: Wanted | None = None, tile_px: int = TILE_PX
+    ) -> list[np.ndarray]:
         """Each output's probability from 0 to 255, as the mean over 1, 2, 4 or 8 turned and mirrored views."""
         if views == 1:
             return self._tiled(rgb, wanted, tile_px)

@@ -8,8 +8,7 @@ from cracktrace.photo.sampling import across, sample
 PenColours = dict[str, tuple[int, int, int]]  # by loading direction
 WIDEST_HUE_DEG = 40
 FAINTEST_TINT = 0.05  # the difference between the channels' absorption; a crack's is near zero
-SURE_TINT = 0.1
-THICKEST_PX = 21
+SURE_TINT = 0.13
 BLACK_SPREAD = 60  # a pen colour whose channels are this close is black
 
 
@@ -29,16 +28,16 @@ def _hues(colours: PenColours) -> np.ndarray:
 
 def ink_chance(rgb: np.ndarray, colours: PenColours) -> np.ndarray:
     """From 0 to 255: how clearly each pixel is part of a thin mark in one of the pens' hues."""
-    light = cv2.max(cv2.blur(cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY), (THICKEST_PX, THICKEST_PX)), 50)
+    wall = cv2.resize(cv2.medianBlur(np.ascontiguousarray(rgb[::4, ::4]), 7), rgb.shape[1::-1])
+    passed = cv2.divide(rgb, cv2.max(wall, (50, 50, 50, 0)), scale=128)  # 128 where nothing is absorbed
     chance = np.zeros(rgb.shape[:2], np.uint8)
     for hue, colour in zip(_hues(colours), colours.values(), strict=True):
         if np.ptp(colour) >= BLACK_SPREAD:
-            tinted = cv2.GaussianBlur(cv2.transform(rgb, np.r_[-hue, 128][None]), (3, 3), 0)
-            thin = cv2.morphologyEx(tinted, cv2.MORPH_TOPHAT, np.ones((THICKEST_PX, THICKEST_PX), np.uint8))
-            above = cv2.subtract(thin, float(np.median(thin[::9, ::9])))
-            chance = cv2.max(chance, cv2.divide(above, light, scale=255 / SURE_TINT))
-    # Only the core of each mark, so that blurred colour does not join neighbouring lines.
-    return np.where(chance >= cv2.dilate(chance, np.ones((3, 3))) // 4 * 3, chance, 0)
+            chance = cv2.max(chance, cv2.transform(passed, -hue[None] * 2 / SURE_TINT))
+    darker = cv2.transform(passed, np.array([[-1, -1, -1, 3 * 128]]) * 2 / 3 / SURE_TINT)
+    # Black ink and shadows look faintly tinted on a tinted wall, in proportion to their darkness.
+    chance = cv2.subtract(chance, cv2.transform(passed, np.array([[-1, -1, -1, 3 * 128]]) * 0.08 / SURE_TINT))
+    return cv2.min(chance, darker) * (cv2.cvtColor(wall, cv2.COLOR_RGB2GRAY) > 50)
 
 
 def pen_along(rgb: np.ndarray, line_px: np.ndarray, colours: PenColours) -> np.ndarray:
@@ -52,6 +51,8 @@ def pen_of(absorbed: np.ndarray, colours: PenColours) -> np.ndarray:
     """The same for shares of red, green and blue light that the ink absorbs, of shape (n, 3)."""
     tint, inks = _tint(absorbed), np.array(list(colours.values()), float)
     strength = np.linalg.norm(tint, axis=1)
-    likeness = np.where(np.ptp(inks, axis=1) < BLACK_SPREAD, -1, tint @ _hues(colours).T / np.maximum(strength, 1e-9)[:, None])
+    likeness = np.where(
+        np.ptp(inks, axis=1) < BLACK_SPREAD, -1, tint @ _hues(colours).T / np.maximum(strength, 1e-9)[:, None]
+    )
     coloured = (strength > FAINTEST_TINT) & (strength > 0.12 * absorbed.max(axis=1))
     return np.where(coloured & (likeness.max(axis=1) > np.cos(np.radians(WIDEST_HUE_DEG))), likeness.argmax(axis=1), -1)

@@ -46,13 +46,24 @@ def _against_drift(rows: list[Row], panels: dict[str, tuple[str, float]], phases
                 levels: dict[float, float] = {}
                 for row in rows:
                     if row["specimen"] == name and row["phase"] == phase and row[column] is not None:
-                        levels[100 * row["largest_drift"]] = max(levels.get(100 * row["largest_drift"], 0), factor * row[column])
+                        levels[100 * row["largest_drift"]] = max(
+                            levels.get(100 * row["largest_drift"], 0), factor * row[column]
+                        )
                 if levels:
                     legend = plain(f" {name}, {say(phase, lang)}")
-                    axes.plot(list(levels), list(levels.values()), dash, color=f"C{number}", marker="osD^v"[number % 5], label=legend)
+                    axes.plot(
+                        list(levels),
+                        list(levels.values()),
+                        dash,
+                        color=f"C{number}",
+                        marker="osD^v"[number % 5],
+                        label=legend,
+                    )
         axes.set(xlabel=say("Largest drift so far (%)", lang), ylabel=label, ylim=(0, None))
         axes.grid(color="0.92")
-    handles = {label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    handles = {
+        label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=4)
     return figure
 
@@ -69,7 +80,12 @@ def comparison_figures(specimens: list[Specimen], rows: list[Row], lang: str) ->
             axes = figures.setdefault("envelopes", new_figure(7.2, 4.0)).subplots()
             for number, specimen in enumerate(specimens):
                 if specimen.envelope is not None:
-                    axes.plot(100 * specimen.envelope[:, 0], specimen.envelope[:, 1], color=f"C{number}", label=plain(f" {specimen.name}"))
+                    axes.plot(
+                        100 * specimen.envelope[:, 0],
+                        specimen.envelope[:, 1],
+                        color=f"C{number}",
+                        label=plain(f" {specimen.name}"),
+                    )
             axes.set(xlabel=say("Drift (%)", lang), ylabel=say("Load (kN)", lang))
             axes.grid(color="0.92")
             axes.legend()

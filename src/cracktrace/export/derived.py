@@ -25,8 +25,15 @@ def hinge_region(outline: shapely.Polygon, axis_deg: float, section: Section) ->
     length, turn = hinge_length(section.shear_span_mm, section.depth_mm), np.radians(axis_deg)
     along, across = np.array([np.cos(turn), np.sin(turn)]), np.array([-np.sin(turn), np.cos(turn)]) * 1e6
     reach = np.array(outline.exterior.coords) @ along
-    bands = [(reach.min() - length, reach.min() + length), (reach.max() - length, reach.max() + length)][: section.hinges]
-    return shapely.union_all([shapely.Polygon([a * along - across, b * along - across, b * along + across, a * along + across]) for a, b in bands])
+    bands = [(reach.min() - length, reach.min() + length), (reach.max() - length, reach.max() + length)][
+        : section.hinges
+    ]
+    return shapely.union_all(
+        [
+            shapely.Polygon([a * along - across, b * along - across, b * along + across, a * along + across])
+            for a, b in bands
+        ]
+    )
 
 
 def load_summary(study: Study) -> Iterator[Row]:
@@ -58,7 +65,10 @@ def damping(study: Study) -> Iterator[Row]:
 def _shows(crack_map: CrackMap, kind: str, initial_spall: float) -> bool:
     if kind == "spall":
         return sum(area.area for area in crack_map.damage if area.kind == "spall") > 1.2 * initial_spall
-    return any(sum(run.length for run in runs if run.kind == kind and run.direction != "initial") >= SHORTEST_FIRST_CRACK for runs in crack_map.cracks().values())
+    return any(
+        sum(run.length for run in runs if run.kind == kind and run.direction != "initial") >= SHORTEST_FIRST_CRACK
+        for runs in crack_map.cracks().values()
+    )
 
 
 def first_appearances(study: Study) -> dict[str, tuple[CrackMap, Step | None]]:
@@ -66,9 +76,15 @@ def first_appearances(study: Study) -> dict[str, tuple[CrackMap, Step | None]]:
     firsts: dict[str, tuple[CrackMap, Step | None]] = {}
     for face in study.layouts:
         maps = [(crack_map, crack_map.step) for crack_map in study.of_face(face) if crack_map.step]
-        initial = max((sum(a.area for a in m.damage if a.kind == "spall") for m, step in maps if step.phase == "initial"), default=0)
+        initial = max(
+            (sum(a.area for a in m.damage if a.kind == "spall") for m, step in maps if step.phase == "initial"),
+            default=0,
+        )
         for kind in (*KINDS, "spall"):
-            at = next((index for index, (m, step) in enumerate(maps) if step.phase != "initial" and _shows(m, kind, initial)), None)
+            at = next(
+                (index for index, (m, step) in enumerate(maps) if step.phase != "initial" and _shows(m, kind, initial)),
+                None,
+            )
             rival = firsts[kind][0].step if kind in firsts else None
             if at is not None and (rival is None or abs(maps[at][1].drift_rad) < abs(rival.drift_rad)):
                 firsts[kind] = maps[at][0], maps[at - 1][1] if at else None
@@ -78,7 +94,11 @@ def first_appearances(study: Study) -> dict[str, tuple[CrackMap, Step | None]]:
 def cracking(study: Study) -> Iterator[Row]:
     """A crack opened between the highest load reached before in its direction and the highest by its own step."""
     firsts = first_appearances(study)
-    predicted = {"flexural": study.strength.flexural_load_kn(), "shear": study.strength.diagonal_load_kn()} if study.strength else {}
+    predicted = (
+        {"flexural": study.strength.flexural_load_kn(), "shear": study.strength.diagonal_load_kn()}
+        if study.strength
+        else {}
+    )
     for kind in (*KINDS, "spall"):
         if kind not in firsts and kind not in predicted:
             continue
@@ -89,7 +109,10 @@ def cracking(study: Study) -> Iterator[Row]:
             if study.load and crack_map.step:
                 sign = -1 if crack_map.step.direction == "negative" else 1
                 places = [locate_steps([step], *study.load)[0] if step else 0 for step in (before, crack_map.step)]
-                low, high = (None if place is None else max(0.0, float((sign * study.load[1][: place + 1]).max())) for place in places)
+                low, high = (
+                    None if place is None else max(0.0, float((sign * study.load[1][: place + 1]).max()))
+                    for place in places
+                )
                 row |= {"load_before_kN": rounded(low, 1), "load_after_kN": rounded(high, 1)}
         yield row
 
@@ -128,5 +151,8 @@ def damage_classes(study: Study) -> Iterator[Row]:
             found = "unknown" if len(vertices.points) else "no crack"
             if widest:
                 found = damage_class(widest.width, widest.uncertainty, study.settings.damage_limits_mm)
-            sizes = {"max_width_mm": widest and round(widest.width, 3), "uncertainty_mm": widest and round(widest.uncertainty, 3)}
+            sizes = {
+                "max_width_mm": widest and round(widest.width, 3),
+                "uncertainty_mm": widest and round(widest.uncertainty, 3),
+            }
             yield heading(crack_map) | {"member": name} | sizes | {"damage_class": found, "open": " or " in found}

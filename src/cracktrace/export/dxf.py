@@ -21,7 +21,18 @@ from cracktrace.settings import Settings
 
 BLACK, GREY = "#000000", "#808080"
 # The colour numbers that every program agrees on. 7 shows black on paper and white on a dark screen.
-_BASIC_COLOURS = {1: (255, 0, 0), 2: (255, 255, 0), 3: (0, 200, 0), 4: (0, 255, 255), 5: (0, 0, 255), 6: (255, 0, 255), 7: (0, 0, 0), 8: (128, 128, 128), 30: (255, 127, 0), 150: (0, 127, 255)}
+_BASIC_COLOURS = {
+    1: (255, 0, 0),
+    2: (255, 255, 0),
+    3: (0, 200, 0),
+    4: (0, 255, 255),
+    5: (0, 0, 255),
+    6: (255, 0, 255),
+    7: (0, 0, 0),
+    8: (128, 128, 128),
+    30: (255, 127, 0),
+    150: (0, 127, 255),
+}
 
 
 def _literal(text: str) -> str:
@@ -34,12 +45,16 @@ class _Drawing:
         self.map, self.settings, self.old = crack_map, settings, settings.dxf == "r12"
         left, bottom, right, top = self.bounds = crack_map.outline.bounds
         self.height = round_length(max(right - left, top - bottom) / 75)
-        self.doc = new("R12" if self.old else "R2010", units=0 if self.old or crack_map.units != "mm" else ezdxf.units.MM)
+        self.doc = new(
+            "R12" if self.old else "R2010", units=0 if self.old or crack_map.units != "mm" else ezdxf.units.MM
+        )
         if self.old:
             self.doc.encoding = "cp932"
         else:
             self.doc.header["$MEASUREMENT"] = 1
-        self.doc.linetypes.add("DASHED", [1.2 * self.height, 0.8 * self.height, -0.4 * self.height], description="- - -")
+        self.doc.linetypes.add(
+            "DASHED", [1.2 * self.height, 0.8 * self.height, -0.4 * self.height], description="- - -"
+        )
         self.doc.styles.add("NOTES", font="txt" if self.old else "msgothic.ttc")
         if self.old:
             self.doc.styles.get("NOTES").dxf.bigfont = "extfont2.shx"
@@ -56,13 +71,21 @@ class _Drawing:
     def line(self, points: np.ndarray, attributes: dict[str, str], closed: bool = False) -> None:
         vertices = np.round(points, 3).tolist()
         if self.old:
-            self.space.add_polyline2d(vertices, close=closed, dxfattribs=attributes | {"flags": const.POLYLINE_GENERATE_LINETYPE_PATTERN})
+            self.space.add_polyline2d(
+                vertices, close=closed, dxfattribs=attributes | {"flags": const.POLYLINE_GENERATE_LINETYPE_PATTERN}
+            )
         else:
-            line = self.space.add_lwpolyline([], close=closed, dxfattribs=attributes | {"flags": const.LWPOLYLINE_PLINEGEN})
+            line = self.space.add_lwpolyline(
+                [], close=closed, dxfattribs=attributes | {"flags": const.LWPOLYLINE_PLINEGEN}
+            )
             line.lwpoints.set([(x, y, 0, 0, 0) for x, y in vertices])  # adding them one by one takes quadratic time
 
-    def text(self, text: str, at: Sequence[float], attributes: dict[str, str], align: Align = Align.LEFT, size: float = 1) -> None:
-        self.space.add_text(_literal(text), height=size * self.height, dxfattribs=attributes | {"style": "NOTES"}).set_placement(tuple(at), align=align)
+    def text(
+        self, text: str, at: Sequence[float], attributes: dict[str, str], align: Align = Align.LEFT, size: float = 1
+    ) -> None:
+        self.space.add_text(
+            _literal(text), height=size * self.height, dxfattribs=attributes | {"style": "NOTES"}
+        ).set_placement(tuple(at), align=align)
 
     def cracks(self, runs: CrackMap, prefix: str | None = None) -> list[Pen]:
         pens = set()
@@ -75,7 +98,10 @@ class _Drawing:
         return sorted(pens, key=lambda pen: pen.order)
 
     def area(self, area: Damage, name: str) -> None:
-        attributes, crossed = self.layer(name, BLACK if self.settings.monochrome else DAMAGE_COLOUR), area.kind == "spall"
+        attributes, crossed = (
+            self.layer(name, BLACK if self.settings.monochrome else DAMAGE_COLOUR),
+            area.kind == "spall",
+        )
         rings = [np.array(ring.coords)[:-1] for ring in shapely.get_rings(area.polygon)]
         for ring in rings:
             self.line(ring, attributes, closed=True)
@@ -86,7 +112,9 @@ class _Drawing:
         hatch = self.space.add_hatch(const.BYLAYER, dxfattribs=attributes)
         hatch.set_pattern_fill("ANSI37" if crossed else "ANSI31", const.BYLAYER, scale=self.height / 3.175)
         for index, ring in enumerate(rings):
-            hatch.paths.add_polyline_path(ring.round(3).tolist(), flags=const.BOUNDARY_PATH_DEFAULT if index else const.BOUNDARY_PATH_EXTERNAL)
+            hatch.paths.add_polyline_path(
+                ring.round(3).tolist(), flags=const.BOUNDARY_PATH_DEFAULT if index else const.BOUNDARY_PATH_EXTERNAL
+            )
 
     def frame(self, title: str, pens: list[Pen]) -> None:
         """Outline, grid, unseen parts, title, legend and scale bar."""
@@ -104,19 +132,32 @@ class _Drawing:
                 self.text(label, (-height, (low + high) / 2), names, Align.MIDDLE_RIGHT, 1.4)
         notes, bar = self.layer("NOTES"), round_length((right - left) / 3)
         self.text(title, (left, bottom - 3.5 * height), notes, size=1.5)
-        units = "Units: mm, 1:1. Labels: crack and largest width." if self.map.units == "mm" else "Units: px (no scale was given)."
-        self.text(say(units, lang) + (say(" * corrected", lang) if self.map.record.get("corrections") else ""), (left, bottom - 5.7 * height), notes)
+        units = (
+            "Units: mm, 1:1. Labels: crack and largest width."
+            if self.map.units == "mm"
+            else "Units: px (no scale was given)."
+        )
+        self.text(
+            say(units, lang) + (say(" * corrected", lang) if self.map.record.get("corrections") else ""),
+            (left, bottom - 5.7 * height),
+            notes,
+        )
         level = bottom - 8.5 * height
         self.line(np.array([[0, 0.8], [0, 0], [1, 0], [1, 0.8]]) * [bar, height] + [left, level], notes)
         self.text(f"{bar:g} {self.map.units}", (left + bar + height, level), notes)
         for row, pen in enumerate(pens, 1):
             key = self.layer(f"LEGEND_{pen.order}", pen.colour, pen.dashed, 35)
-            self.space.add_line((left, level - 2 * row * height), (left + 4 * height, level - 2 * row * height), dxfattribs=key)
+            self.space.add_line(
+                (left, level - 2 * row * height), (left + 4 * height, level - 2 * row * height), dxfattribs=key
+            )
             self.text(pen.label, (left + 5 * height, level - 2 * row * height), notes, Align.MIDDLE_LEFT)
 
     def finish(self) -> bytes:
         left, bottom, right, top = self.bounds
-        low, high = (left - 6 * self.height, bottom - 20 * self.height), (right + 2 * self.height, top + 4 * self.height)
+        low, high = (
+            (left - 6 * self.height, bottom - 20 * self.height),
+            (right + 2 * self.height, top + 4 * self.height),
+        )
         zoom.window(self.space, low, high)
         self.space.dxf.extmin, self.space.dxf.extmax = (*low, 0), (*high, 0)
         stream = io.StringIO()
@@ -153,9 +194,16 @@ def steps_dxf(maps: Sequence[CrackMap], settings: Settings, title: str) -> bytes
         for area in crack_map.damage:
             known = earlier.get(area.kind, shapely.Polygon())
             for part in polygons_of(area.polygon - known, drawing.height**2):
-                drawing.area(replace(area, polygon=part), f"STEP{crack_map.step.index if crack_map.step else 0:02}_{area.kind.upper()}")
+                drawing.area(
+                    replace(area, polygon=part),
+                    f"STEP{crack_map.step.index if crack_map.step else 0:02}_{area.kind.upper()}",
+                )
             earlier[area.kind] = known | area.polygon
     for step in sorted({run.first_step or 0 for run in last.runs}):
-        pens.update(drawing.cracks(replace(last, runs=[run for run in last.runs if (run.first_step or 0) == step]), f"STEP{step:02}"))
+        pens.update(
+            drawing.cracks(
+                replace(last, runs=[run for run in last.runs if (run.first_step or 0) == step]), f"STEP{step:02}"
+            )
+        )
     drawing.frame(title, sorted(pens, key=lambda pen: pen.order))
     return drawing.finish()

@@ -32,7 +32,16 @@ def load_figure(study: Study, drift: np.ndarray, load: np.ndarray) -> Figure:
         if crack_map.step and (at := locate_steps([crack_map.step], drift, load)[0]) is not None:
             colour = KIND_COLOURS.get(kind, DAMAGE_COLOUR)
             label = say("first spall" if kind == "spall" else f"first {kind} crack", lang)
-            axes.plot(100 * drift[at], load[at], FIRST_MARKERS[kind], color=colour, mfc="none", mew=1.6, ms=9 + 2 * size, label=label)
+            axes.plot(
+                100 * drift[at],
+                load[at],
+                FIRST_MARKERS[kind],
+                color=colour,
+                mfc="none",
+                mew=1.6,
+                ms=9 + 2 * size,
+                label=label,
+            )
     axes.set(xlabel=say("Drift (%)", lang), ylabel=say("Load (kN)", lang))
     figure.legend(loc="outside right upper")
     return figure
@@ -45,7 +54,13 @@ def readings_figure(rows: Sequence[Row], lang: str) -> Figure:
     axes.plot([0, top], [0, top], color="0.6", linewidth=0.7)
     axes.plot(known, raw, "o", color="0.5", mfc="white", label=say("uncalibrated", lang))
     axes.plot(known, fitted, "o", color=KIND_COLOURS["flexural"], label=say("calibrated on the others", lang))
-    axes.set(xlabel=say("Known width (mm)", lang), ylabel=say("Width from the photo (mm)", lang), xlim=(0, top), ylim=(0, top), aspect="equal")
+    axes.set(
+        xlabel=say("Known width (mm)", lang),
+        ylabel=say("Width from the photo (mm)", lang),
+        xlim=(0, top),
+        ylim=(0, top),
+        aspect="equal",
+    )
     axes.legend()
     return figure
 
@@ -57,8 +72,18 @@ def model_figure(rows: Sequence[Row], section: Section, lang: str) -> Figure:
     curves = np.array([model.at(drift, *((1, 0) if section.face == "depth" else (0, 1))) for drift in drifts]).T
     for axes, curve, key in zip(figure.subplots(1, 2, sharey=True), curves, ("in_hinge", "outside_hinge"), strict=True):
         axes.plot(100 * drifts, curve / 1000, color="black", label=say("model", lang))
-        axes.plot(100 * reached, [row[f"{key}_mm"] / 1000 for row in rows], "o", color=KIND_COLOURS["shear"], label=say("measured", lang))
-        axes.set(title=say(key.replace("_", " "), lang), xlabel=say("Largest drift so far (%)", lang), ylabel=say("Length on one face (m)", lang))
+        axes.plot(
+            100 * reached,
+            [row[f"{key}_mm"] / 1000 for row in rows],
+            "o",
+            color=KIND_COLOURS["shear"],
+            label=say("measured", lang),
+        )
+        axes.set(
+            title=say(key.replace("_", " "), lang),
+            xlabel=say("Largest drift so far (%)", lang),
+            ylabel=say("Length on one face (m)", lang),
+        )
         axes.legend()
     return figure
 
@@ -69,10 +94,15 @@ def _figures(study: Study, tables: dict[str, list[Row]]) -> Iterator[tuple[str, 
         maps = study.of_face(face)
         if len(maps) < 2:
             continue
-        history, totals = ([row for row in tables[name] if row.get("face", "") == face] for name in ("width_history", "totals"))
+        history, totals = (
+            [row for row in tables[name] if row.get("face", "") == face] for name in ("width_history", "totals")
+        )
         for number, area in enumerate(["all", *layout.areas, *(member.name for member in layout.members)]):
             title = " ".join(filter(None, (face, area if number else say("whole face", settings.lang))))
-            yield safe_name("width", face, area), width_figure([row for row in history if row["area"] == area], title, settings)
+            yield (
+                safe_name("width", face, area),
+                width_figure([row for row in history if row["area"] == area], title, settings),
+            )
         if layout.grid:
             yield safe_name("cells", face), cell_figure(history, layout.grid, settings)
         yield safe_name("totals", face), totals_figure([row for row in totals if row["area"] == "all"], settings)
@@ -90,5 +120,7 @@ def draw_figures(study: Study, tables: dict[str, list[Row]]) -> dict[str, bytes]
     figures: dict[str, bytes] = {}
     with paper_style():
         for name, figure in _figures(study, tables):
-            figures[f"{name}_{len(figures)}" if name.casefold() in map(str.casefold, figures) else name] = svg_bytes(figure)
+            figures[f"{name}_{len(figures)}" if name.casefold() in map(str.casefold, figures) else name] = svg_bytes(
+                figure
+            )
     return figures

@@ -56,7 +56,12 @@ def to_geojson(crack_map: CrackMap, folder: Path) -> dict[str, Any]:
         {
             "type": "Feature",
             "geometry": geometry,
-            "properties": {"kind": area.kind, "area": round(area.area, 1), "confidence": round(area.confidence, 3), "corrected": area.corrected},
+            "properties": {
+                "kind": area.kind,
+                "area": round(area.area, 1),
+                "confidence": round(area.confidence, 3),
+                "corrected": area.corrected,
+            },
         }
         for area in crack_map.damage
         for geometry in _rounded(area.polygon)
@@ -83,7 +88,10 @@ def geojson_bytes(crack_map: CrackMap, folder: Path) -> bytes:
 
 def _run(feature: dict[str, Any]) -> Run:
     values = feature["properties"]
-    arrays = (np.array(given, float) for given in (feature["geometry"]["coordinates"], values["widths"], values["uncertainties"]))
+    arrays = (
+        np.array(given, float)
+        for given in (feature["geometry"]["coordinates"], values["widths"], values["uncertainties"])
+    )
     names = ("crack", "kind", "confidence", "source", "direction", "first_step", "corrected")
     return Run(*arrays, **{name: values[name] for name in names})
 

@@ -12,7 +12,16 @@ from matplotlib.lines import Line2D
 
 from cracktrace.crackmap import DAMAGE_KINDS, KINDS, CrackMap, Grid
 from cracktrace.export.plotting import new_figure
-from cracktrace.export.style import DAMAGE_COLOUR, KIND_COLOURS, Pen, band_label, hatch_lines, plain, step_label, styled_runs
+from cracktrace.export.style import (
+    DAMAGE_COLOUR,
+    KIND_COLOURS,
+    Pen,
+    band_label,
+    hatch_lines,
+    plain,
+    step_label,
+    styled_runs,
+)
 from cracktrace.export.tables import Row
 from cracktrace.export.words import say
 from cracktrace.measure.summary import band_names
@@ -50,13 +59,25 @@ def width_figure(rows: Sequence[Row], title: str, settings: Settings) -> Figure:
                 continue
             colour = "black" if settings.monochrome else getattr(settings.pens, direction)
             label = f"{say(direction, lang)}, {say(phase, lang)}"
-            axes.plot(drift, width, linestyle=dash, marker=marker, color=colour, mfc=colour if phase == "peak" else "white", label=label)
+            axes.plot(
+                drift,
+                width,
+                linestyle=dash,
+                marker=marker,
+                color=colour,
+                mfc=colour if phase == "peak" else "white",
+                label=label,
+            )
             axes.vlines(drift, width - error, width + error, colour, linewidth=0.7)
             for x, y in zip(drift, width, strict=True):
                 if units == "mm" and y > USUAL_LIMIT_MM:
                     axes.text(x, 0.98 * USUAL_LIMIT_MM, f"↑{y:.1f}", color=colour, fontsize=7, ha="center", va="top")
         axes.axvline(0, color="0.6", linewidth=0.6)
-        axes.set(title=f"{plain(title)}: {say(kind, lang)}", xlabel=say("Drift (%)", lang), ylim=(0, USUAL_LIMIT_MM if units == "mm" else None))
+        axes.set(
+            title=f"{plain(title)}: {say(kind, lang)}",
+            xlabel=say("Drift (%)", lang),
+            ylim=(0, USUAL_LIMIT_MM if units == "mm" else None),
+        )
         axes.grid(color="0.92")
     panels[0].set_ylabel(f"{say('Largest width', lang)} ({units})")
     if (legend := panels[0].get_legend_handles_labels())[0]:
@@ -77,16 +98,31 @@ def cell_figure(rows: Sequence[Row], grid: Grid, settings: Settings) -> Figure:
         for kind, direction, phase in product(KINDS, ("positive", "negative"), PHASE_STYLES):
             drift, width, _ = width_series(by_cell.get((name, kind), []), direction, phase, "mm").T
             if np.nansum(width):
-                x, y = number % columns + 0.5 + 0.45 * drift / reach, number // columns + 0.04 + 0.92 * np.minimum(width / USUAL_LIMIT_MM, 1)
+                x, y = (
+                    number % columns + 0.5 + 0.45 * drift / reach,
+                    number // columns + 0.04 + 0.92 * np.minimum(width / USUAL_LIMIT_MM, 1),
+                )
                 lines.setdefault((kind, phase), []).extend([np.column_stack([x, y]), np.full((1, 2), np.nan)])
     for (kind, phase), parts in sorted(lines.items()):
         dash, marker = PHASE_STYLES[phase]
-        axes.plot(*np.vstack(parts).T, linestyle=dash, marker=marker, ms=2, lw=0.8, color=KIND_COLOURS[kind], label=f"{say(kind, lang)}, {say(phase, lang)}")
+        axes.plot(
+            *np.vstack(parts).T,
+            linestyle=dash,
+            marker=marker,
+            ms=2,
+            lw=0.8,
+            color=KIND_COLOURS[kind],
+            label=f"{say(kind, lang)}, {say(phase, lang)}",
+        )
     axes.hlines(range(count + 1), 0, columns, "0.6", linewidth=0.6)
     axes.vlines(range(columns + 1), 0, count, "0.6", linewidth=0.6)
     axes.set_xticks(np.arange(columns) + 0.5, map(plain, grid.column_labels))
     axes.set_yticks(np.arange(count) + 0.5, map(plain, grid.row_labels))
-    axes.set(xlim=(0, columns), ylim=(0, count), title=say("Each cell: width 0 to 2 mm, drift ±{:.2g}%", lang).format(reach / 0.9))
+    axes.set(
+        xlim=(0, columns),
+        ylim=(0, count),
+        title=say("Each cell: width 0 to 2 mm, drift ±{:.2g}%", lang).format(reach / 0.9),
+    )
     if lines:
         figure.legend(loc="outside lower center", ncols=3)
     return figure
@@ -111,11 +147,35 @@ def totals_figure(rows: Sequence[Row], settings: Settings) -> Figure:
             axes.legend()
 
     length = f"{say('Length', lang)} ({'m' if metric else 'px'})"
-    hinge = {f"{key}_{units}": (say(key.replace("_", " "), lang), grey) for key, grey in (("in_hinge", "0.2"), ("outside_hinge", "0.6"))}
-    draw(panels[0], length, 1e-3 if metric else 1, {f"{kind}_{units}": (say(kind, lang), KIND_COLOURS[kind]) for kind in KINDS} | hinge)
-    draw(panels[1], length, 1e-3, {f"width_{name.replace(' ', '_')}_mm": (band_label(name, lang), None) for name in band_names(settings.width_bands_mm)})
-    draw(panels[2], f"{say('Spacing', lang)} ({units})", 1, {f"{kind}_spacing_{units}": (say(kind, lang), KIND_COLOURS[kind]) for kind in KINDS[:2]})
-    areas = {f"{kind}_{units}2": (say(kind, lang), colour) for kind, colour in zip(DAMAGE_KINDS, (DAMAGE_COLOUR, "#9ccc65"), strict=True)}
+    hinge = {
+        f"{key}_{units}": (say(key.replace("_", " "), lang), grey)
+        for key, grey in (("in_hinge", "0.2"), ("outside_hinge", "0.6"))
+    }
+    draw(
+        panels[0],
+        length,
+        1e-3 if metric else 1,
+        {f"{kind}_{units}": (say(kind, lang), KIND_COLOURS[kind]) for kind in KINDS} | hinge,
+    )
+    draw(
+        panels[1],
+        length,
+        1e-3,
+        {
+            f"width_{name.replace(' ', '_')}_mm": (band_label(name, lang), None)
+            for name in band_names(settings.width_bands_mm)
+        },
+    )
+    draw(
+        panels[2],
+        f"{say('Spacing', lang)} ({units})",
+        1,
+        {f"{kind}_spacing_{units}": (say(kind, lang), KIND_COLOURS[kind]) for kind in KINDS[:2]},
+    )
+    areas = {
+        f"{kind}_{units}2": (say(kind, lang), colour)
+        for kind, colour in zip(DAMAGE_KINDS, (DAMAGE_COLOUR, "#9ccc65"), strict=True)
+    }
     draw(panels[3], f"{say('Area', lang)} ({'m²' if metric else 'px²'})", 1e-6 if metric else 1, areas)
     for axes in panels[2:]:
         axes.set_xlabel(say("Step", lang))
@@ -129,27 +189,45 @@ def sheet_figure(maps: Sequence[CrackMap], settings: Settings) -> Figure:
     columns = int(np.clip(np.ceil(np.sqrt(len(maps) * height / width * 1.2)), 1, min(len(maps), 8)))
     pitch = np.array([max(1.08 * width, 0.5 * height), -1.02 * height - 0.2 * max(width, 0.5 * height)])
     rows = -(-len(maps) // columns)
-    figure = new_figure(inches := min(10.0, 2.6 * columns), min(40, inches * rows * -pitch[1] / (columns * pitch[0])) + 0.4)
+    figure = new_figure(
+        inches := min(10.0, 2.6 * columns), min(40, inches * rows * -pitch[1] / (columns * pitch[0])) + 0.4
+    )
     axes = figure.subplots()
     frames, areas, strokes = [], [], dict[Pen, list[np.ndarray]]()
     for number, crack_map in enumerate(maps):
         offset = pitch * [number % columns, number // columns]
-        frames += [line + offset for line in [np.array(crack_map.outline.exterior.coords), *(crack_map.grid.lines() if crack_map.grid else [])]]
+        frames += [
+            line + offset
+            for line in [
+                np.array(crack_map.outline.exterior.coords),
+                *(crack_map.grid.lines() if crack_map.grid else []),
+            ]
+        ]
         for area in crack_map.damage:
             rings = [np.array(ring.coords) for ring in shapely.get_rings(area.polygon)]
             areas += [line + offset for line in rings + hatch_lines(area.polygon, width / 60, area.kind == "spall")]
         for pen, run in styled_runs(crack_map, settings):
-            strokes.setdefault(pen, []).append(np.array(shapely.LineString(run.points).simplify(width / 1000).coords) + offset)
+            strokes.setdefault(pen, []).append(
+                np.array(shapely.LineString(run.points).simplify(width / 1000).coords) + offset
+            )
         label = f"{crack_map.step.index if crack_map.step else number}: {step_label(crack_map, settings.lang)}"
         axes.text(*(offset + np.array([left, top + 0.03 * width])), label, fontsize=min(7.5, 4.3 * inches / columns))
     axes.add_collection(LineCollection(frames, colors="0.75", linewidths=0.4))
     axes.add_collection(LineCollection(areas, colors="black" if settings.monochrome else DAMAGE_COLOUR, linewidths=0.4))
     pens = sorted(strokes, key=lambda pen: pen.order)
     for pen in pens:
-        axes.add_collection(LineCollection(strokes[pen], colors=pen.colour, linewidths=0.7, linestyles="--" if pen.dashed else "-"))
-    axes.set(xlim=(left - 0.02 * width, left + columns * pitch[0]), ylim=(bottom + (rows - 1) * pitch[1] - 0.02 * height, top + 0.12 * width), aspect="equal")
+        axes.add_collection(
+            LineCollection(strokes[pen], colors=pen.colour, linewidths=0.7, linestyles="--" if pen.dashed else "-")
+        )
+    axes.set(
+        xlim=(left - 0.02 * width, left + columns * pitch[0]),
+        ylim=(bottom + (rows - 1) * pitch[1] - 0.02 * height, top + 0.12 * width),
+        aspect="equal",
+    )
     axes.set_axis_off()
     if pens:
-        keys = [Line2D([], [], color=pen.colour, linestyle="--" if pen.dashed else "-", label=pen.label) for pen in pens]
+        keys = [
+            Line2D([], [], color=pen.colour, linestyle="--" if pen.dashed else "-", label=pen.label) for pen in pens
+        ]
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
     return figure

@@ -30,9 +30,20 @@ def _wanted(crack_map: CrackMap) -> list[tuple[str, tuple[float, float]]]:
     found = []
     for crack, runs in crack_map.cracks().items():
         if widest := Vertices.of(runs).widest():
-            width = "closed" if not widest.width else f"{widest.width:.2f}" if crack_map.units == "mm" else f"{widest.width:.1f}px"
-            found.append((-widest.width, f"C{crack} {width}{'*' * any(run.corrected for run in runs)}", (widest.x, widest.y)))
-    areas = [(f"S{number}{'*' * area.corrected}", area.polygon.representative_point().coords[0]) for number, area in enumerate(crack_map.damage, 1)]
+            width = (
+                "closed"
+                if not widest.width
+                else f"{widest.width:.2f}"
+                if crack_map.units == "mm"
+                else f"{widest.width:.1f}px"
+            )
+            found.append(
+                (-widest.width, f"C{crack} {width}{'*' * any(run.corrected for run in runs)}", (widest.x, widest.y))
+            )
+    areas = [
+        (f"S{number}{'*' * area.corrected}", area.polygon.representative_point().coords[0])
+        for number, area in enumerate(crack_map.damage, 1)
+    ]
     return [(text, point) for _, text, point in sorted(found)] + areas
 
 

@@ -44,7 +44,9 @@ def map_files(crack_map: CrackMap, pictures: list[Picture], settings: Settings, 
     """By their paths in the results folder."""
     name, bounds, is_survey = crack_map.name, crack_map.outline.bounds, "survey" in crack_map.record
     finest, side = min(picture.canvas.pixel for picture in pictures), max(bounds[2] - bounds[0], bounds[3] - bounds[1])
-    canvas = Canvas.over(bounds, min(finest, side / SMALLEST_OVERLAY_PX), SURVEY_OVERLAY_PX if is_survey else OVERLAY_PX)
+    canvas = Canvas.over(
+        bounds, min(finest, side / SMALLEST_OVERLAY_PX), SURVEY_OVERLAY_PX if is_survey else OVERLAY_PX
+    )
     backdrop = mosaic(pictures, canvas)
     picture = overlay(crack_map, backdrop, canvas, settings)
     files = {
@@ -53,7 +55,11 @@ def map_files(crack_map: CrackMap, pictures: list[Picture], settings: Settings, 
         thumbnail_name(name): _thumbnail(picture),
     }
     underlay = None
-    if settings.underlay or is_survey or crack_map.record["views"][0]["mapping"]["method"] not in ("none", "scale", "page"):
+    if (
+        settings.underlay
+        or is_survey
+        or crack_map.record["views"][0]["mapping"]["method"] not in ("none", "scale", "page")
+    ):
         alone = len(pictures) == 1 and not crack_map.unseen
         full = pictures[0].canvas if alone else Canvas.over(bounds, finest, MOSAIC_PX)
         files[f"rectified/{name}.jpg"] = pictures[0].jpeg.read() if alone else encode_jpeg(mosaic(pictures, full))
@@ -62,5 +68,8 @@ def map_files(crack_map: CrackMap, pictures: list[Picture], settings: Settings, 
     files[f"maps/{name}.dxf"] = map_dxf(crack_map, settings, underlay)
     if is_survey:
         covered = coverage_picture(crack_map, coverage(crack_map), backdrop, canvas, settings.lang)
-        files |= {f"figures/{name}_coverage.png": _png(covered), thumbnail_name(f"{name}_coverage"): _thumbnail(covered)}
+        files |= {
+            f"figures/{name}_coverage.png": _png(covered),
+            thumbnail_name(f"{name}_coverage"): _thumbnail(covered),
+        }
     return files

@@ -12,7 +12,17 @@ from PIL import Image, ImageDraw, ImageFont
 from cracktrace import polyline
 from cracktrace.crackmap import DAMAGE_KINDS, CrackMap
 from cracktrace.export.labels import place_labels
-from cracktrace.export.style import DAMAGE_COLOUR, Pen, hatch_lines, japanese_font, plain, rgb_of, round_length, styled_runs, title_of
+from cracktrace.export.style import (
+    DAMAGE_COLOUR,
+    Pen,
+    hatch_lines,
+    japanese_font,
+    plain,
+    rgb_of,
+    round_length,
+    styled_runs,
+    title_of,
+)
 from cracktrace.export.words import say
 from cracktrace.rectify.warp import Canvas
 from cracktrace.settings import Settings
@@ -28,7 +38,9 @@ def _font(size: int) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(japanese_font(), size)
 
 
-def _draw(rgb: np.ndarray, canvas: Canvas, lines: Sequence[np.ndarray], colour: tuple[int, ...], thickness: int) -> None:
+def _draw(
+    rgb: np.ndarray, canvas: Canvas, lines: Sequence[np.ndarray], colour: tuple[int, ...], thickness: int
+) -> None:
     fixed = [np.round(8 * canvas.to_pixels(line)).astype(np.int32) for line in lines]
     cv2.polylines(rgb, fixed, False, colour, thickness, cv2.LINE_AA, 3)
 
@@ -38,7 +50,9 @@ def _dashes(line: np.ndarray, dash: float) -> list[np.ndarray]:
     return [even[start : start + 5] for start in range(0, len(even), 7)]
 
 
-def _framed(rgb: np.ndarray, canvas: Canvas, crack_map: CrackMap, title: str, keys: list[tuple[str, str, str]], size: int) -> Image.Image:
+def _framed(
+    rgb: np.ndarray, canvas: Canvas, crack_map: CrackMap, title: str, keys: list[tuple[str, str, str]], size: int
+) -> Image.Image:
     """Add margins with the grid's labels, the title, a legend of (shape, colour, label), and the scale bar."""
     margin, font = 2 * size, _font(size)
     width = max(canvas.columns + 2 * margin, 34 * size)
@@ -60,7 +74,9 @@ def _framed(rgb: np.ndarray, canvas: Canvas, crack_map: CrackMap, title: str, ke
     draw.text((margin, below + 1.3 * size), title, INK, _font(round(1.15 * size)), "lm")
     bar = round_length(canvas.columns * canvas.pixel / 4)
     draw.rectangle((margin, below + 3 * size, margin + bar / canvas.pixel, below + 3.3 * size), INK)
-    draw.text((margin + bar / canvas.pixel + size / 2, below + 3.15 * size), f"{bar:g} {crack_map.units}", INK, font, "lm")
+    draw.text(
+        (margin + bar / canvas.pixel + size / 2, below + 3.15 * size), f"{bar:g} {crack_map.units}", INK, font, "lm"
+    )
     for (shape, colour, label), (x, y) in zip(keys, places, strict=True):
         box = (x, y - size / 2, x + 2 * size, y + size / 2)
         if shape in ("line", "dashed"):
@@ -87,26 +103,42 @@ def overlay(crack_map: CrackMap, backdrop: np.ndarray, canvas: Canvas, settings:
     green = "#000000" if settings.monochrome else DAMAGE_COLOUR
     for area in crack_map.damage:
         _draw(rgb, canvas, hatch_lines(area.polygon, 0.6 * size * canvas.pixel, area.kind == "spall"), rgb_of(green), 1)
-        _draw(rgb, canvas, [np.array(ring.coords) for ring in shapely.get_rings(area.polygon)], rgb_of(green), thickness)
+        _draw(
+            rgb, canvas, [np.array(ring.coords) for ring in shapely.get_rings(area.polygon)], rgb_of(green), thickness
+        )
     pens: set[Pen] = set()
     for pen, run in styled_runs(crack_map, settings):
-        _draw(rgb, canvas, _dashes(run.points, size * canvas.pixel / 2) if pen.dashed else [run.points], rgb_of(pen.colour), thickness)
+        _draw(
+            rgb,
+            canvas,
+            _dashes(run.points, size * canvas.pixel / 2) if pen.dashed else [run.points],
+            rgb_of(pen.colour),
+            thickness,
+        )
         pens.add(pen)
     labels = place_labels(crack_map, 0.72 * size * canvas.pixel, MOST_LABELS)
     _draw(rgb, canvas, [np.array([label.anchor, label.leader_end]) for label in labels], INK, 1)
-    keys = [("dashed" if pen.dashed else "line", pen.colour, pen.label) for pen in sorted(pens, key=lambda pen: pen.order)]
-    keys += [(kind, green, say(kind, lang)) for kind in DAMAGE_KINDS if any(area.kind == kind for area in crack_map.damage)]
+    keys = [
+        ("dashed" if pen.dashed else "line", pen.colour, pen.label) for pen in sorted(pens, key=lambda pen: pen.order)
+    ]
+    keys += [
+        (kind, green, say(kind, lang)) for kind in DAMAGE_KINDS if any(area.kind == kind for area in crack_map.damage)
+    ]
     keys += [("unseen", "#969696", say("not seen", lang))] if crack_map.unseen else []
     note = say("Units: px (no scale was given).", lang) if crack_map.units == "px" else ""
     page = _framed(rgb, canvas, crack_map, f"{title_of(crack_map, lang)}   {note}", keys, size)
     draw = ImageDraw.Draw(page)
     for label in labels:
         x, y = canvas.to_pixels(np.reshape(label.box, (2, 2)).mean(axis=0)) + 2 * size
-        draw.text((x, y), label.text, INK, _font(round(0.95 * size)), "mm", stroke_width=max(1, size // 9), stroke_fill=PAPER)
+        draw.text(
+            (x, y), label.text, INK, _font(round(0.95 * size)), "mm", stroke_width=max(1, size // 9), stroke_fill=PAPER
+        )
     return np.asarray(page)
 
 
-def coverage_picture(crack_map: CrackMap, covered: dict[float, shapely.Geometry], backdrop: np.ndarray, canvas: Canvas, lang: str) -> np.ndarray:
+def coverage_picture(
+    crack_map: CrackMap, covered: dict[float, shapely.Geometry], backdrop: np.ndarray, canvas: Canvas, lang: str
+) -> np.ndarray:
     tints, keys = np.full_like(backdrop, 255), []
     for (width, region), colour in reversed(list(zip(covered.items(), COVERAGE_COLOURS[-len(covered) :], strict=True))):
         tints[mask_of(region, canvas) > 0] = rgb_of(colour)

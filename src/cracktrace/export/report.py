@@ -17,7 +17,18 @@ from cracktrace.export.words import column_heading, say
 from cracktrace.measure.summary import Vertices
 
 MOST_ROWS, MOST_CLOSE_UPS, MOST_MAPS = 200, 48, 200
-_WORD_COLUMNS = ("kind", "phase", "direction", "status", "item", "repair", "action", "change", "rectified_by", "damage_class")
+_WORD_COLUMNS = (
+    "kind",
+    "phase",
+    "direction",
+    "status",
+    "item",
+    "repair",
+    "action",
+    "change",
+    "rectified_by",
+    "damage_class",
+)
 
 
 def _data_uri(content: bytes, kind: str) -> str:
@@ -41,11 +52,15 @@ def _cell(column: str, value: object, lang: str) -> str:
 def _table(rows: list[Row], lang: str, without: tuple[str, ...] = ()) -> dict[str, Any]:
     """Columns that are empty throughout are left out."""
     shown = rows[:MOST_ROWS]
-    columns = [c for c in columns_of("", shown) if c not in without and any(_cell(c, row.get(c), lang) for row in shown)]
+    columns = [
+        c for c in columns_of("", shown) if c not in without and any(_cell(c, row.get(c), lang) for row in shown)
+    ]
     numeric = [any(type(row.get(column)) in (int, float) for row in shown) for column in columns]
     return {
         "headings": [(column_heading(column, lang), right) for column, right in zip(columns, numeric, strict=True)],
-        "rows": [[(_cell(c, row.get(c), lang), right) for c, right in zip(columns, numeric, strict=True)] for row in shown],
+        "rows": [
+            [(_cell(c, row.get(c), lang), right) for c, right in zip(columns, numeric, strict=True)] for row in shown
+        ],
         "more": len(rows) - len(shown),
     }
 
@@ -63,13 +78,36 @@ def _findings(study: Study, tables: dict[str, list[Row]]) -> list[tuple[str, str
         remark = f"C{found.crack}, {title_of(where, lang)}" + say(" * corrected", lang) * found.corrected
         cards.append((say("Largest width", lang), f"{found.width:.2f} ± {found.uncertainty:.2f} {units}", remark))
     if final:
-        length, count = sum(crack_map.length for crack_map in final), sum(len(crack_map.cracks()) for crack_map in final)
-        cards.append((say("Crack length", lang), f"{length / 1000:.2f} m" if units == "mm" else f"{length:.0f} px", say("{} cracks", lang).format(count)))
+        length, count = (
+            sum(crack_map.length for crack_map in final),
+            sum(len(crack_map.cracks()) for crack_map in final),
+        )
+        cards.append(
+            (
+                say("Crack length", lang),
+                f"{length / 1000:.2f} m" if units == "mm" else f"{length:.0f} px",
+                say("{} cracks" if count != 1 else "1 crack", lang).format(count),
+            )
+        )
         spalls = [area.area for crack_map in final for area in crack_map.damage if area.kind == "spall"]
-        cards.append((say("Spalled area", lang), f"{sum(spalls) / 1e6:.3f} m²" if units == "mm" else f"{sum(spalls):.0f} px²", say("{} places", lang).format(len(spalls))))
+        cards.append(
+            (
+                say("Spalled area", lang),
+                f"{sum(spalls) / 1e6:.3f} m²" if units == "mm" else f"{sum(spalls):.0f} px²",
+                say("{} places" if len(spalls) != 1 else "1 place", lang).format(len(spalls)),
+            )
+        )
     if classes := tables.get("damage_class"):
-        worst = max((row for row in classes if row["step"] == classes[-1]["step"]), key=lambda row: row["max_width_mm"] or 0)
-        cards.append((say("Damage class", lang), _cell("damage_class", worst["damage_class"], lang), say("unloaded from {}", lang).format(worst["drift"])))
+        worst = max(
+            (row for row in classes if row["step"] == classes[-1]["step"]), key=lambda row: row["max_width_mm"] or 0
+        )
+        cards.append(
+            (
+                say("Damage class", lang),
+                _cell("damage_class", worst["damage_class"], lang),
+                say("unloaded from {}", lang).format(worst["drift"]),
+            )
+        )
     if loads := [row["peak_load_kN"] for row in tables.get("load_summary", []) if row["peak_load_kN"]]:
         cards.append((say("Peak load", lang), " / ".join(f"{load:+.0f}" for load in loads) + " kN", ""))
     priced = [row for row in tables.get("quantities", []) if row["amount"]]
@@ -78,7 +116,9 @@ def _findings(study: Study, tables: dict[str, list[Row]]) -> list[tuple[str, str
         cards.append((say("Repair cost", lang), f"{sum(row['cost'] or 0 for row in priced):,.0f}", remark))
     if study.changes is not None:
         counts = (sum(change.change == kind for change in study.changes) for kind in ("new", "longer", "wider"))
-        cards.append((say("Since the earlier survey", lang), say("{} new, {} longer, {} wider", lang).format(*counts), ""))
+        cards.append(
+            (say("Since the earlier survey", lang), say("{} new, {} longer, {} wider", lang).format(*counts), "")
+        )
     return cards
 
 
@@ -111,7 +151,9 @@ def _render(template: str, lang: str, **values: Any) -> bytes:
     return page.encode("utf-8", "replace")
 
 
-def report_bytes(study: Study, tables: dict[str, list[Row]], figures: dict[str, bytes], thumbnail: Callable[[str], bytes | None]) -> bytes:
+def report_bytes(
+    study: Study, tables: dict[str, list[Row]], figures: dict[str, bytes], thumbnail: Callable[[str], bytes | None]
+) -> bytes:
     lang = study.settings.lang
 
     def picture(name: str) -> str | None:
@@ -119,11 +161,26 @@ def report_bytes(study: Study, tables: dict[str, list[Row]], figures: dict[str, 
 
     def table(name: str, *without: str) -> dict[str, Any] | None:
         rows = tables.get(name, [])
-        rows = [row for row in rows if row.get("area", "all") == "all" and row.get("status") != "no crack"] if name in ("width_history", "totals") else rows
+        rows = (
+            [row for row in rows if row.get("area", "all") == "all" and row.get("status") != "no crack"]
+            if name in ("width_history", "totals")
+            else rows
+        )
         return _table(rows, lang, without) if rows else None
 
-    defects = sorted((d for found in study.defects.values() for d in found if d.close_up), key=lambda d: -(d.width or 1e9 * bool(d.area)))
-    notes = [*study.notes, *(note for crack_map in study.maps for note in crack_map.warnings if study.kind == "survey" or note.code == "pixels")]
+    defects = sorted(
+        (d for found in study.defects.values() for d in found if d.close_up),
+        key=lambda d: -(d.width or 1e9 * bool(d.area)),
+    )
+    notes = [
+        *study.notes,
+        *(
+            note
+            for crack_map in study.maps
+            for note in crack_map.warnings
+            if study.kind == "survey" or note.code == "pixels"
+        ),
+    ]
     errors = [abs(row["error_mm"]) for row in tables.get("readings", []) if row["error_mm"] is not None]
     return _render(
         "report.html",
@@ -132,10 +189,18 @@ def report_bytes(study: Study, tables: dict[str, list[Row]], figures: dict[str, 
         title=study.title,
         findings=_findings(study, tables),
         notes=list(dict.fromkeys(note.text(lang) for note in notes)),
-        warned=sum(any(note.code != "pixels" for note in crack_map.warnings) for crack_map in study.maps if study.kind != "survey"),
+        warned=sum(
+            any(note.code != "pixels" for note in crack_map.warnings)
+            for crack_map in study.maps
+            if study.kind != "survey"
+        ),
         maps=[(title_of(crack_map, lang), picture(crack_map.name)) for crack_map in study.maps[:MOST_MAPS]],
         coverage=[picture(f"{crack_map.name}_coverage") for crack_map in study.maps if study.kind == "survey"],
-        close_ups=[(defect, _data_uri(defect.close_up.read(), "image/jpeg")) for defect in defects[:MOST_CLOSE_UPS] if defect.close_up],
+        close_ups=[
+            (defect, _data_uri(defect.close_up.read(), "image/jpeg"))
+            for defect in defects[:MOST_CLOSE_UPS]
+            if defect.close_up
+        ],
         figures={name: _data_uri(content, "image/svg+xml") for name, content in figures.items()},
         table=table,
         reading_error=float(np.mean(errors)) if errors else None,
@@ -145,4 +210,10 @@ def report_bytes(study: Study, tables: dict[str, list[Row]], figures: dict[str, 
 
 def comparison_bytes(rows: list[Row], figures: dict[str, bytes], lang: str) -> bytes:
     uris = {name: _data_uri(content, "image/svg+xml") for name, content in figures.items()}
-    return _render("comparison.html", lang, title=say("Specimens compared", lang), figures=uris, rows=_table(rows, lang, ("photo", "largest_drift")))
+    return _render(
+        "comparison.html",
+        lang,
+        title=say("Specimens compared", lang),
+        figures=uris,
+        rows=_table(rows, lang, ("photo", "largest_drift")),
+    )

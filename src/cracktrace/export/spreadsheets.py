@@ -74,12 +74,16 @@ def workbook_bytes(sheets: dict[str, list[Row]], lang: str) -> bytes:
             for place, column in enumerate(columns):
                 title = column if lang == "en" else column_heading(column, lang)
                 sheet.write_string(0, place, title, bold)
-                sheet.set_column(place, place, max(10, len(title) * (1 if lang == "en" else 2) + 3, 20 * (column == "photo")))
+                sheet.set_column(
+                    place, place, max(10, len(title) * (1 if lang == "en" else 2) + 3, 20 * (column == "photo"))
+                )
             for number, row in enumerate(rows, 1):
                 for place, column in enumerate(columns):
                     value = row.get(column)
                     if isinstance(value, str | bool):
-                        sheet.write_string(number, place, plain(value) if isinstance(value, str) else str(_csv_cell(value)), as_text)
+                        sheet.write_string(
+                            number, place, plain(value) if isinstance(value, str) else str(_csv_cell(value)), as_text
+                        )
                     elif value is not None:
                         sheet.write_number(number, place, value)
             sheet.freeze_panes(1, 0)

@@ -67,4 +67,6 @@ class Study:
     def course(self) -> list[CrackMap | Gap]:
         """Maps and gaps together, in the order of the test."""
         entries: list[CrackMap | Gap] = [*self.maps, *self.gaps]
-        return sorted(entries, key=lambda entry: (list(self.layouts).index(entry.face), entry.step.index if entry.step else 0))
+        return sorted(
+            entries, key=lambda entry: (list(self.layouts).index(entry.face), entry.step.index if entry.step else 0)
+        )

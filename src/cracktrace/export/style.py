@@ -97,7 +97,9 @@ def hatch_lines(polygon: shapely.Polygon, spacing: float, crossed: bool) -> list
     left, bottom, right, top = polygon.bounds
     rise = top - bottom
     starts = np.arange(left - rise, right, spacing * np.sqrt(2))
-    lines = [[(x, bottom), (x + rise, top)] for x in starts] + [[(x, top), (x + rise, bottom)] for x in starts if crossed]
+    lines = [[(x, bottom), (x + rise, top)] for x in starts] + [
+        [(x, top), (x + rise, bottom)] for x in starts if crossed
+    ]
     parts = shapely.get_parts(shapely.intersection(shapely.linestrings(lines), polygon))
     return [np.array(part.coords) for part in parts if part.length]
 

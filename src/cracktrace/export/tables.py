@@ -16,7 +16,19 @@ from cracktrace.measure.summary import Vertices, band_names, joined_groups, mean
 from cracktrace.survey.defects import coverage
 
 Row = dict[str, Any]
-HISTORY_COLUMNS = ("photo", "drift", "cycle", "phase", "area", "kind", "max_width_mm", "reading", "crack", "x_mm", "y_mm")
+HISTORY_COLUMNS = (
+    "photo",
+    "drift",
+    "cycle",
+    "phase",
+    "area",
+    "kind",
+    "max_width_mm",
+    "reading",
+    "crack",
+    "x_mm",
+    "y_mm",
+)
 MOSTLY = 0.5
 
 
@@ -60,15 +72,28 @@ def width_history(study: Study) -> Iterator[Row]:
         unseen = None if isinstance(entry, Gap) else shapely.union_all(entry.unseen)
         for area, region in areas.items():
             inside = vertices if region is None else vertices.inside(region)
-            hidden = region is not None and unseen is not None and not unseen.is_empty and (region & unseen).area > MOSTLY * region.area
+            hidden = (
+                region is not None
+                and unseen is not None
+                and not unseen.is_empty
+                and (region & unseen).area > MOSTLY * region.area
+            )
             for kind in kinds[entry.face]:
                 own = inside.of_kind(kind)
                 found = {} if isinstance(entry, Gap) else widest_columns(own, entry.units)
                 status = "measured" if found else "width unknown" if len(own.points) else "no crack"
                 if isinstance(entry, Gap) or hidden:
                     status = "failed" if isinstance(entry, Gap) else "partly seen" if found else "not seen"
-                row = dict.fromkeys(HISTORY_COLUMNS) | heading(entry) | {"area": area, "kind": kind, "status": status} | found
-                yield row | {"drift_rad": entry.step and entry.step.drift_rad, "direction": entry.step and entry.step.direction}
+                row = (
+                    dict.fromkeys(HISTORY_COLUMNS)
+                    | heading(entry)
+                    | {"area": area, "kind": kind, "status": status}
+                    | found
+                )
+                yield row | {
+                    "drift_rad": entry.step and entry.step.drift_rad,
+                    "direction": entry.step and entry.step.direction,
+                }
 
 
 def cracks(study: Study) -> Iterator[Row]:
@@ -85,13 +110,20 @@ def cracks(study: Study) -> Iterator[Row]:
             lengths = {kind: sum(run.length for run in runs if run.kind == kind) for kind in KINDS}
             yield (
                 heading(crack_map)
-                | {"crack": crack, "kind": max(lengths, key=lengths.__getitem__), f"length_{units}": round(vertices.length, 1)}
+                | {
+                    "crack": crack,
+                    "kind": max(lengths, key=lengths.__getitem__),
+                    f"length_{units}": round(vertices.length, 1),
+                }
                 | {f"{kind}_{units}": round(length, 1) for kind, length in lengths.items()}
                 | {f"max_width_{units}": None}
                 | widest[crack]
                 | {"joined": groups[crack], f"joined_max_width_{units}": largest.get(groups[crack])}
                 | {"direction": first.direction, "first_step": first.first_step, "source": first.source}
-                | {"confidence": round(max(run.confidence for run in runs), 2), "corrected": bool(vertices.corrected.any())}
+                | {
+                    "confidence": round(max(run.confidence for run in runs), 2),
+                    "corrected": bool(vertices.corrected.any()),
+                }
             )
 
 
@@ -101,7 +133,12 @@ def spalls(study: Study) -> Iterator[Row]:
         for number, area in enumerate(crack_map.damage, 1):
             x, y = area.polygon.representative_point().coords[0]
             sizes = {f"area_{units}2": round(area.area), f"x_{units}": round(x, 1), f"y_{units}": round(y, 1)}
-            yield heading(crack_map) | {"spall": number, "kind": area.kind} | sizes | {"confidence": round(area.confidence, 2), "corrected": area.corrected}
+            yield (
+                heading(crack_map)
+                | {"spall": number, "kind": area.kind}
+                | sizes
+                | {"confidence": round(area.confidence, 2), "corrected": area.corrected}
+            )
 
 
 def totals(study: Study) -> Iterator[Row]:
@@ -109,14 +146,22 @@ def totals(study: Study) -> Iterator[Row]:
     limits = study.settings.width_bands_mm
     for entry in study.course():
         layout = study.layouts[entry.face]
-        areas: dict[str, shapely.Geometry | None] = {"all": None, **layout.areas, **{m.name: m.region for m in layout.members}}
+        areas: dict[str, shapely.Geometry | None] = {
+            "all": None,
+            **layout.areas,
+            **{m.name: m.region for m in layout.members},
+        }
         for area, region in areas.items():
             row = heading(entry) | {"area": area}
             if isinstance(entry, Gap):
                 yield row | {"status": "failed"}
                 continue
             units = entry.units
-            runs = entry.runs if region is None else [part for run in entry.runs for part in run.keeping(shapely.intersects_xy(region, *run.points.T))]
+            runs = (
+                entry.runs
+                if region is None
+                else [part for run in entry.runs for part in run.keeping(shapely.intersects_xy(region, *run.points.T))]
+            )
             vertices = Vertices.of(runs)
             row |= {"status": "measured", f"length_{units}": round(vertices.length, 1)}
             row |= {f"{kind}_{units}": round(sum(run.length for run in runs if run.kind == kind), 1) for kind in KINDS}
@@ -125,8 +170,14 @@ def totals(study: Study) -> Iterator[Row]:
                 row |= {f"width_{name.replace(' ', '_')}_mm": round(length, 1) for name, length in bands}
             if layout.hinge is not None:
                 inside = vertices.inside(layout.hinge).length
-                row |= {f"in_hinge_{units}": round(inside, 1), f"outside_hinge_{units}": round(vertices.length - inside, 1)}
-            row |= {f"{kind}_spacing_{units}": rounded(mean_spacing([run for run in runs if run.kind == kind]), 0) for kind in KINDS[:2]}
+                row |= {
+                    f"in_hinge_{units}": round(inside, 1),
+                    f"outside_hinge_{units}": round(vertices.length - inside, 1),
+                }
+            row |= {
+                f"{kind}_spacing_{units}": rounded(mean_spacing([run for run in runs if run.kind == kind]), 0)
+                for kind in KINDS[:2]
+            }
             for kind in DAMAGE_KINDS:
                 parts = [d.polygon if region is None else d.polygon & region for d in entry.damage if d.kind == kind]
                 row[f"{kind}_{units}2"] = round(sum(part.area for part in parts))
@@ -151,7 +202,9 @@ def photos(study: Study) -> Iterator[Row]:
                 f"narrowest_{units}": rounded(view["narrowest"], 2),
                 "blur_px": view["blur_px"],
                 "level": view["level"],
-                "notes": "" if study.kind == "survey" else " ".join(n.text(study.settings.lang) for n in crack_map.warnings if n.code != "pixels"),
+                "notes": ""
+                if study.kind == "survey"
+                else " ".join(n.text(study.settings.lang) for n in crack_map.warnings if n.code != "pixels"),
             }
     for failure in study.failures:
         yield {"photo": failure.file.name, "status": "failed", "notes": failure.reason}
@@ -163,7 +216,12 @@ def quantities(study: Study) -> Iterator[Row]:
     for crack_map in last.values() if study.kind == "test" else study.maps:
         for item in repair_quantities(crack_map, study.settings):
             row = heading(crack_map) | {"item": item.item, "band_mm": item.band, "repair": item.repair}
-            yield row | {"amount": round(item.amount, 4 if item.unit == "m²" else 3), "unit": item.unit.replace("²", "2"), "price": item.price, "cost": rounded(item.cost, 2)}
+            yield row | {
+                "amount": round(item.amount, 4 if item.unit == "m²" else 3),
+                "unit": item.unit.replace("²", "2"),
+                "price": item.price,
+                "cost": rounded(item.cost, 2),
+            }
 
 
 def readings(study: Study) -> Iterator[Row]:
@@ -185,7 +243,16 @@ def corrections(study: Study) -> Iterator[Row]:
         for edit in crack_map.record.get("corrections", []):
             if edit["here"]:
                 place = {f"x_{crack_map.units}": edit["x"], f"y_{crack_map.units}": edit["y"]}
-                yield heading(crack_map) | {"correction": edit["id"], "action": edit["action"], "kind": edit["kind"], "known_mm": edit["value"]} | place
+                yield (
+                    heading(crack_map)
+                    | {
+                        "correction": edit["id"],
+                        "action": edit["action"],
+                        "kind": edit["kind"],
+                        "known_mm": edit["value"],
+                    }
+                    | place
+                )
 
 
 def defects(study: Study) -> Iterator[Row]:
@@ -212,7 +279,10 @@ def defects(study: Study) -> Iterator[Row]:
 def covered(study: Study) -> Iterator[Row]:
     for crack_map in study.maps if study.kind == "survey" else []:
         for width, region in coverage(crack_map).items():
-            sizes = {f"area_{crack_map.units}2": round(region.area), "share": round(region.area / crack_map.outline.area, 3)}
+            sizes = {
+                f"area_{crack_map.units}2": round(region.area),
+                "share": round(region.area / crack_map.outline.area, 3),
+            }
             yield {"map": crack_map.name, "narrowest_mm": width if width < 1e9 else None} | sizes
 
 

@@ -29,5 +29,7 @@ def column_heading(column: str, lang: str) -> str:
         return ("mm/px" if column == "mm_per_px" else name.replace("_", " ").capitalize()) + unit
     band = re.fullmatch(r"width_(?:under_([\d.]+)|from_([\d.]+)|([\d.]+)_to_([\d.]+))", name)
     if band:
-        return (f"幅{band[1]}未満" if band[1] else f"幅{band[2]}以上" if band[2] else f"幅{band[3]}～{band[4]}") + f"の長さ{unit}"
+        return (
+            f"幅{band[1]}未満" if band[1] else f"幅{band[2]}以上" if band[2] else f"幅{band[3]}～{band[4]}"
+        ) + f"の長さ{unit}"
     return _japanese()["columns"].get(column, _japanese()["columns"].get(name, name)) + unit

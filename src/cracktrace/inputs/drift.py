@@ -31,7 +31,9 @@ def parse_drift(text: str, unit: str = "") -> tuple[float, int | None]:
     plain = normal(re.sub(f"[{_CIRCLED}]", "", text)).casefold().replace(" ", "").replace(",", ".").replace("⁄", "/")
     plain = re.sub(r"^'|^=?\"|\"$", "", plain).removeprefix("r=")
     if re.fullmatch(_DATE, plain):
-        raise ValueError(f"the drift '{text}' looks like a date that Excel made of a fraction. Format the column as text and type it again, as in 1/50.")
+        raise ValueError(
+            f"the drift '{text}' looks like a date that Excel made of a fraction. Format the column as text and type it again, as in 1/50."
+        )
     if plain.startswith("±"):
         raise ValueError(f"the drift '{text}' has both signs. Give each photo its own.")
     found = re.fullmatch(rf"([+-]?){_NUMBER}(?:/{_NUMBER})?(.*)", plain)
@@ -42,7 +44,9 @@ def parse_drift(text: str, unit: str = "") -> tuple[float, int | None]:
     value = float(found[2]) / float(found[3] or 1)
     factor = unit_factor(found[4]) or (1.0 if found[3] else unit_factor(unit))
     if factor is None and value > LARGEST_BARE:
-        raise ValueError(f"the drift '{text}' may be a percentage or radians. Write {plain}% or {plain}rad, or put the unit in the heading, as in 'drift (%)'.")
+        raise ValueError(
+            f"the drift '{text}' may be a percentage or radians. Write {plain}% or {plain}rad, or put the unit in the heading, as in 'drift (%)'."
+        )
     value *= factor or 1.0
     if value > LARGEST_DRIFT:
         raise ValueError(f"the drift '{text}' is {value:g} rad, which is over the limit of {LARGEST_DRIFT}")

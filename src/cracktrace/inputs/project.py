@@ -50,11 +50,17 @@ def _region(region: Region, grid: Grid | None) -> shapely.Geometry:
     parts += [shapely.make_valid(shapely.Polygon(region.polygon))] if region.polygon else []
     names = list(region.cells)
     if grid and (region.columns or region.rows):
-        names += [f"{row}-{column}" for row in region.rows or grid.row_labels for column in region.columns or grid.column_labels]
+        names += [
+            f"{row}-{column}"
+            for row in region.rows or grid.row_labels
+            for column in region.columns or grid.column_labels
+        ]
     cells = {normal(name): cell for name, cell in grid.cells().items()} if grid else {}
     for name in names:
         if normal(name) not in cells:
-            raise ValueError(f"there is no cell '{name}'. Cells are named like {', '.join(list(cells)[:2]) or 'nothing without a grid'}.")
+            raise ValueError(
+                f"there is no cell '{name}'. Cells are named like {', '.join(list(cells)[:2]) or 'nothing without a grid'}."
+            )
         parts.append(cells[normal(name)])
     whole = shapely.union_all(parts)
     if not whole.area:
@@ -68,7 +74,9 @@ def _layout(spec: FaceSpec) -> Layout:
     names = [region.name for region in (*spec.areas, *spec.members)] + ["all", *(grid.cells() if grid else ())]
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
-        raise ValueError(f"the name '{twice}' is taken: areas, members and cells each need their own, and 'all' is the whole face")
+        raise ValueError(
+            f"the name '{twice}' is taken: areas, members and cells each need their own, and 'all' is the whole face"
+        )
     return Layout(
         spec.axis,
         grid,
@@ -96,14 +104,18 @@ def _face_specs(spec: ProjectSpec) -> dict[str, FaceSpec]:
             raise ValueError("each of the [[faces]] needs a name of its own")
         own = face.model_fields_set
         own = own | {"grid", "scale", "corners", "size"} if own & {"grid", "scale", "size"} else own
-        faces[face.name] = face.model_copy(update={key: getattr(spec, key) for key in FaceSpec.model_fields if key not in own})
+        faces[face.name] = face.model_copy(
+            update={key: getattr(spec, key) for key in FaceSpec.model_fields if key not in own}
+        )
     return faces or {"": spec}
 
 
 def with_overrides(settings: Settings, overrides: dict[str, Any]) -> Settings:
     settings = validated(Settings, dict(settings) | overrides, "settings")
     if settings.crack_prices_per_m and len(settings.crack_prices_per_m) != len(settings.width_bands_mm) + 1:
-        raise InputError(f"settings: crack_prices_per_m needs {len(settings.width_bands_mm) + 1} prices, one for each width band")
+        raise InputError(
+            f"settings: crack_prices_per_m needs {len(settings.width_bands_mm) + 1} prices, one for each width band"
+        )
     return settings.model_copy(update={"model": settings.model and settings.model.resolve()})
 
 
@@ -129,7 +141,11 @@ def read_project(path: Path, overrides: dict[str, Any]) -> Project:
     faces = {}
     for name, face in specs.items():
         whole = [shot.photo for stage in stages if stage.face == name for shot in stage.shots if not shot.cell]
-        anchor = listed(face.grid.hint_photo, "hint_photo") if face.grid and face.grid.hint_photo else next(iter(whole), None)
+        anchor = (
+            listed(face.grid.hint_photo, "hint_photo")
+            if face.grid and face.grid.hint_photo
+            else next(iter(whole), None)
+        )
         faces[name] = Face(layouts[name], _placement(face, layouts[name].grid), anchor)
     model = spec.settings.model and locate(str(spec.settings.model), folder)
     return Project(

@@ -152,7 +152,11 @@ def _suggestion(root: type[BaseModel], place: tuple[int | str, ...]) -> str:
     if near := difflib.get_close_matches(key.casefold(), model.model_fields, 1, 0.6):
         return f" Did you mean '{near[0]}'?"
     near = difflib.get_close_matches(key.casefold(), homes, 1, 0.6)
-    return f" Did you mean '{near[0]}', {homes[near[0]]}?" if near else f" The keys here are: {', '.join(model.model_fields)}."
+    return (
+        f" Did you mean '{near[0]}', {homes[near[0]]}?"
+        if near
+        else f" The keys here are: {', '.join(model.model_fields)}."
+    )
 
 
 def validated(model: type[Model], values: dict[str, Any], source: object) -> Model:
@@ -162,7 +166,9 @@ def validated(model: type[Model], values: dict[str, Any], source: object) -> Mod
     except ValidationError as failure:
         problems = []
         for error in failure.errors():
-            place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
+            place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(
+                "."
+            )
             if error["type"] == "extra_forbidden":
                 problems.append(f"'{place}' is not a setting.{_suggestion(model, error['loc'])}")
             elif error["type"] == "missing":

@@ -47,7 +47,14 @@ def read_name(stem: str) -> tuple[float | None, int | None, str | None]:
     circled = re.search("[①-⑩]", stem)
     text = normal(re.sub("[①-⑩]", " ", stem)).casefold()
     words = set(re.findall("[a-z]+", text))
-    phase = next((name for name, spellings in PHASES.items() if any(word in (words if word.isascii() else text) for word in spellings)), None)
+    phase = next(
+        (
+            name
+            for name, spellings in PHASES.items()
+            if any(word in (words if word.isascii() else text) for word in spellings)
+        ),
+        None,
+    )
     counted = re.search(r"(?<![a-z])(?:c|cyc|cycle)[-_ ]?(\d{1,2})(?!\d)|(\d{1,2})(?:st|nd|rd|th|サイクル|回目)", text)
     cycle = int(normal(circled[0])) if circled else int(counted[1] or counted[2]) if counted else None
     found = _PERCENT.search(text) or _FRACTION.search(text)
@@ -69,7 +76,10 @@ def _ordered(photos: list[Path]) -> list[Path]:
     if all(times) and len(set(times)) > len(times) / 2:
         return [photo for _, photo in sorted(zip(times, photos, strict=True), key=lambda pair: str(pair[0]))]
     names = {photo: read_name(photo.stem) for photo in photos}
-    numbered = all(re.match(r"[^\d%+]*(?<![-+])\d+(?![\d.%])", _FRACTION.sub("%", normal(photo.stem).casefold())) for photo in photos)
+    numbered = all(
+        re.match(r"[^\d%+]*(?<![-+])\d+(?![\d.%])", _FRACTION.sub("%", normal(photo.stem).casefold()))
+        for photo in photos
+    )
     numbers = {found[0] for photo in photos if (found := re.search(r"\d+", photo.stem))}
     if (numbered and len(numbers) == len(photos)) or any(drift is None for drift, _, _ in names.values()):
         return photos

@@ -123,7 +123,9 @@ def read_steps(path: Path, folder: Path, cells: dict[str, list[str]], is_drawing
         faces = {_folded(name): name for name in cells}
         face = faces.get(_folded(row.text("face"))) if row.text("face") or len(cells) > 1 else next(iter(cells))
         if face is None:
-            raise row.error(f"face '{row.text('face')}' is not in the project file, which has: {', '.join(cells) or 'no [[faces]]'}")
+            raise row.error(
+                f"face '{row.text('face')}' is not in the project file, which has: {', '.join(cells) or 'no [[faces]]'}"
+            )
         drift, circled = _drift(row)
         before = latest.get(face)
         unloaded = "unloaded" if before and before.step.phase != "initial" else "initial"
@@ -132,15 +134,26 @@ def read_steps(path: Path, folder: Path, cells: dict[str, list[str]], is_drawing
             raise row.error("an initial step comes after loading has begun. Put the rows in the order of the test.")
         cell = {_folded(name): name for name in cells[face]}.get(_folded(normal(row.text("cell"))))
         if row.text("cell") and cell is None:
-            raise row.error(f"cell '{row.text('cell')}' is not in the grid, whose cells are named like {', '.join(cells[face][:2]) or 'nothing'}")
+            raise row.error(
+                f"cell '{row.text('cell')}' is not in the grid, whose cells are named like {', '.join(cells[face][:2]) or 'nothing'}"
+            )
         photo = locate(row.text("photo"), folder)
         if photo in rows_of:
             raise row.error(f"{row.text('photo')} is also in row {rows_of[photo]}")
         rows_of[photo] = row.number
         label = photo.relative_to(folder).as_posix() if photo.is_relative_to(folder) else photo.name
-        shot = Shot(photo, label, cell, _choice(row, "source", SOURCES) == "drawing" if row.text("source") else is_drawing)
+        shot = Shot(
+            photo, label, cell, _choice(row, "source", SOURCES) == "drawing" if row.text("source") else is_drawing
+        )
         direction = "positive" if drift > 0 else "negative" if drift < 0 else before and before.step.direction
-        step = Step(before.step.index + 1 if before else 0, spell_drift(drift), drift, _cycle(row, circled, phase), phase, "initial" if phase == "initial" else direction)
+        step = Step(
+            before.step.index + 1 if before else 0,
+            spell_drift(drift),
+            drift,
+            _cycle(row, circled, phase),
+            phase,
+            "initial" if phase == "initial" else direction,
+        )
         same = before and (before.step.drift, before.step.cycle, before.step.phase) == (step.drift, step.cycle, phase)
         if before and same and all((other.cell, other.is_drawing) != (cell, shot.is_drawing) for other in before.shots):
             before.shots.append(shot)
@@ -152,7 +165,9 @@ def read_steps(path: Path, folder: Path, cells: dict[str, list[str]], is_drawing
 
 def _factor(row: Row, column: str, units: dict[str, float]) -> float:
     if row.units[column] not in units:
-        raise InputError(f"{row.path}: the unit '{row.units[column]}' of {column} is not one of {', '.join(filter(None, units))}")
+        raise InputError(
+            f"{row.path}: the unit '{row.units[column]}' of {column} is not one of {', '.join(filter(None, units))}"
+        )
     return units[row.units[column]]
 
 
@@ -174,10 +189,18 @@ def read_readings(path: Path, folder: Path, photos: set[Path]) -> list[Reading]:
 
 
 def read_load(
-    path: Path, drift: str | None, load: str | None, drift_unit: str | None, load_unit: str | None, height_mm: float | None
+    path: Path,
+    drift: str | None,
+    load: str | None,
+    drift_unit: str | None,
+    load_unit: str | None,
+    height_mm: float | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Drift in radians and load in kN. A displacement in mm becomes a drift over `height_mm`."""
-    columns = {"drift": (drift,) if drift else DRIFT_HEADINGS, "load": (load,) if load else ("load_kN", "q", "荷重", "水平力", "せん断力")}
+    columns = {
+        "drift": (drift,) if drift else DRIFT_HEADINGS,
+        "load": (load,) if load else ("load_kN", "q", "荷重", "水平力", "せん断力"),
+    }
     rows = read_table(path, dict(columns), ("drift", "load"), MAX_LOAD_ROWS)
     units = rows[0].units
     if not re.search(r"\d", rows[0].text("load")) and len(rows) > 1:  # loggers write the units in a row of their own
@@ -193,7 +216,11 @@ def read_load(
         factor = LENGTH_UNITS[units["drift"]] / height_mm
     if factor is None:
         raise InputError(f"{path}: the drift unit '{units['drift']}' is not one of rad, %, mrad or mm")
-    drifts = np.array([_drift(row)[0] if text else row.value("drift") * factor for row, text in zip(rows, spelt, strict=True)])
+    drifts = np.array(
+        [_drift(row)[0] if text else row.value("drift") * factor for row, text in zip(rows, spelt, strict=True)]
+    )
     if np.abs(drifts).max() > LARGEST_DRIFT:
-        raise rows[int(np.abs(drifts).argmax())].error(f"the drift is over {LARGEST_DRIFT} rad, so it may be a percentage. Give `drift_unit` under [load_columns].")
+        raise rows[int(np.abs(drifts).argmax())].error(
+            f"the drift is over {LARGEST_DRIFT} rad, so it may be a percentage. Give `drift_unit` under [load_columns]."
+        )
     return drifts, loads

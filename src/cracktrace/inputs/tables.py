@@ -83,7 +83,9 @@ class Row:
     def value(self, column: str) -> float:
         text = normal(self.text(column)).replace(" ", "")
         if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text) and self.units.get(",") != "decimal":
-            raise self.error(f"{column} '{text}' could have a decimal comma or a thousands comma. Write it without one.")
+            raise self.error(
+                f"{column} '{text}' could have a decimal comma or a thousands comma. Write it without one."
+            )
         try:
             value = float(text.replace(",", "" if "." in text and text.find(",") < text.find(".") else "."))
         except ValueError:
@@ -96,12 +98,16 @@ class Row:
 def _heading(cell: str) -> tuple[str, str]:
     """A heading's name and unit: "Drift (%)", "drift [%]" and "drift_%" are all drift in %."""
     text = normal(cell).casefold()
-    found = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", text) or re.fullmatch(r"(.+?)[_ ](mm|cm|m|kn|n|tf|rad|%|percent)", text)
+    found = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", text) or re.fullmatch(
+        r"(.+?)[_ ](mm|cm|m|kn|n|tf|rad|%|percent)", text
+    )
     name, unit = found.groups() if found else (text, "")
     return re.sub(r"[\s_-]", "", name), unit.replace(" ", "")
 
 
-def _find_header(rows: list[list[str]], columns: dict[str, Iterable[str]], required: Iterable[str]) -> tuple[int, dict[str, int]] | None:
+def _find_header(
+    rows: list[list[str]], columns: dict[str, Iterable[str]], required: Iterable[str]
+) -> tuple[int, dict[str, int]] | None:
     known = {_heading(alias)[0]: name for name, aliases in columns.items() for alias in aliases}
     for number, row in enumerate(rows[:HEADER_WITHIN]):
         places: dict[str, int] = {}

@@ -14,7 +14,9 @@ _PATH_OPTIONS = ("model", "control_points", "previous")
 
 def run_again(results: Path, progress: Progress | None = None) -> Result:
     job = read_job(results)
-    options = {key: results / value if key in _PATH_OPTIONS and value else value for key, value in job["options"].items()}
+    options = {
+        key: results / value if key in _PATH_OPTIONS and value else value for key, value in job["options"].items()
+    }
     if job["kind"] == "test":
         return run(results / job["project"], results, progress=progress, **options)
     if job["kind"] == "survey":

@@ -66,9 +66,18 @@ def _windows(photo: Path, given: ScaleGiven) -> _Part:
     spans = []
     for side in ortho.size_px:
         edges = np.linspace(0, side, -(-side // WINDOW_PX) + 1).astype(int).tolist()
-        spans.append([(max(0, a - WINDOW_OVERLAP_PX // 2), min(side, b + WINDOW_OVERLAP_PX // 2)) for a, b in zip(edges, edges[1:], strict=False)])
+        spans.append(
+            [
+                (max(0, a - WINDOW_OVERLAP_PX // 2), min(side, b + WINDOW_OVERLAP_PX // 2))
+                for a, b in zip(edges, edges[1:], strict=False)
+            ]
+        )
     views: list[tuple[Path, Window | None, Mapping]] = [
-        (photo, (left, top, right, bottom), replace(whole, size_px=(right - left, bottom - top), homography=shift(-left, -top) @ whole.homography))
+        (
+            photo,
+            (left, top, right, bottom),
+            replace(whole, size_px=(right - left, bottom - top), homography=shift(-left, -top) @ whole.homography),
+        )
         for top, bottom in spans[1]
         for left, right in spans[0]
     ]
@@ -77,12 +86,16 @@ def _windows(photo: Path, given: ScaleGiven) -> _Part:
 
 def _placed(photos: list[Path], given: ScaleGiven, study: Study, job: Job) -> list[_Part]:
     read = job.workers.map("Reading photos", read_frame, [(photo,) for photo in photos])
-    study.failures += [failure(photo, frame) for photo, frame in zip(photos, read, strict=True) if isinstance(frame, InputError)]
+    study.failures += [
+        failure(photo, frame) for photo, frame in zip(photos, read, strict=True) if isinstance(frame, InputError)
+    ]
     frames = {photo: frame for photo, frame in zip(photos, read, strict=True) if not isinstance(frame, InputError)}
     photos, parts = list(frames), []
     for group in connect(list(frames.values()), job.workers) if frames else []:
         if len(group.photos) == 1 and len(frames) > 1:
-            study.failures.append(Failure(photos[group.photos[0]], "it could not be placed: no other photo overlaps it enough"))
+            study.failures.append(
+                Failure(photos[group.photos[0]], "it could not be placed: no other photo overlaps it enough")
+            )
             continue
         mappings = {photos[photo]: group.block.mapping(index) for index, photo in enumerate(group.photos)}
         matrix, used = to_scale(mappings, given, group.block)
@@ -105,7 +118,11 @@ def _add_part(study: Study, part: _Part, job: Job) -> None:
     if not views:
         return
     crack_map = merge_views(name, views, study.layouts[""], study.settings)
-    crack_map.record["survey"] = {"scale": part.scale.source, "scale_share": part.scale.share, "vertical": part.vertical}
+    crack_map.record["survey"] = {
+        "scale": part.scale.source,
+        "scale_share": part.scale.share,
+        "vertical": part.vertical,
+    }
     if part.vertical == "the photos' own" and part.views[0][1] is None:
         crack_map.warnings.append(Note("no_vertical"))
     if study.maps:
@@ -126,7 +143,9 @@ def _compare(study: Study, earlier: CrackMap, earlier_mosaic: tuple[np.ndarray, 
         if "px" in (earlier.units, now.units):
             raise InputError("both surveys need a scale")
         canvas = Canvas.over(now.outline.bounds, earlier_mosaic[1].pixel, 6000)
-        study.changes = changes_since(earlier, now, align(earlier_mosaic, (mosaic(study.pictures[now.name], canvas), canvas)))
+        study.changes = changes_since(
+            earlier, now, align(earlier_mosaic, (mosaic(study.pictures[now.name], canvas), canvas))
+        )
     except InputError as error:
         study.notes.append(Note("not_compared", {"reason": str(error)}))
 
@@ -153,7 +172,9 @@ def run_survey(
     `previous` is the results folder of an earlier survey to compare with. `scheduler` is a Dask cluster's address.
     """
     source, out = Path(photos).resolve(), Path(out)
-    options = validated(_Options, {"axis": axis, "scale": scale, "distance_m": distance_m, "known_length": known_length}, "survey")
+    options = validated(
+        _Options, {"axis": axis, "scale": scale, "distance_m": distance_m, "known_length": known_length}, "survey"
+    )
     chosen, inputs = with_overrides(Settings(), settings), [photo.resolve() for photo in gather([source])]
     folder = source if source.is_dir() else source.parent
     if len(inputs) > MAX_PHOTOS:
@@ -180,6 +201,10 @@ def run_survey(
         correct(study, job)
         if earlier and study.maps:
             _compare(study, *earlier)
-        paths = {key: relative_to(Path(path), out) for key, path in (("control_points", control_points), ("previous", previous)) if path}
+        paths = {
+            key: relative_to(Path(path), out)
+            for key, path in (("control_points", control_points), ("previous", previous))
+            if path
+        }
         stored = options.model_dump(mode="json") | paths | stored_settings(settings, out)
         return publish(study, job, {"photos": relative_to(source, out), "options": stored})

@@ -19,7 +19,9 @@ def read_job(results: Path) -> dict[str, Any]:
     """What made a results folder, and what it holds."""
     path = results / WORK_FOLDER / "job.json"
     if not path.is_file():
-        raise InputError(f"{results}: it is not a results folder. Give the folder that `analyze`, `run` or `survey` wrote.")
+        raise InputError(
+            f"{results}: it is not a results folder. Give the folder that `analyze`, `run` or `survey` wrote."
+        )
     job = read_json(path)
     check_format(job.get("format"), JOB_FORMAT, path)
     return job
@@ -42,7 +44,11 @@ class Results:
     def _is_ours(self, name: str) -> bool:
         parts = Path(name).parts
         inside = (self.folder / name).resolve().is_relative_to(self.folder) and ".." not in parts
-        return inside and bool(parts) and (parts[0] in (*OUTPUT_FOLDERS, WORK_FOLDER) or name in ("report.html", "tables.xlsx"))
+        return (
+            inside
+            and bool(parts)
+            and (parts[0] in (*OUTPUT_FOLDERS, WORK_FOLDER) or name in ("report.html", "tables.xlsx"))
+        )
 
     def _record(self, names: list[str], key: str) -> None:
         with self._journal.open("a", encoding="utf-8", errors="replace") as journal:
@@ -60,7 +66,9 @@ class Results:
         """Names enter the journal first, so that a run that is killed leaves nothing that a later one cannot clear."""
         for name in files:
             if (self.folder / name).resolve() in self.protected:
-                raise InputError(f"{self.folder / name}: it is an input, and an output would replace it. Choose another output folder.")
+                raise InputError(
+                    f"{self.folder / name}: it is an input, and an output would replace it. Choose another output folder."
+                )
         self._record(list(files), "-")
         failed = len(self.failures)
         for name, content in files.items():
@@ -68,7 +76,12 @@ class Results:
                 write_bytes(self.folder / name, content)
             except OSError as error:
                 held = " If it is open in another program, close it." if isinstance(error, PermissionError) else ""
-                self.failures.append(Failure(self.folder / name, f"it could not be written: {describe(error)}.{held} Run again; finished work is kept."))
+                self.failures.append(
+                    Failure(
+                        self.folder / name,
+                        f"it could not be written: {describe(error)}.{held} Run again; finished work is kept.",
+                    )
+                )
         self._kept |= dict.fromkeys(files, key if len(self.failures) == failed else "-")
 
     def read(self, name: str) -> bytes | None:
@@ -82,8 +95,12 @@ class Results:
                     (self.folder / name).unlink(missing_ok=True)
             except OSError as error:
                 self._kept[name] = "-"
-                self.failures.append(Failure(self.folder / name, f"it is out of date, but could not be removed: {describe(error)}"))
-        write_bytes(self._journal, "".join(f"{key} {name}\n" for name, key in self._kept.items()).encode(errors="replace"))
+                self.failures.append(
+                    Failure(self.folder / name, f"it is out of date, but could not be removed: {describe(error)}")
+                )
+        write_bytes(
+            self._journal, "".join(f"{key} {name}\n" for name, key in self._kept.items()).encode(errors="replace")
+        )
         if job is not None:
             write_json(self.folder / WORK_FOLDER / "job.json", {"format": JOB_FORMAT} | job, indent=1)
 
@@ -104,6 +121,10 @@ def opened(folder: Path) -> Iterator[Results]:
                     draft.unlink(missing_ok=True)
             yield Results(folder.resolve())
     except Timeout as error:
-        raise InputError(f"{folder}: another run is writing there. Wait for it, or choose another output folder.") from error
+        raise InputError(
+            f"{folder}: another run is writing there. Wait for it, or choose another output folder."
+        ) from error
     except OSError as error:
-        raise InputError(f"{error.filename or folder}: it could not be written: {describe(error)}. Finished work is kept.") from error
+        raise InputError(
+            f"{error.filename or folder}: it could not be written: {describe(error)}. Finished work is kept."
+        ) from error

@@ -48,7 +48,9 @@ def _add_step(study: Study, state: State, names: dict[Path, str]) -> None:
 def _study(project: Project, states: list[State], names: dict[Path, str]) -> Study:
     spec = project.spec
     layouts = {name: face.layout for name, face in project.faces.items()}
-    study = Study("test", project.name, project.settings, layouts, load=project.load, strength=spec.strength, section=spec.section)
+    study = Study(
+        "test", project.name, project.settings, layouts, load=project.load, strength=spec.strength, section=spec.section
+    )
     study.calibration, study.checks, study.notes = calibrate_test(project, states)
     for state in states:
         _add_step(study, state, names)
@@ -64,7 +66,9 @@ def _study(project: Project, states: list[State], names: dict[Path, str]) -> Stu
     return study
 
 
-def run(project: str | Path, out: str | Path, *, jobs: int | None = None, progress: Progress | None = None, **settings: Any) -> Result:
+def run(
+    project: str | Path, out: str | Path, *, jobs: int | None = None, progress: Progress | None = None, **settings: Any
+) -> Result:
     """Map every step of the loading test that a project file describes, and write the results to `out`.
 
     Further keywords override the project's settings. Photos that were analysed before are not analysed again.
@@ -72,15 +76,33 @@ def run(project: str | Path, out: str | Path, *, jobs: int | None = None, progre
     path, out = Path(project), Path(out)
     test = read_project(path, settings)
     photos = [shot.photo for stage in test.stages for shot in stage.shots]
-    names = dict(zip(photos, distinct_names(photos, [safe_name("all_steps", face) for face in test.faces]), strict=True))
+    names = dict(
+        zip(photos, distinct_names(photos, [safe_name("all_steps", face) for face in test.faces]), strict=True)
+    )
     with started(out, photos, jobs, progress) as job:
         set_ups, states = clicked(job.edits, out), []
         for name, face in test.faces.items():
-            own = {photo: placement_of(set_ups[photo.resolve()], face.layout.grid) for photo in photos if photo.resolve() in set_ups}
-            states += follow_face(face, [stage for stage in test.stages if stage.face == name], test.settings, own, job.workers)
+            own = {
+                photo: placement_of(set_ups[photo.resolve()], face.layout.grid)
+                for photo in photos
+                if photo.resolve() in set_ups
+            }
+            states += follow_face(
+                face, [stage for stage in test.stages if stage.face == name], test.settings, own, job.workers
+            )
         study = _study(test, states, names)
         folder = path if path.is_dir() else path.parent
-        study.inputs = [*photos, *(locate(table, folder) for table in (test.spec.steps, test.spec.readings, test.spec.load) if table)]
+        study.inputs = [
+            *photos,
+            *(locate(table, folder) for table in (test.spec.steps, test.spec.readings, test.spec.load) if table),
+        ]
         correct(study, job)
-        grids = {relative_to(shot.photo, out): asdict(grid) for stage in test.stages if (grid := test.faces[stage.face].layout.grid) for shot in stage.shots}
-        return publish(study, job, {"project": relative_to(path, out), "options": stored_settings(settings, out), "grids": grids})
+        grids = {
+            relative_to(shot.photo, out): asdict(grid)
+            for stage in test.stages
+            if (grid := test.faces[stage.face].layout.grid)
+            for shot in stage.shots
+        }
+        return publish(
+            study, job, {"project": relative_to(path, out), "options": stored_settings(settings, out), "grids": grids}
+        )

@@ -52,7 +52,12 @@ def analyze(
     height in mm; a `size` alone is that of the whole picture. With none of them the maps are in pixels.
     Further keywords are the settings of docs/settings.md. A photo that fails is listed in the result's `failures`.
     """
-    given = {"scale": scale, "axis": axis, "corners": None if corners is None else [list(c) for c in corners], "size": size}
+    given = {
+        "scale": scale,
+        "axis": axis,
+        "corners": None if corners is None else [list(c) for c in corners],
+        "size": size,
+    }
     face, chosen, out = validated(FaceSpec, given, "analyze"), with_overrides(Settings(), settings), Path(out)
     if source not in ("photo", "drawing"):
         raise InputError(f"analyze: the source is 'photo' or 'drawing', not '{source}'")
@@ -63,11 +68,20 @@ def analyze(
     with started(out, inputs, jobs, progress) as job:
         inputs = list(dict.fromkeys([*_earlier_photos(out, options), *(photo.resolve() for photo in inputs)]))
         own = clicked(job.edits, out)
-        tasks = [(photo, placement_of(own[photo], None) if photo in own else placement, search, source == "drawing") for photo in inputs]
+        tasks = [
+            (photo, placement_of(own[photo], None) if photo in own else placement, search, source == "drawing")
+            for photo in inputs
+        ]
         title = inputs[0].name if len(inputs) == 1 else inputs[0].parent.name
         study = Study("photos", title, chosen, {"": Layout(face.axis)}, inputs=inputs)
-        for photo, name, found in zip(inputs, distinct_names(inputs), job.workers.map("Analysing photos", examine, tasks), strict=True):
-            label = photo.name if name == photo.stem or not name.startswith(photo.parent.name) else f"{photo.parent.name}/{photo.name}"
+        for photo, name, found in zip(
+            inputs, distinct_names(inputs), job.workers.map("Analysing photos", examine, tasks), strict=True
+        ):
+            label = (
+                photo.name
+                if name == photo.stem or not name.startswith(photo.parent.name)
+                else f"{photo.parent.name}/{photo.name}"
+            )
             if isinstance(found, InputError):
                 study.failures.append(failure(photo, found))
                 study.gaps.append(Gap(label, "", None))

@@ -72,12 +72,16 @@ def _default_jobs(photos: Sequence[Path]) -> int:
 
 
 @contextmanager
-def started(out: Path, photos: Sequence[Path], jobs: int | None, progress: Progress | None, scheduler: str | None = None) -> Iterator[Job]:
+def started(
+    out: Path, photos: Sequence[Path], jobs: int | None, progress: Progress | None, scheduler: str | None = None
+) -> Iterator[Job]:
     if jobs is not None and jobs < 1:
         raise InputError("jobs must be 1 or more")
     with opened(out) as results:
         edits = read_corrections(out).edits
-        with Workers(Cache(results.folder / WORK_FOLDER / "cache"), jobs or _default_jobs(photos), progress, scheduler) as workers:
+        with Workers(
+            Cache(results.folder / WORK_FOLDER / "cache"), jobs or _default_jobs(photos), progress, scheduler
+        ) as workers:
             yield Job(results, workers, edits)
 
 
@@ -85,12 +89,24 @@ def correct(study: Study, job: Job) -> None:
     """Complete the maps' records, keep the maps as found, and put the corrected ones in the study."""
     settings = study.settings.model_dump(mode="json")
     settings["model"] = study.settings.model and relative_to(study.settings.model, job.results.folder)
-    shared = {"version": version("cracktrace"), "settings": settings, "model": model_record(study.settings.model), "calibration": asdict(study.calibration)}
+    shared = {
+        "version": version("cracktrace"),
+        "settings": settings,
+        "model": model_record(study.settings.model),
+        "calibration": asdict(study.calibration),
+    }
     job.results.protected = {path.resolve() for path in study.inputs}
     for crack_map in study.maps:
         crack_map.record |= shared | {"layout": study.layouts[crack_map.face].to_json()}
         if not job.results.keep(key := digest("found", crack_map, _places(crack_map, job.results))):
-            job.results.write({f"{FOUND_FOLDER}/{crack_map.name}.geojson": geojson_bytes(crack_map, job.results.folder / FOUND_FOLDER)}, key)
+            job.results.write(
+                {
+                    f"{FOUND_FOLDER}/{crack_map.name}.geojson": geojson_bytes(
+                        crack_map, job.results.folder / FOUND_FOLDER
+                    )
+                },
+                key,
+            )
 
     def measure(*task: Any) -> Samples | None:
         found = job.workers.map("Measuring corrections", measure_drawn, [task])[0]
@@ -113,7 +129,14 @@ def _add_defects(study: Study, job: Job) -> None:
         for defect in defects:
             by_view.get(defect.view, []).append(defect)  # type: ignore[arg-type]
         tasks = [
-            (view.photo, view.window, [(*view.mapping.to_photo(d.point[None])[0].tolist(), 2 * np.sqrt(d.area or 0) / view.pixel) for d in own])
+            (
+                view.photo,
+                view.window,
+                [
+                    (*view.mapping.to_photo(d.point[None])[0].tolist(), 2 * np.sqrt(d.area or 0) / view.pixel)
+                    for d in own
+                ],
+            )
             for view, own in by_view.items()
         ]
         for own, cuts in zip(by_view.values(), job.workers.map("Cutting close-ups", cut_close_ups, tasks), strict=True):
@@ -124,7 +147,9 @@ def _add_defects(study: Study, job: Job) -> None:
 
 def _write_maps(study: Study, job: Job) -> None:
     results = job.results
-    tasks = [(crack_map, study.pictures[crack_map.name], study.settings, str(results.folder)) for crack_map in study.maps]
+    tasks = [
+        (crack_map, study.pictures[crack_map.name], study.settings, str(results.folder)) for crack_map in study.maps
+    ]
     keyed = [(digest(task, _places(task[0], results)), task) for task in tasks]
     needed = [(key, task) for key, task in keyed if not results.keep(key)]
     for index, files in job.workers.stream("Writing maps", map_files, [task for _, task in needed]):
@@ -137,7 +162,9 @@ def _write_maps(study: Study, job: Job) -> None:
             results.write({f"rectified/{name}.fit.jpg": picture.read()}, key)
     for face in study.layouts if study.kind == "test" else []:
         if len(maps := study.of_face(face)) > 1:
-            results.write({f"maps/{safe_name('all_steps', face)}.dxf": steps_dxf(maps, study.settings, f"{study.title} {face}")})
+            results.write(
+                {f"maps/{safe_name('all_steps', face)}.dxf": steps_dxf(maps, study.settings, f"{study.title} {face}")}
+            )
 
 
 def publish(study: Study, job: Job, command: dict[str, Any]) -> Result:
@@ -161,14 +188,27 @@ def publish(study: Study, job: Job, command: dict[str, Any]) -> Result:
         points = np.vstack([envelope(*study.load, -1)[:0:-1], envelope(*study.load, 1)]).tolist()
         results.write({"tables/envelope.csv": csv_bytes("envelope", [{"drift": x, "load_kN": y} for x, y in points])})
     progress("Writing tables and the report", 2, 3)
-    results.write({"report.html": report_bytes(study, tables, figures, lambda name: results.read(thumbnail_name(name)))})
+    results.write(
+        {"report.html": report_bytes(study, tables, figures, lambda name: results.read(thumbnail_name(name)))}
+    )
     failed = [{"photo": relative_to(item.file, results.folder), "reason": item.reason} for item in study.failures]
-    results.finish(command | {"kind": study.kind, "title": study.title, "maps": [crack_map.name for crack_map in study.maps], "failed": failed})
+    results.finish(
+        command
+        | {
+            "kind": study.kind,
+            "title": study.title,
+            "maps": [crack_map.name for crack_map in study.maps],
+            "failed": failed,
+            "edits": [edit.id for edit in job.edits],
+        }
+    )
     if not study.failures:  # a photo that is only missing for now keeps its place in the cache
         job.workers.cache.drop_unused()
     progress("Writing tables and the report", 3, 3)
     warnings = [note.text() for note in study.notes]
-    warnings += [note.text() if note.code == "pixels" else f"{m.name}: {note.text()}" for m in study.maps for note in m.warnings]
+    warnings += [
+        note.text() if note.code == "pixels" else f"{m.name}: {note.text()}" for m in study.maps for note in m.warnings
+    ]
     return Result(results.folder, study.maps, tables, study.failures + results.failures, list(dict.fromkeys(warnings)))
 
 

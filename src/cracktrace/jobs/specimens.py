@@ -45,6 +45,13 @@ def compare(results: Iterable[str | Path], out: str | Path, *, lang: str = "en")
     figures = comparison_figures(specimens, rows, lang)
     with opened(out) as folder:
         folder.write({f"figures/{name}.svg": content for name, content in figures.items()})
-        folder.write({"tables/comparison.csv": csv_bytes("comparison", rows), "report.html": comparison_bytes(rows, figures, lang)})
+        folder.write(
+            {
+                "tables/comparison.csv": csv_bytes("comparison", rows),
+                "report.html": comparison_bytes(rows, figures, lang),
+            }
+        )
         folder.finish(None)
-    return Result(folder.folder, [m for specimen in specimens for m in specimen.maps], {"comparison": rows}, folder.failures, [])
+    return Result(
+        folder.folder, [m for specimen in specimens for m in specimen.maps], {"comparison": rows}, folder.failures, []
+    )

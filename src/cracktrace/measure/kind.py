@@ -35,7 +35,9 @@ def classify(points: np.ndarray, layout: Layout, rule: Rule) -> np.ndarray:
         axis[shapely.intersects_xy(member.region, *points.T)] = member.axis_deg
     angles, along = chord_angles(points, rule.gauge, axis), polyline.stations(points)
     shear = angles >= rule.shear_from_deg - 1e-9
-    stretches = sorted(polyline.spans(shear) + polyline.spans(~shear), key=lambda span: along[span[1] - 1] - along[span[0]])
+    stretches = sorted(
+        polyline.spans(shear) + polyline.spans(~shear), key=lambda span: along[span[1] - 1] - along[span[0]]
+    )
     for start, stop in stretches[:-1]:
         brief = along[stop - 1] - along[start] < rule.gauge / 2
         if brief and np.abs(angles[start:stop] - rule.shear_from_deg).max() < FLICKER_DEG:

@@ -33,10 +33,18 @@ class Layout:
 
     def to_json(self) -> dict[str, Any]:
         """What classing a crack needs."""
-        members = [{"name": m.name, "region": shapely.geometry.mapping(m.region), "axis_deg": m.axis_deg} for m in self.members]
-        return {"axis_deg": self.axis_deg, "members": members, "boundaries": [line.tolist() for line in self.boundaries]}
+        members = [
+            {"name": m.name, "region": shapely.geometry.mapping(m.region), "axis_deg": m.axis_deg} for m in self.members
+        ]
+        return {
+            "axis_deg": self.axis_deg,
+            "members": members,
+            "boundaries": [line.tolist() for line in self.boundaries],
+        }
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Layout":
-        members = tuple(Member(m["name"], shapely.geometry.shape(m["region"]), m["axis_deg"]) for m in stored["members"])
+        members = tuple(
+            Member(m["name"], shapely.geometry.shape(m["region"]), m["axis_deg"]) for m in stored["members"]
+        )
         return cls(stored["axis_deg"], members=members, boundaries=tuple(map(np.array, stored["boundaries"])))

@@ -87,7 +87,9 @@ class Vertices:
             return None
         at = int(np.nanargmax(self.widths))
         x, y = self.points[at].tolist()
-        return Widest(float(self.widths[at]), float(self.uncertainties[at]), int(self.cracks[at]), x, y, bool(self.corrected[at]))
+        return Widest(
+            float(self.widths[at]), float(self.uncertainties[at]), int(self.cracks[at]), x, y, bool(self.corrected[at])
+        )
 
     def length_by_band(self, limits: Sequence[float]) -> list[float]:
         """The length under the first limit, between each two and from the last; then that of unknown width."""

@@ -103,7 +103,9 @@ def widths_along(
     count = np.isfinite(_windows(width, gauge)).sum(axis=1)
     scatter = 1.48 * np.nan_to_num(running_median(np.abs(width - typical), gauge))
     independent = np.maximum(count / (3.5 * ALONG_SIGMA_PX), 1)
-    noise = np.maximum(noise * np.sqrt(min(gauge, len(even)) / np.maximum(count, 1)), 1.25 * scatter / np.sqrt(independent))
+    noise = np.maximum(
+        noise * np.sqrt(min(gauge, len(even)) / np.maximum(count, 1)), 1.25 * scatter / np.sqrt(independent)
+    )
     significance = np.fmax(significance, np.where(typical > 0.5, 0.75 * typical / noise, 0))  # too wide for that test
     known, index = np.isfinite(typical), np.arange(len(even))
     filled = polyline.close_gaps(known, index, LONGEST_FILL * gauge) & ~known
@@ -112,4 +114,6 @@ def widths_along(
         noise[filled] = np.interp(index[filled], index[known], noise[known]) + 0.1 * typical[filled]
         significance[filled] = np.interp(index[filled], index[known], significance[known])
     along = polyline.stations(line_px)
-    return Widths(typical, noise, significance * np.isfinite(typical), running_median(span, gauge)).at(along / max(along[-1], 1e-9))
+    return Widths(typical, noise, significance * np.isfinite(typical), running_median(span, gauge)).at(
+        along / max(along[-1], 1e-9)
+    )

@@ -11,6 +11,7 @@ from cracktrace.files import WORK_FOLDER
 from cracktrace.photo.read import SUFFIXES
 
 OUTPUT_FOLDERS = ("maps", "figures", "rectified", "defects", "tables")
+TRAINING_FOLDER = "training-data"
 
 
 def natural_order(path: Path) -> list[tuple[int, str]]:
@@ -23,7 +24,7 @@ def photos_in(folder: Path) -> list[Path]:
     """The photos in and below a folder. Hidden files and cracktrace's own output are passed over."""
     found = []
     for entry in folder.iterdir():
-        ours = entry.name in OUTPUT_FOLDERS and (folder / WORK_FOLDER).is_dir()
+        ours = entry.name in (*OUTPUT_FOLDERS, TRAINING_FOLDER) and (folder / WORK_FOLDER).is_dir()
         if entry.name.startswith(".") or entry.name == "__MACOSX" or ours:
             continue
         if entry.is_dir():

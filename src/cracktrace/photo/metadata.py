@@ -71,7 +71,9 @@ def read_metadata(path: Path) -> Metadata:
         parts = [_number(part) for part in gps[tag]] if isinstance(gps.get(tag), tuple) else [None]
         if None in parts:
             return None
-        return sum((part or 0) / 60**place for place, part in enumerate(parts)) * (-1 if gps.get(tag - 1) == negative else 1)
+        return sum((part or 0) / 60**place for place, part in enumerate(parts)) * (
+            -1 if gps.get(tag - 1) == negative else 1
+        )
 
     distance = _number(dji.get("LRFTargetDistance")) if dji.get("LRFStatus") == "Normal" else None
     return Metadata(

@@ -40,7 +40,9 @@ class Orthophoto:
         try:
             with tifffile.TiffFile(self.path) as tiff:
                 page = tiff.pages.first
-                high, wide = (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, page.imagewidth)
+                high, wide = (
+                    (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, page.imagewidth)
+                )
                 down, across = -(-page.imagelength // high), -(-page.imagewidth // wide)
                 wanted = [
                     (plane * down + row) * across + column

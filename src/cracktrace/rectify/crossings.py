@@ -38,7 +38,9 @@ def _responses(grey: np.ndarray, ends: np.ndarray, reach: float) -> tuple[np.nda
     line -= np.median(line, axis=2, keepdims=True)
     slope = np.gradient(np.log(profiles), axis=2)
     shown = within(grey.shape, along, 1).reshape(len(ends), CHUNKS, CHUNK_SAMPLES).all(axis=2)[..., None]
-    return offsets[margin - 2 : 2 - margin], *((part * shown)[..., margin - 2 : 2 - margin] for part in (line, np.abs(slope)))
+    return offsets[margin - 2 : 2 - margin], *(
+        (part * shown)[..., margin - 2 : 2 - margin] for part in (line, np.abs(slope))
+    )
 
 
 def _straight_peak(strength: np.ndarray, offsets: np.ndarray, faintest: float) -> tuple[float, float, float] | None:
@@ -111,7 +113,10 @@ def measure_crossings(grey: np.ndarray, factor: int, mapping: Mapping, grid: Gri
     i, j = i[shown], j[shown]
     points = np.column_stack([xs[i], ys[j]])
     arms = []
-    for axis, index, lines, outer in ((0, i, xs, np.isin(j, (0, len(ys) - 1))), (1, j, ys, np.isin(i, (0, len(xs) - 1)))):
+    for axis, index, lines, outer in (
+        (0, i, xs, np.isin(j, (0, len(ys) - 1))),
+        (1, j, ys, np.isin(i, (0, len(xs) - 1))),
+    ):
         ends = np.repeat(points[:, None], 2, axis=1)
         for end, step in enumerate((-1, 1)):
             ends[:, end, axis] += ARM * (lines[np.clip(index + step, 0, len(lines) - 1)] - lines[index])

@@ -44,7 +44,9 @@ def likely_pairs(a: Features, b: Features, ratio: float = 0.85) -> tuple[np.ndar
     """Points of `a` and `b` whose descriptors are each other's nearest, and clearly so."""
     if min(len(a.points_px), len(b.points_px)) < 2:
         return np.empty((0, 2)), np.empty((0, 2))
-    first, second = (np.sqrt(f.descriptors / np.maximum(f.descriptors.sum(1, keepdims=True), 1), dtype=np.float32) for f in (a, b))
+    first, second = (
+        np.sqrt(f.descriptors / np.maximum(f.descriptors.sum(1, keepdims=True), 1), dtype=np.float32) for f in (a, b)
+    )
     likeness = first @ second.T
     rows, best = np.arange(len(first)), likeness.argmax(axis=1)
     top = likeness[rows, best]

@@ -59,7 +59,9 @@ def refine_on_grid(grey: np.ndarray, rough: Mapping, grid: Grid, reach: float = 
             found = replace(found, points=found.points[drawn], points_px=found.points_px[drawn])
         mapping, kept = fit_mapping(rough.size_px, found.points, found.points_px, grid.outline.bounds, "grid")
     if mapping.error and mapping.error > WORST_ERROR * min(*grid.columns, *grid.rows):
-        raise InputError(f"the lines fit the given cell sizes only to {mapping.error:.1f} mm. Check the sizes and their order.")
+        raise InputError(
+            f"the lines fit the given cell sizes only to {mapping.error:.1f} mm. Check the sizes and their order."
+        )
     return GridFit(mapping, found.points_px[kept], found.thickness_px)
 
 

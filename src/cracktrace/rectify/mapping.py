@@ -92,7 +92,9 @@ class Mapping:
             toward, far = horizon[:2] / size, 100 * max(columns, rows)
             foot = toward * (0.1 * depth.max() - horizon[2]) / size
             along = toward[::-1] * [-far, far]
-            ideal &= shapely.Polygon([foot - along, foot + along, foot + along + far * toward, foot - along + far * toward])
+            ideal &= shapely.Polygon(
+                [foot - along, foot + along, foot + along + far * toward, foot - along + far * toward]
+            )
         outline = self.to_face(distort(np.array(ideal.exterior.coords), self.size_px, self.lens))
         return max(polygons_of(shapely.Polygon(outline)), key=lambda part: part.area)
 

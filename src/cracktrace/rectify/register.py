@@ -28,12 +28,17 @@ def register(grey: np.ndarray, reference_grey: np.ndarray, reference: Mapping, r
     left, bottom, right, top = region.bounds
     pitch, pixel = max(right - left, top - bottom) / PATCHES_ACROSS, reference.scale_over(region)
     inset = PATCH_PX * pixel / 2
-    xs, ys = (np.linspace(a + inset, b - inset, max(3, round((b - a) / pitch))) for a, b in ((left, right), (bottom, top)))
+    xs, ys = (
+        np.linspace(a + inset, b - inset, max(3, round((b - a) / pitch))) for a, b in ((left, right), (bottom, top))
+    )
     for reach_px in (6 + 8 * known.factor, 5):
         steps = np.arange(-PATCH_PX // 2 - reach_px, PATCH_PX // 2 + reach_px + 1) * pixel
         square, pairs = np.stack(np.meshgrid(steps, steps), axis=-1), []
         for centre in np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2):
-            before, now = reference.to_photo(centre + square[reach_px:-reach_px, reach_px:-reach_px]), mapping.to_photo(centre + square)
+            before, now = (
+                reference.to_photo(centre + square[reach_px:-reach_px, reach_px:-reach_px]),
+                mapping.to_photo(centre + square),
+            )
             if within(reference_grey.shape, before).all() and within(grey.shape, now).mean() > 0.7:
                 offset, likeness = locate(sample(reference_grey, before), sample(grey, now))
                 if likeness > LEAST_LIKENESS:

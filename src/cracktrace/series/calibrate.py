@@ -56,13 +56,21 @@ def calibrate_test(project: Project, states: list[State]) -> tuple[Calibration, 
     readings = [reading for reading in project.readings if reading.width_mm > 0]
     near = [_sample_near(reading, views[reading.photo][0]) if reading.photo in views else None for reading in readings]
     labels = {shot.photo: shot.label for stage in project.stages for shot in stage.shots}
-    missed = [Check(labels[r.photo], r.point, r.width_mm, None, None) for r, found in zip(readings, near, strict=True) if found is None]
+    missed = [
+        Check(labels[r.photo], r.point, r.width_mm, None, None)
+        for r, found in zip(readings, near, strict=True)
+        if found is None
+    ]
     notes = [Note("readings_unused", {"count": len(missed)})] if missed else []
-    known = [(labels[r.photo], r.point, r.width_mm) for r, found in zip(readings, near, strict=True) if found is not None]
+    known = [
+        (labels[r.photo], r.point, r.width_mm) for r, found in zip(readings, near, strict=True) if found is not None
+    ]
     samples, source = all_samples([found for found in near if found is not None]), "readings"
     scale, photo = project.spec.crack_scale, project.scale_photo
     if len(known) < FEWEST_READINGS and scale and photo and photo in views:
-        samples, points = _scale_samples(photo, views[photo][2].site.mapping, np.array(scale.corners), len(scale.widths_mm))
+        samples, points = _scale_samples(
+            photo, views[photo][2].site.mapping, np.array(scale.corners), len(scale.widths_mm)
+        )
         known = [(labels[photo], (x, y), width) for (x, y), width in zip(points.tolist(), scale.widths_mm, strict=True)]
         source = "crack scale"
     calibration = Calibration()

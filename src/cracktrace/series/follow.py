@@ -38,11 +38,15 @@ class State:
     damage: list[Damage] = field(default_factory=list)
 
 
-def _anchor(face: Face, stages: list[Stage], own: Mapping[Path, Placement], workers: Workers) -> tuple[Known | None, InputError | None]:
+def _anchor(
+    face: Face, stages: list[Stage], own: Mapping[Path, Placement], workers: Workers
+) -> tuple[Known | None, InputError | None]:
     """The placed photo that the others are registered on where the grid does not place them, or why there is none."""
     whole = [shot.photo for stage in stages for shot in stage.shots if not shot.cell and not shot.is_drawing]
     given = face.placement.hint is not None or face.placement.corners_px is not None
-    candidates = [photo for photo in whole if photo in own] + [photo for photo in whole if photo == face.anchor or not given]
+    candidates = [photo for photo in whole if photo in own] + [
+        photo for photo in whole if photo == face.anchor or not given
+    ]
     problem = None
     for photo in candidates[:3] if len(whole) > 1 else []:
         site = workers.map("Placing the first photo", place_photo, [(photo, own.get(photo, face.placement))])[0]
@@ -52,7 +56,9 @@ def _anchor(face: Face, stages: list[Stage], own: Mapping[Path, Placement], work
     return None, problem
 
 
-def _examine_all(face: Face, stages: list[Stage], search: Search, own: Mapping[Path, Placement], workers: Workers) -> list[State]:
+def _examine_all(
+    face: Face, stages: list[Stage], search: Search, own: Mapping[Path, Placement], workers: Workers
+) -> list[State]:
     states = [State(stage) for stage in stages]
     anchor, problem = _anchor(face, stages, own, workers)
     baselines: dict[str | None, Known] = {}
@@ -63,10 +69,22 @@ def _examine_all(face: Face, stages: list[Stage], search: Search, own: Mapping[P
         before = None if shot.is_drawing else baselines.get(shot.cell) or baselines.get(None)
         change = -INITIAL_CAUTION if initial else BASELINE_BOLDNESS if before else 0.0
         leads = anchor and (shot.photo == anchor.photo or shot.photo in own)
-        return shot.photo, placement, replace(search, sensitivity=search.sensitivity + change), shot.is_drawing, None if leads else anchor, before
+        return (
+            shot.photo,
+            placement,
+            replace(search, sensitivity=search.sensitivity + change),
+            shot.is_drawing,
+            None if leads else anchor,
+            before,
+        )
 
     for initial in (True, False):
-        shots = [(state, shot) for state in states if (state.stage.step.phase == "initial") == initial for shot in state.stage.shots]
+        shots = [
+            (state, shot)
+            for state in states
+            if (state.stage.step.phase == "initial") == initial
+            for shot in state.stage.shots
+        ]
         if problem and not face.placement.grid:
             for state, shot in shots:
                 state.failures += [] if shot.photo == face.anchor else [(shot, problem)]
@@ -95,12 +113,16 @@ def _track(states: list[State], settings: Settings) -> None:
             tracks.add(lines, findings.site.reach(settings.pen_offset_mm), step.index)
             if findings.unchanged is not None:  # a spall never heals, so one that has was something in the way
                 sound = findings.unchanged - initial
-                damage = [area for area in damage if area.kind != "spall" or (area.polygon & sound).area < 0.8 * area.area]
+                damage = [
+                    area for area in damage if area.kind != "spall" or (area.polygon & sound).area < 0.8 * area.area
+                ]
             damage = merged(damage + findings.damage)
         if step.phase == "initial":
             initial = shapely.union_all([initial, *(area.polygon for area in damage)])
         state.tracks, state.damage = list(tracks.lines), damage
-        if fallen := [area.polygon for area in damage if area.kind == "spall"]:  # a crack goes with the concrete it was in
+        if fallen := [
+            area.polygon for area in damage if area.kind == "spall"
+        ]:  # a crack goes with the concrete it was in
             gone = shapely.union_all(fallen)
             shapely.prepare(gone)
             kept = [(line, ~shapely.contains_xy(gone, *line["xy"].T)) for line in tracks.lines]
@@ -113,23 +135,28 @@ def _measure(states: list[State], settings: Settings, workers: Workers) -> None:
     views.sort(key=lambda view: (view[0].stage.step.index, -view[2].site.pixel))
     tasks = []
     for state, shot, findings in views:
-        # A crack that no longer shows has shut. Where only ink has ever shown, nothing is known.
-        lines = [(track["xy"], np.where(track["source"] == PHOTO, 0, np.nan)) for track in state.tracks]
+        lines = [track["xy"] for track in state.tracks]
         site = replace(findings.site, spalls=[area.polygon for area in state.damage if area.kind == "spall"])
         tasks.append((shot.photo, site, settings.width_gauge_mm, lines))
     for state in states:
         state.samples = [Samples.unknown(len(track)) for track in state.tracks]
-    for (state, shot, findings), result in zip(views, workers.map("Measuring widths", measure_lines, tasks), strict=True):
+    for (state, shot, findings), result in zip(
+        views, workers.map("Measuring widths", measure_lines, tasks), strict=True
+    ):
         if isinstance(result, InputError):
             state.views.remove((shot, findings))
             state.failures.append((shot, result))
             continue
-        for samples, measured in zip(state.samples, result, strict=True):
-            known = np.isfinite(measured.width_px)
+        for track, samples, measured in zip(state.tracks, state.samples, result, strict=True):
+            known = np.isfinite(measured.width_px) & (
+                track["source"] == PHOTO
+            )  # where only ink has shown, none is known
             samples[known] = measured[known]
 
 
-def follow_face(face: Face, stages: list[Stage], settings: Settings, own: Mapping[Path, Placement], workers: Workers) -> list[State]:
+def follow_face(
+    face: Face, stages: list[Stage], settings: Settings, own: Mapping[Path, Placement], workers: Workers
+) -> list[State]:
     """`own` has the placements that were clicked for single photos."""
     search = replace(Search.of(settings), ignore=face.layout.ignore, boundaries=face.layout.boundaries)
     states = _examine_all(face, stages, search, own, workers)

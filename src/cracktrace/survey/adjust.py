@@ -26,7 +26,12 @@ WORST_TIE = 6.0  # tie errors; a pair whose ties are further apart than this was
 
 def has_gimbal(frame: Frame) -> bool:
     angles = frame.metadata
-    return angles.yaw_deg is not None and angles.pitch_deg is not None and abs(angles.pitch_deg) < STEEPEST_DEG and abs(angles.roll_deg or 0) < 45
+    return (
+        angles.yaw_deg is not None
+        and angles.pitch_deg is not None
+        and abs(angles.pitch_deg) < STEEPEST_DEG
+        and abs(angles.roll_deg or 0) < 45
+    )
 
 
 def axes(poses: np.ndarray) -> np.ndarray:
@@ -35,7 +40,18 @@ def axes(poses: np.ndarray) -> np.ndarray:
     forward = np.column_stack([np.sin(yaw) * np.cos(pitch), np.sin(pitch), -np.cos(yaw) * np.cos(pitch)])
     right = np.column_stack([np.cos(yaw), np.zeros_like(yaw), np.sin(yaw)])
     down = np.cross(forward, right)
-    return np.stack([np.cos(roll) * right + np.sin(roll) * down, np.cos(roll) * down - np.sin(roll) * right, forward], axis=1)
+    return np.stack(
+        [np.cos(roll) * right + np.sin(roll) * down, np.cos(roll) * down - np.sin(roll) * right, forward], axis=1
+    )
+
+
+def pose_mapping(camera: np.ndarray, size_px: tuple[int, int]) -> Mapping:
+    """`camera` is a pose followed by a lens."""
+    x, y, log_z, *_, log_focal, lens = camera
+    (cx, cy), focal = (np.array(size_px) - 1) / 2, np.exp(log_focal)
+    inner = np.array([[focal, 0, cx], [0, focal, cy], [0, 0, 1]])
+    homography = inner @ axes(camera[None])[0] @ np.array([[1, 0, -x], [0, 1, -y], [0, 0, -np.exp(log_z)]])
+    return Mapping(size_px, homography / np.exp(log_z), float(lens), method="survey")
 
 
 @dataclass
@@ -67,11 +83,7 @@ class Block:
         return np.column_stack([camera[:, :2] + ray[:, :2] * reach[:, None], pixel])
 
     def mapping(self, photo: int) -> Mapping:
-        x, y, log_z, *_, log_focal, lens = self.cameras()[photo]
-        (cx, cy), focal = self.centres[photo], np.exp(log_focal)
-        inner = np.array([[focal, 0, cx], [0, focal, cy], [0, 0, 1]])
-        homography = inner @ axes(self.poses[photo : photo + 1])[0] @ np.array([[1, 0, -x], [0, 1, -y], [0, 0, -np.exp(log_z)]])
-        return Mapping(self.frames[photo].size_px, homography / np.exp(log_z), float(lens), method="survey")
+        return pose_mapping(self.cameras()[photo], self.frames[photo].size_px)
 
     def ranges(self) -> np.ndarray:
         """How far each camera is from the face along its optical axis."""
@@ -81,7 +93,9 @@ class Block:
 def _recorded_angles(frames: list[Frame]) -> tuple[np.ndarray, np.ndarray]:
     """Yaw about the mean heading, pitch and roll, with their errors."""
     known = np.array([has_gimbal(frame) for frame in frames])
-    angles = np.radians([[f.metadata.yaw_deg or 0, f.metadata.pitch_deg or 0, f.metadata.roll_deg or 0] for f in frames])
+    angles = np.radians(
+        [[f.metadata.yaw_deg or 0, f.metadata.pitch_deg or 0, f.metadata.roll_deg or 0] for f in frames]
+    )
     angles[:, 0] = np.angle(np.exp(1j * angles[:, 0]) / (np.exp(1j * angles[known, 0]).sum() or 1))
     return angles * known[:, None], np.where(known[:, None], GIMBAL_ERROR, UNRECORDED_ERROR)
 
@@ -92,15 +106,25 @@ def first_guess(frames: list[Frame], ties: Ties) -> Block:
     distinct = list(dict.fromkeys(kinds))
     lenses = np.array([[np.log(focal or np.hypot(*size)), 0.0] for _, size, focal in distinct])
     lens_of = np.array([distinct.index(kind) for kind in kinds])
-    block = Block(frames, np.column_stack([np.zeros((len(frames), 2)), lenses[lens_of, 0], _recorded_angles(frames)[0]]), lenses, lens_of)
+    block = Block(
+        frames,
+        np.column_stack([np.zeros((len(frames), 2)), lenses[lens_of, 0], _recorded_angles(frames)[0]]),
+        lenses,
+        lens_of,
+    )
     if not ties:
         return block
-    weakness = sparse.coo_array(([1 / tie.strength for tie in ties.values()], np.array(list(ties), np.int32).T), shape=(len(frames),) * 2)
+    weakness = sparse.coo_array(
+        ([1 / tie.strength for tie in ties.values()], np.array(list(ties), np.int32).T), shape=(len(frames),) * 2
+    )
     order, parents = breadth_first_order(minimum_spanning_tree(weakness), 0, directed=False)
     for photo, parent in zip(order[1:].tolist(), parents[order[1:]].tolist(), strict=True):
         tie = ties[min(photo, parent), max(photo, parent)]
         own_px, parent_px = (tie.first_px, tie.second_px) if photo < parent else (tie.second_px, tie.first_px)
-        own, target = (block.on_face(block.cameras(), np.full(len(px), index), px)[:, :2] for index, px in ((photo, own_px), (parent, parent_px)))
+        own, target = (
+            block.on_face(block.cameras(), np.full(len(px), index), px)[:, :2]
+            for index, px in ((photo, own_px), (parent, parent_px))
+        )
         similar = cv2.estimateAffinePartial2D(own.copy(), target.copy(), method=cv2.LMEDS)[0]
         block.poses[photo, :2] = similar[:, 2]
         block.poses[photo, 2] += np.log(np.hypot(*similar[:, 0]))
@@ -116,14 +140,21 @@ class _Problem:
         sizes = [len(tie.first_px) for tie in ties.values()]
         self.pair = np.repeat(np.arange(len(ties)), sizes)
         self.photos = np.repeat(np.reshape(list(ties), (-1, 2)), sizes, axis=0).T.astype(int)
-        self.points = [np.vstack([np.empty((0, 2)), *(getattr(tie, side) for tie in ties.values())]) for side in ("first_px", "second_px")]
+        self.points = [
+            np.vstack([np.empty((0, 2)), *(getattr(tie, side) for tie in ties.values())])
+            for side in ("first_px", "second_px")
+        ]
         self.error = TIE_ERROR * np.array([frame.factor for frame in block.frames])[self.photos].max(axis=0, initial=1)
         self.angles, self.angle_errors = _recorded_angles(block.frames)
         self.yawed = np.array([has_gimbal(frame) for frame in block.frames])
         self.focal = block.lenses[:, 0].copy()
-        recorded = [block.frames[int(np.argmax(block.lens_of == lens))].metadata.focal_px for lens in range(len(block.lenses))]
+        recorded = [
+            block.frames[int(np.argmax(block.lens_of == lens))].metadata.focal_px for lens in range(len(block.lenses))
+        ]
         self.focal_errors = np.array([FOCAL_ERROR if focal else 0.3 for focal in recorded])
-        self.columns = np.hstack([6 * np.arange(count)[:, None] + np.arange(6), 6 * count + 2 * block.lens_of[:, None] + np.arange(2)])
+        self.columns = np.hstack(
+            [6 * np.arange(count)[:, None] + np.arange(6), 6 * count + 2 * block.lens_of[:, None] + np.arange(2)]
+        )
         self.size = 6 * count + block.lenses.size + 1
 
     def values(self) -> np.ndarray:
@@ -151,9 +182,13 @@ class _Problem:
         for side in (0, 1):
             for unknown in range(8):
                 moved = self._side(side, cameras + step * np.eye(8)[unknown])
-                slopes.append(((self._apart(sides[0], moved) if side else self._apart(moved, sides[1])) - base).ravel() / step)
+                slopes.append(
+                    ((self._apart(sides[0], moved) if side else self._apart(moved, sides[1])) - base).ravel() / step
+                )
                 columns.append(np.repeat(self.columns[self.photos[side], unknown], 2))
-        return sparse.coo_array((np.concatenate(slopes), (np.tile(rows, 16), np.concatenate(columns))), shape=(len(rows), self.size)).tocsr()
+        return sparse.coo_array(
+            (np.concatenate(slopes), (np.tile(rows, 16), np.concatenate(columns))), shape=(len(rows), self.size)
+        ).tocsr()
 
     def priors(self) -> tuple[sparse.csr_array, np.ndarray]:
         """A linear system that holds angles and lenses near their records, and fixes the origin and the scale."""
@@ -161,7 +196,14 @@ class _Problem:
         lens_columns = 6 * count + np.arange(self.block.lenses.size)
         columns = np.r_[self.columns[:, 3:6].ravel(), lens_columns, 0, 1, 2, self.size - 1]
         targets = np.r_[self.angles.ravel(), np.column_stack([self.focal, 0 * self.focal]).ravel(), start[:3], 0]
-        errors = np.r_[self.angle_errors.ravel(), np.column_stack([self.focal_errors, 0 * self.focal + 0.1]).ravel(), 1, 1, 1e-3, 0.4]
+        errors = np.r_[
+            self.angle_errors.ravel(),
+            np.column_stack([self.focal_errors, 0 * self.focal + 0.1]).ravel(),
+            1,
+            1,
+            1e-3,
+            0.4,
+        ]
         shape = (len(columns), self.size)
         system = sparse.coo_array((1 / errors, (np.arange(len(columns)), columns)), shape=shape)
         yaws = 3 * np.flatnonzero(self.yawed)
@@ -179,7 +221,10 @@ def _minimise(problem: _Problem, scale: float, priors: tuple[sparse.csr_array, n
     system, targets = priors
 
     def cost() -> float:
-        return _robust((problem.gaps() ** 2).sum(axis=1), scale)[0] + _robust((system @ problem.values() - targets) ** 2, 5)[0]
+        return (
+            _robust((problem.gaps() ** 2).sum(axis=1), scale)[0]
+            + _robust((system @ problem.values() - targets) ** 2, 5)[0]
+        )
 
     damping, best = 1e-6, cost()
     for _ in range(30):
@@ -189,7 +234,9 @@ def _minimise(problem: _Problem, scale: float, priors: tuple[sparse.csr_array, n
         weighted = slopes.T @ sparse.diags_array(weights)
         normal, pull = weighted @ slopes, weighted @ np.r_[gaps.ravel(), misses]
         for _ in range(8):
-            problem.take(values - spsolve((normal + sparse.diags_array(damping * normal.diagonal() + 1e-12)).tocsc(), pull))
+            problem.take(
+                values - spsolve((normal + sparse.diags_array(damping * normal.diagonal() + 1e-12)).tocsc(), pull)
+            )
             if (now := cost()) < best:
                 break
             damping *= 20

@@ -50,7 +50,10 @@ def changes_since(earlier: CrackMap, now: CrackMap, to_earlier: np.ndarray) -> l
     """Only what exceeds the uncertainty of both surveys is reported."""
     old, old_lines = Vertices.of(earlier.runs), Neighbours([run.points for run in earlier.runs])
     views = views_of(earlier)
-    tree, limits = shapely.STRtree([view.footprint for view in views]), np.array([view.narrowest for view in views], float)
+    tree, limits = (
+        shapely.STRtree([view.footprint for view in views]),
+        np.array([view.narrowest for view in views], float),
+    )
     changes = []
     for crack, runs in now.cracks().items():
         own = Vertices.of(runs)
@@ -65,14 +68,29 @@ def changes_since(earlier: CrackMap, now: CrackMap, to_earlier: np.ndarray) -> l
         if own.lengths[added].sum() >= LEAST_GROWTH_MM:
             at = int(np.where(added, own.widths, 0).argmax())
             length = float(own.lengths[added].sum()) if known else own.length
-            changes.append(Change(crack, "longer" if known else "new", tuple(own.points[at].tolist()), length, None, float(own.widths[at])))
+            changes.append(
+                Change(
+                    crack,
+                    "longer" if known else "new",
+                    tuple(own.points[at].tolist()),
+                    length,
+                    None,
+                    float(own.widths[at]),
+                )
+            )
         elif not known:
             changes.append(Change(crack, "not comparable", tuple(own.points[len(points) // 2].tolist())))
         if known:
             before = np.where(index >= 0, old.widths[index], np.nan)
-            excess = running_median(own.widths - before - np.hypot(own.uncertainties, old.uncertainties[index]), SUSTAINED_VERTICES)
+            excess = running_median(
+                own.widths - before - np.hypot(own.uncertainties, old.uncertainties[index]), SUSTAINED_VERTICES
+            )
             excess = np.where(np.isfinite(own.widths - before), np.nan_to_num(excess), 0)
             if excess.max() > 0:
                 at = int(excess.argmax())
-                changes.append(Change(crack, "wider", tuple(own.points[at].tolist()), None, float(before[at]), float(own.widths[at])))
+                changes.append(
+                    Change(
+                        crack, "wider", tuple(own.points[at].tolist()), None, float(before[at]), float(own.widths[at])
+                    )
+                )
     return changes

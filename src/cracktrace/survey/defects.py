@@ -50,7 +50,9 @@ def list_defects(crack_map: CrackMap) -> list[Defect]:
         defects.append(Defect(f"C{crack}", "crack", point, confidence, corrected, seen_best(point), *sizes))
     for number, area in enumerate(crack_map.damage, 1):
         point = np.array(area.polygon.representative_point().coords[0])
-        defects.append(Defect(f"S{number}", area.kind, point, area.confidence, area.corrected, seen_best(point), area=area.area))
+        defects.append(
+            Defect(f"S{number}", area.kind, point, area.confidence, area.corrected, seen_best(point), area=area.area)
+        )
     return defects
 
 
@@ -59,7 +61,9 @@ def cut_close_ups(photo: Path, window: Window | None, places_px: list[tuple[floa
     rgb, cuts = read_view(photo, window), []
     for x, y, side in places_px:
         size = int(min(max(side, CLOSE_UP_PX), *rgb.shape[:2]))
-        left, top = (int(np.clip(at - size / 2, 0, limit - size)) for at, limit in ((x, rgb.shape[1]), (y, rgb.shape[0])))
+        left, top = (
+            int(np.clip(at - size / 2, 0, limit - size)) for at, limit in ((x, rgb.shape[1]), (y, rgb.shape[0]))
+        )
         cut = cv2.resize(rgb[top : top + size, left : left + size], (CLOSE_UP_PX,) * 2, interpolation=cv2.INTER_AREA)
         centre = (round((x - left) * CLOSE_UP_PX / size), round((y - top) * CLOSE_UP_PX / size))
         cuts.append(Blob(encode_jpeg(cv2.circle(cut, centre, 30, (255, 140, 0), 2, cv2.LINE_AA), 80)))
@@ -70,4 +74,10 @@ def coverage(crack_map: CrackMap) -> dict[float, shapely.Geometry]:
     """By width, where some photo could show a crack so narrow. Infinity stands for any photo at all."""
     views, unseen = views_of(crack_map), shapely.union_all(crack_map.unseen)
     widths = (*COVERAGE_WIDTHS_MM, np.inf) if crack_map.units == "mm" else (np.inf,)
-    return {width: (shapely.union_all([view.footprint for view in views if (view.narrowest or 0) <= width]) & crack_map.outline) - unseen for width in widths}
+    return {
+        width: (
+            shapely.union_all([view.footprint for view in views if (view.narrowest or 0) <= width]) & crack_map.outline
+        )
+        - unseen
+        for width in widths
+    }

@@ -45,7 +45,9 @@ def _combine(track: np.ndarray, witnesses: list[_Witness]) -> tuple[Samples, flo
     """Widths from the best views at each vertex, and the share of the views that could show the line that do."""
     line = track["xy"]
     asked = [nearest_samples(line, witness.lines, witness.samples, witness.reach) for witness in witnesses]
-    widths, noise = (np.array([getattr(samples, name) * samples.scale for samples, _ in asked]) for name in ("width_px", "noise_px"))
+    widths, noise = (
+        np.array([getattr(samples, name) * samples.scale for samples, _ in asked]) for name in ("width_px", "noise_px")
+    )
     noise = np.where(np.isfinite(widths), noise, np.inf)
     weights = np.where(noise <= BEST_VIEWS * noise.min(axis=0), 1 / noise**2, 0)
     known = weights.sum(axis=0) > 0
@@ -77,7 +79,9 @@ def _agreed_damage(views: list[Findings], tree: shapely.STRtree) -> list[Damage]
 
 def merge_views(name: str, views: list[tuple[Path, Findings]], layout: Layout, settings: Settings) -> CrackMap:
     """The finest photos lay down the lines; the others add what those lack, and bear witness."""
-    found = sorted((findings for _, findings in views), key=lambda f: f.quality.narrowest_px * f.site.pixel if f.quality else 0)
+    found = sorted(
+        (findings for _, findings in views), key=lambda f: f.quality.narrowest_px * f.site.pixel if f.quality else 0
+    )
     pixel = float(np.median([findings.site.pixel for findings in found]))
     tracks, witnesses = Tracks(), []
     for findings in found:
@@ -87,7 +91,9 @@ def merge_views(name: str, views: list[tuple[Path, Findings]], layout: Layout, s
         witnesses.append(_Witness(findings, same))
     tree = shapely.STRtree([findings.site.region for findings in found])
     lines, samples = list[np.ndarray](), list[Samples]()
-    for track in sorted(tracks.lines, key=lambda line: (-round(line["xy"][:, 1].max() / (1000 * pixel)), line["xy"][:, 0].min())):
+    for track in sorted(
+        tracks.lines, key=lambda line: (-round(line["xy"][:, 1].max() / (1000 * pixel)), line["xy"][:, 0].min())
+    ):
         near = [witnesses[index] for index in tree.query(shapely.LineString(track["xy"]))]
         combined, agreement = _combine(track, near)
         if agreement >= LEAST_AGREEMENT:

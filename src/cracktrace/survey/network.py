@@ -32,7 +32,13 @@ class Group:
 
 def _positions(frames: list[Frame]) -> np.ndarray:
     """North, east and up in metres by GPS, or NaN."""
-    places = np.array([(f.metadata.latitude_deg or None, f.metadata.longitude_deg or None, f.metadata.altitude_m or 0) for f in frames], float)
+    places = np.array(
+        [
+            (f.metadata.latitude_deg or None, f.metadata.longitude_deg or None, f.metadata.altitude_m or 0)
+            for f in frames
+        ],
+        float,
+    )
     known = places[np.isfinite(places).all(axis=1)]
     return places * [METRES_PER_DEGREE, METRES_PER_DEGREE * np.cos(np.radians(known[0, 0] if len(known) else 0)), 1]
 
@@ -80,7 +86,9 @@ def _by_likeness(frames: list[Frame], labels: np.ndarray) -> set[Pair]:
         return set()
     cv2.setRNGSeed(0)
     nearest = cv2.flann.Index(pool, {"algorithm": 1, "trees": 2}).knnSearch(pool, 3, params={"checks": 48})[0]
-    votes = coo_array((np.ones(2 * len(pool)), (np.repeat(owner, 2), owner[nearest[:, 1:]].ravel())), shape=(len(frames),) * 2).tocsr()
+    votes = coo_array(
+        (np.ones(2 * len(pool)), (np.repeat(owner, 2), owner[nearest[:, 1:]].ravel())), shape=(len(frames),) * 2
+    ).tocsr()
     pairs = set()
     for photo in np.flatnonzero(labels != np.bincount(labels).argmax()).tolist():
         count = votes[[photo]].toarray()[0] * (labels != labels[photo])
@@ -95,11 +103,15 @@ def _by_overlap(group: Group) -> dict[Pair, np.ndarray | None]:
     tree, pairs = shapely.STRtree(prints), dict[Pair, np.ndarray | None]()
     for index, own in enumerate(prints):
         others = tree.query(own)
-        share = shapely.area(shapely.intersection(own, prints[others])) / np.minimum(own.area, shapely.area(prints[others]))
+        share = shapely.area(shapely.intersection(own, prints[others])) / np.minimum(
+            own.area, shapely.area(prints[others])
+        )
         best = [at for at in np.argsort(-share, kind="stable")[: 2 * NEIGHBOURS] if share[at] > LEAST_OVERLAP]
         for first, second in (sorted((index, int(others[at]))) for at in best):
             shared = shapely.get_coordinates((prints[first] & prints[second]).segmentize(np.sqrt(own.area) / 8))
-            pairs[group.photos[first], group.photos[second]] = cv2.findHomography(*(mappings[i].to_photo(shared) for i in (first, second)))[0]
+            pairs[group.photos[first], group.photos[second]] = cv2.findHomography(
+                *(mappings[i].to_photo(shared) for i in (first, second))
+            )[0]
     return pairs
 
 
@@ -119,7 +131,9 @@ def _adjusted(frames: list[Frame], ties: Ties, coarse: bool) -> list[Group]:
             block, apart = adjust([frames[photo] for photo in photos], own, coarse)
             limit = max(WORST_TIE, 0.5 * max(apart.values(), default=0))
             false += [(photos[a], photos[b]) for (a, b), gap in apart.items() if gap > limit]
-            groups.append(Group(photos, block, float(np.median(list(apart.values()) or 0)) * TIE_ERROR * frames[photos[0]].factor))
+            groups.append(
+                Group(photos, block, float(np.median(list(apart.values()) or 0)) * TIE_ERROR * frames[photos[0]].factor)
+            )
         if not false:
             return sorted(groups, key=lambda group: -len(group.photos))
         for pair in false:
@@ -133,11 +147,15 @@ def connect(frames: list[Frame], workers: Workers) -> list[Group]:
     tried: dict[bool, set[Pair]] = {False: set(), True: set()}  # blind, and with an expectation
 
     def attempt(pairs: Iterable[Pair], expected: dict[Pair, np.ndarray | None] | None = None) -> bool:
-        new = sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]} - tried[bool(expected)] - ties.keys())
+        new = sorted(
+            {(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]} - tried[bool(expected)] - ties.keys()
+        )
         tried[bool(expected)].update(new)
         tasks = [(frames[a], frames[b], expected and expected[a, b]) for a, b in new]
         results = workers.map("Matching photos", tie_frames, tasks)
-        found = {pair: ways for pair, ways in zip(new, results, strict=True) if not isinstance(ways, InputError) and ways}
+        found = {
+            pair: ways for pair, ways in zip(new, results, strict=True) if not isinstance(ways, InputError) and ways
+        }
         options.update(found)
         ties.update({pair: tie for pair, tie in _likeliest(options, places).items() if pair in found})
         return bool(found)
@@ -148,7 +166,9 @@ def connect(frames: list[Frame], workers: Workers) -> list[Group]:
         if not labels.any() or not attempt(_by_likeness(frames, labels)):
             break
     for _ in range(3):
-        overlaps = {pair: guess for group in _adjusted(frames, ties, coarse=True) for pair, guess in _by_overlap(group).items()}
+        overlaps = {
+            pair: guess for group in _adjusted(frames, ties, coarse=True) for pair, guess in _by_overlap(group).items()
+        }
         if not attempt(overlaps, overlaps):
             break
     return _adjusted(frames, ties, coarse=False)

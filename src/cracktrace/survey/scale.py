@@ -54,7 +54,11 @@ def read_control_points(path: Path, folder: Path) -> tuple[ControlPoint, ...]:
     for row in read_table(path, dict(columns), tuple(columns), 10_000):
         if not (photo := locate(row.text("photo"), folder)).is_file():
             raise row.error(f"there is no photo {row.text('photo')} in {folder}")
-        points.append(ControlPoint(photo.resolve(), (row.value("x_px"), row.value("y_px")), (row.value("x_mm"), row.value("y_mm"))))
+        points.append(
+            ControlPoint(
+                photo.resolve(), (row.value("x_px"), row.value("y_px")), (row.value("x_mm"), row.value("y_mm"))
+            )
+        )
     if len({control.point for control in points}) < 2:
         raise InputError(f"{path}: at least two different control points are needed")
     return tuple(points)
@@ -74,7 +78,9 @@ def _by_camera(block: Block, given: ScaleGiven) -> tuple[float, ScaleUsed] | Non
     usable = np.array([bool(frame.metadata.focal_px) for frame in block.frames])
     if given.distance_mm:
         if not usable.any():
-            raise InputError("a distance gives no scale, because the photos record no focal length. Give a known length.")
+            raise InputError(
+                "a distance gives no scale, because the photos record no focal length. Give a known length."
+            )
         factor = given.distance_mm / float(np.median(np.exp(block.poses[usable, 2])))
         return factor, ScaleUsed("given distance", float(np.hypot(DISTANCE_SHARE, FOCAL_SHARE)))
     ratios = np.array([frame.metadata.range_mm or np.nan for frame in block.frames]) / block.ranges()

@@ -57,15 +57,23 @@ def _finest_detail(grey: np.ndarray) -> float:
 def read_frame(photo: Path) -> Frame:
     grey = read_grey(photo)
     small, factor = reduce_to(grey, THUMBNAIL_PX)
-    while max(grey.shape) < 2 * THUMBNAIL_PX and max(small.shape) > SMALL_THUMBNAIL_PX and _finest_detail(small) < EMPTY_OCTAVE * _finest_detail(halve(small)):
+    while (
+        max(grey.shape) < 2 * THUMBNAIL_PX
+        and max(small.shape) > SMALL_THUMBNAIL_PX
+        and _finest_detail(small) < EMPTY_OCTAVE * _finest_detail(halve(small))
+    ):
         small, factor = halve(small), 2 * factor
-    thumbnail = np.clip(128 + 40 * flatten(small, 5 if max(small.shape) <= SMALL_THUMBNAIL_PX else 8), 0, 255).astype(np.uint8)
+    thumbnail = np.clip(128 + 40 * flatten(small, 5 if max(small.shape) <= SMALL_THUMBNAIL_PX else 8), 0, 255).astype(
+        np.uint8
+    )
     return Frame((grey.shape[1], grey.shape[0]), read_metadata(photo), find_features(grey), thumbnail, factor)
 
 
 def _lattice(frame: Frame) -> np.ndarray:
     half, pitch = frame.block_px, max(frame.block_px, max(frame.thumbnail.shape) // 22)
-    return np.stack(np.meshgrid(*(np.arange(half, side - half, pitch) for side in frame.thumbnail.shape[::-1])), axis=-1).reshape(-1, 2)
+    return np.stack(
+        np.meshgrid(*(np.arange(half, side - half, pitch) for side in frame.thumbnail.shape[::-1])), axis=-1
+    ).reshape(-1, 2)
 
 
 def _block(frame: Frame, x: int, y: int) -> np.ndarray:
@@ -76,13 +84,24 @@ def _block_ties(a: Frame, b: Frame, homography: np.ndarray) -> tuple[Tie, np.nda
     """Correlate blocks all over the overlap. Returns those that agree, how well, and how many were tried."""
     small, half, slack = np.linalg.inv(b.to_photo()) @ homography @ a.to_photo(), a.block_px, a.block_px // 2 + 1
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    other = np.pad(cv2.warpPerspective(b.thumbnail, small, a.thumbnail.shape[::-1], flags=flags, borderValue=128), slack, constant_values=128)
+    other = np.pad(
+        cv2.warpPerspective(b.thumbnail, small, a.thumbnail.shape[::-1], flags=flags, borderValue=128),
+        slack,
+        constant_values=128,
+    )
     lattice = _lattice(a)
     lattice = lattice[within(b.thumbnail.shape, project(small, lattice), half)]
-    found = [locate(_block(a, x, y), other[y - half : y + half + 1 + 2 * slack, x - half : x + half + 1 + 2 * slack]) for x, y in lattice.tolist()]
+    found = [
+        locate(_block(a, x, y), other[y - half : y + half + 1 + 2 * slack, x - half : x + half + 1 + 2 * slack])
+        for x, y in lattice.tolist()
+    ]
     offsets, likeness = np.reshape([offset for offset, _ in found], (-1, 2)), np.array([peak for _, peak in found])
     good = likeness > LEAST_LIKENESS
-    return Tie(enlarged(lattice[good], a.factor), enlarged(project(small, (lattice + offsets)[good]), b.factor)), likeness[good], len(lattice)
+    return (
+        Tie(enlarged(lattice[good], a.factor), enlarged(project(small, (lattice + offsets)[good]), b.factor)),
+        likeness[good],
+        len(lattice),
+    )
 
 
 def _verified(a: Frame, b: Frame, homography: np.ndarray) -> Tie | None:
@@ -91,7 +110,9 @@ def _verified(a: Frame, b: Frame, homography: np.ndarray) -> Tie | None:
         tie, likeness, tried = _block_ties(a, b, homography)
         if len(likeness) < max(FEWEST_TIES, 0.2 * tried):
             break
-        homography, agree = cv2.findHomography(tie.first_px, tie.second_px, cv2.USAC_MAGSAC, 0.004 * max(b.size_px) + 2 * b.factor)
+        homography, agree = cv2.findHomography(
+            tie.first_px, tie.second_px, cv2.USAC_MAGSAC, 0.004 * max(b.size_px) + 2 * b.factor
+        )
         if homography is None:
             break
         kept = np.flatnonzero(agree)

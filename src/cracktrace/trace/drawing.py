@@ -47,7 +47,9 @@ def _hatch_families(lines: list[np.ndarray], stroke_px: float, widest_px: float)
     a, b = shapely.STRtree(shapes).query(shapely.points(middles), "dwithin", widest_px)
     parallel = np.abs((headings[a] * headings[b]).sum(axis=1)) > np.cos(np.radians(PARALLEL_DEG))
     close = shapely.distance(shapely.points(middles[a]), shapes[b]) < 0.6 * np.maximum(lengths[a], lengths[b])
-    links = coo_array((np.ones((parallel & close).sum()), (a[parallel & close], b[parallel & close])), shape=(len(straight),) * 2)
+    links = coo_array(
+        (np.ones((parallel & close).sum()), (a[parallel & close], b[parallel & close])), shape=(len(straight),) * 2
+    )
     labels, families = connected_components(links, directed=False)[1], []
     for label in np.flatnonzero(np.bincount(labels) >= FEWEST_HATCH_STROKES):
         members = np.flatnonzero(labels == label)

@@ -55,11 +55,15 @@ def _unruled(points: np.ndarray) -> list[np.ndarray]:
     return [points[start:stop] for start, stop in polyline.spans(~ruled) if stop - start > RULED_PX[0][0] / 2]
 
 
-def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, keep_ruled: bool = False, spur_px: float = SPUR_PX, gap_px: float = GAP_PX) -> list[Line]:
+def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, keep_ruled: bool = False) -> list[Line]:
     """Whole lines along the ridges of a probability map that runs from 0 to 255."""
     skeleton = skeleton_pixels(chance > int(255 * shifted(FAINTEST, sensitivity)))
-    branches = [branch for branch in prune(branches_of(skeleton), spur_px) if len(branch.points) > 3 or branch.start != branch.end]
-    branches = bridge_gaps(branches, gap_px)
+    branches = [
+        branch
+        for branch in prune(branches_of(skeleton), SPUR_PX)
+        if len(branch.points) > 3 or branch.start != branch.end
+    ]
+    branches = bridge_gaps(branches, GAP_PX)
     if not branches:
         return []
     doubtful, needed = shifted(DOUBTFUL, sensitivity), LEAST_SUPPORT_PX * 16 ** (0.5 - sensitivity)

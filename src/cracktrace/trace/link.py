@@ -24,7 +24,9 @@ def _heading(points: np.ndarray) -> np.ndarray:
 
 def bridge_gaps(branches: list[Branch], gap_px: float) -> list[Branch]:
     """Join tips that point at each other. A long gap needs a truer aim, and branches longer than itself."""
-    tips = [(node, meeting[0].leaving(node).points) for node, meeting in incident(branches).items() if len(meeting) == 1]
+    tips = [
+        (node, meeting[0].leaving(node).points) for node, meeting in incident(branches).items() if len(meeting) == 1
+    ]
     if len(tips) < 2:
         return branches
     options = []
@@ -34,13 +36,19 @@ def bridge_gaps(branches: list[Branch], gap_px: float) -> list[Branch]:
         distance = float(np.hypot(*gap))
         out_a, out_b = -_heading(first), -_heading(second)
         aim = min(gap @ out_a, -gap @ out_b) / max(distance, 1e-9) if distance > 5 else 1.0
-        if aim > 0.5 + 0.35 * distance / gap_px and out_a @ out_b < -0.3 and 0.6 * distance < min(len(first), len(second)):
+        if (
+            aim > 0.5 + 0.35 * distance / gap_px
+            and out_a @ out_b < -0.3
+            and 0.6 * distance < min(len(first), len(second))
+        ):
             options.append((distance * (2 - aim), a, b))
     bridges, used = [], set()
     for _, a, b in sorted(options):
         if not {a, b} & used:
             used |= {a, b}
-            bridges.append(Branch(tips[a][0], tips[b][0], polyline.resample(np.array([tips[a][1][0], tips[b][1][0]]), 1)))
+            bridges.append(
+                Branch(tips[a][0], tips[b][0], polyline.resample(np.array([tips[a][1][0], tips[b][1][0]]), 1))
+            )
     return merge_chains(branches + bridges)
 
 
@@ -68,7 +76,9 @@ def _untie_crossings(branches: list[Branch]) -> list[Branch]:
                 for arm in at_node[node]
                 if arm is not stem
             ]
-            if len(stem.points) <= KNOT_PX or (len(outward) == 4 and min(outward) > 0.45 + 0.35 * len(stem.points) / SHARED_PX):
+            if len(stem.points) <= KNOT_PX or (
+                len(outward) == 4 and min(outward) > 0.45 + 0.35 * len(stem.points) / SHARED_PX
+            ):
                 renamed |= {stem.start: stem.start, stem.end: stem.start}
                 continue
         kept.append(stem)

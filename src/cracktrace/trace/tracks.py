@@ -174,7 +174,9 @@ class _Growth:
 
     def joined(self, gap: float) -> list[np.ndarray]:
         """All the lines. New ends that point at old ones across a gap are joined too."""
-        pieces = [line[start : max(stop, start + 2)] for line, (start, stop) in zip(self.old, self.kept, strict=True)] + self.fresh
+        pieces = [
+            line[start : max(stop, start + 2)] for line, (start, stop) in zip(self.old, self.kept, strict=True)
+        ] + self.fresh
         paths, partner = [path for line in pieces for path in (line, line[::-1])], self.partner
         if self.old and self.fresh:
             ends = np.array([path["xy"][0] for path in paths])
@@ -184,7 +186,12 @@ class _Growth:
             for a, b in KDTree(ends).query_pairs(gap):
                 step, mean = ends[b] - ends[a], (outward[a] - outward[b]) / 2
                 ahead, aside = step @ mean, abs(step[0] * mean[1] - step[1] * mean[0])
-                if a < 2 * len(self.old) <= b and outward[a] @ outward[b] < -0.35 and ahead > 0 and aside < gap / 6 + ahead / 3:
+                if (
+                    a < 2 * len(self.old) <= b
+                    and outward[a] @ outward[b] < -0.35
+                    and ahead > 0
+                    and aside < gap / 6 + ahead / 3
+                ):
                     options.append((ahead + 3 * aside, a, b))
             for _, a, b in sorted(options):
                 if a not in partner and b not in partner:

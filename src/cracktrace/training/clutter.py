@@ -168,7 +168,9 @@ def _scribble(rng: Generator, start: np.ndarray, height: float) -> np.ndarray:
     return start + np.cumsum(np.column_stack([np.cos(angle), np.sin(angle)]), axis=0) * height / 22
 
 
-def writing(rng: Generator, picture: np.ndarray, near: np.ndarray | None = None, colour: np.ndarray | None = None) -> None:
+def writing(
+    rng: Generator, picture: np.ndarray, near: np.ndarray | None = None, colour: np.ndarray | None = None
+) -> None:
     """Numbers, words and ticks, printed or by hand."""
     size, height = len(picture), log_uniform(rng, 9, 80)
     at = rng.uniform(0, size, 2) if near is None else near + rng.normal(0, 0.6 * height, 2)

@@ -46,7 +46,9 @@ def _crack_path(rng: Generator, through: np.ndarray, heading: float, grain: floa
     return path + through - path[0 if from_there else int(count * rng.uniform(0.25, 0.75))]
 
 
-def _draw_crack(rng: Generator, picture: np.ndarray, labels: Labels, path: np.ndarray, width: float, seen: float) -> None:
+def _draw_crack(
+    rng: Generator, picture: np.ndarray, labels: Labels, path: np.ndarray, width: float, seen: float
+) -> None:
     count, shape = len(path), picture.shape
     swell = rng.uniform(0.05, 0.45) * wave(rng, count, 20)
     envelope = width * np.exp(swell) * np.minimum(1, (np.arange(count, 0, -1) / rng.uniform(5, 120)) ** 0.7)

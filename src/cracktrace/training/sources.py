@@ -45,7 +45,9 @@ def centre_lines(rgb: np.ndarray, mask: np.ndarray) -> CrackPhoto:
     return CrackPhoto(rgb, lines, cv2.dilate(mask.astype(np.uint8), np.ones((3, 3))))
 
 
-def random_view(rng: Generator, shape: tuple[int, ...], size: int, zoom: float, centre: np.ndarray | None) -> np.ndarray:
+def random_view(
+    rng: Generator, shape: tuple[int, ...], size: int, zoom: float, centre: np.ndarray | None
+) -> np.ndarray:
     """The affine matrix of a square crop, about `centre` if given, that stays on the photo where it can."""
     turn = rng.uniform(0, 360) if rng.random() < 0.4 else 0.0
     extent = np.array(shape[1::-1], float)

@@ -73,7 +73,9 @@ def _wall(rng: Generator, sources: Sources) -> np.ndarray:
         paint = cv2.merge([shade] * 3) * (0.5 + 0.5 * clutter.any_colour(rng)).astype(np.float32)
         coat(picture, np.full(shade.shape, rng.uniform(0.5, 0.95), np.float32), paint)
     elif sources.spalled and rng.random() < 0.2:  # the sound wall around real spalls, seen from further off
-        wall, spalled = _view(rng, sources.spalled[rng.integers(len(sources.spalled))], SIZE_PX, log_uniform(rng, 0.25, 0.7), False)
+        wall, spalled = _view(
+            rng, sources.spalled[rng.integers(len(sources.spalled))], SIZE_PX, log_uniform(rng, 0.25, 0.7), False
+        )
         picture = picture if spalled.max() > 0.3 else wall
     clutter.add_marks(rng, picture, rng.uniform(0, 1))
     for _ in range(rng.poisson(0.8)):

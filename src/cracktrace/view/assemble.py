@@ -25,7 +25,12 @@ def rule_of(settings: Settings, units: str) -> Rule:
 
 
 def runs_of(
-    tracks: Sequence[np.ndarray], samples: Sequence[Samples], calibration: Calibration, layout: Layout, rule: Rule, dated: bool
+    tracks: Sequence[np.ndarray],
+    samples: Sequence[Samples],
+    calibration: Calibration,
+    layout: Layout,
+    rule: Rule,
+    dated: bool,
 ) -> list[Run]:
     """Cut tracks wherever kind, crack, source, direction or first step changes. Only `dated` runs have the last."""
     runs = []
@@ -49,7 +54,9 @@ def runs_of(
     return sorted(runs, key=lambda run: run.crack)
 
 
-def nearest_samples(line: np.ndarray, sighted: Neighbours, samples: Samples, reach: float) -> tuple[Samples, np.ndarray]:
+def nearest_samples(
+    line: np.ndarray, sighted: Neighbours, samples: Samples, reach: float
+) -> tuple[Samples, np.ndarray]:
     """For each vertex of a line, the sample of the sighting beside it, and whether there is one."""
     index = sighted.along(line, reach)
     found = Samples.unknown(len(line))
@@ -58,7 +65,9 @@ def nearest_samples(line: np.ndarray, sighted: Neighbours, samples: Samples, rea
 
 
 def all_samples(samples: Sequence[Samples]) -> Samples:
-    return Samples(*(np.concatenate([[], *(getattr(part, name) for part in samples)]) for name in vars(Samples.unknown(0))))
+    return Samples(
+        *(np.concatenate([[], *(getattr(part, name) for part in samples)]) for name in vars(Samples.unknown(0)))
+    )
 
 
 def describe_views(crack_map: CrackMap, views: Sequence[tuple[Path, Findings]]) -> None:
@@ -93,7 +102,9 @@ def describe_views(crack_map: CrackMap, views: Sequence[tuple[Path, Findings]]) 
     crack_map.record["views"] = records
 
 
-def map_of_photo(name: str, label: str, photo: Path, findings: Findings, layout: Layout, settings: Settings) -> CrackMap:
+def map_of_photo(
+    name: str, label: str, photo: Path, findings: Findings, layout: Layout, settings: Settings
+) -> CrackMap:
     """The map of a photo that stands alone."""
     site, tracks = findings.site, Tracks()
     reach = site.reach(settings.pen_offset_mm)

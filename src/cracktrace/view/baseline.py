@@ -1,5 +1,6 @@
 """Compare a photo with one from before loading."""
 
+import cv2
 import numpy as np
 import shapely
 
@@ -7,7 +8,6 @@ from cracktrace import polyline
 from cracktrace.crackmap import Damage, polygons_of
 from cracktrace.detect.change import changed
 from cracktrace.detect.evidence import Evidence
-from cracktrace.photo.sampling import enlarged
 from cracktrace.rectify.warp import Canvas, rectified
 from cracktrace.trace.areas import mean_inside, outlines
 from cracktrace.trace.snap import snap
@@ -18,7 +18,8 @@ from cracktrace.view.ruler import Ruler
 
 SAME_MARK = 0.6  # a line that had this share of its darkness before loading is an old mark
 CHANGE_PX = 1000  # the size at which surfaces are compared
-CANDIDATE_CHANCE = 0.2  # a changed patch is a spall if the network gives it this on average
+CANDIDATE_CHANCE = 0.1  # where the surface has changed, this from the network is enough for a spall
+NARROWEST_CANDIDATE_PX = 21
 BOUNDARY_SEARCH_MM = 6.0
 LEAST_OPENING_MM = 0.08
 
@@ -35,7 +36,9 @@ def new_lines(tracks: list[np.ndarray], now: Ruler, before: Ruler) -> list[np.nd
     return kept
 
 
-def opened_boundaries(boundaries: tuple[np.ndarray, ...], now: Ruler, before: Ruler) -> tuple[list[np.ndarray], list[tuple[np.ndarray, np.ndarray]]]:
+def opened_boundaries(
+    boundaries: tuple[np.ndarray, ...], now: Ruler, before: Ruler
+) -> tuple[list[np.ndarray], list[tuple[np.ndarray, np.ndarray]]]:
     """Tracks where a boundary has opened, and the boundaries' marks. Being straight, they escape the network."""
     tracks, marks = [], []
     mapping, mm = now.site.mapping, per_mm(now.site.mapping.units)
@@ -57,7 +60,9 @@ def opened_boundaries(boundaries: tuple[np.ndarray, ...], now: Ruler, before: Ru
     return tracks, marks
 
 
-def changed_spalls(found: list[Damage], evidence: Evidence, now: Ruler, before: Ruler) -> tuple[list[Damage], shapely.Geometry]:
+def changed_spalls(
+    found: list[Damage], evidence: Evidence, now: Ruler, before: Ruler
+) -> tuple[list[Damage], shapely.Geometry]:
     """The spalls that the network and the change of surface agree on, and where the surface is unchanged."""
     site: Site = now.site
     both = site.region & before.site.region
@@ -65,15 +70,16 @@ def changed_spalls(found: list[Damage], evidence: Evidence, now: Ruler, before: 
         return found, both
     canvas = Canvas.over(both.bounds, 3 * max(now.pixel, before.pixel), CHANGE_PX)
     mask = changed(*(rectified(ruler.grey, ruler.site.mapping, canvas)[0] for ruler in (before, now)))
-    patches = [shapely.transform(patch, canvas.to_face) for patch in outlines(mask, 150)]
-    moved, spalls = shapely.union_all(patches), []
-    for patch in patches:
-        on_map = shapely.transform(patch, lambda points: enlarged(site.mapping.to_photo(points), 1 / evidence.spall_factor))
-        chance = mean_inside(evidence.spall, on_map) / 255
-        outlined = sum((patch & spall.polygon).area for spall in found) > 0.7 * patch.area
-        if chance > CANDIDATE_CHANCE and not outlined:
-            spalls += [Damage(part, confidence=(1 + chance) / 2) for part in polygons_of(patch & site.region)]
-    for spall in found:
-        if (spall.polygon & (moved | (spall.polygon - both))).area > 0.2 * spall.area:
-            spalls.append(spall)
+    moved = shapely.union_all([shapely.transform(patch, canvas.to_face) for patch in outlines(mask, 150)])
+    chance = rectified(evidence.spall, site.mapping, canvas, evidence.spall_factor)[0]
+    # A wide crack with its pen line changes the surface too, but only in a narrow band.
+    narrow = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (NARROWEST_CANDIDATE_PX,) * 2)
+    candidates = cv2.morphologyEx((mask & (chance > 255 * CANDIDATE_CHANCE)).astype(np.uint8), cv2.MORPH_OPEN, narrow)
+    spalls = [spall for spall in found if (spall.polygon & (moved | (spall.polygon - both))).area > 0.2 * spall.area]
+    outlined = shapely.union_all([spall.polygon for spall in spalls])
+    for outline in outlines(candidates, 150):
+        patch = shapely.transform(outline, canvas.to_face)
+        if (patch & outlined).area < 0.7 * patch.area:
+            confidence = (1 + mean_inside(chance, outline) / 255) / 2
+            spalls += [Damage(part, confidence=confidence) for part in polygons_of(patch & site.region)]
     return spalls, both - moved

@@ -23,7 +23,7 @@ from cracktrace.trace.lines import Line, trace_lines
 from cracktrace.trace.tracks import DRAWING, NO_DIRECTION, Neighbours, new_track
 from cracktrace.view import baseline
 from cracktrace.view.findings import Findings, Known, Placement, Search, Site
-from cracktrace.view.lines import LONGEST_UNDER_PX, SPACING_PX, crack_lines, inside, without
+from cracktrace.view.lines import LONGEST_UNDER_PX, SPACING_PX, crack_lines, grid_test, inside, without
 from cracktrace.view.pens import GLYPH_MM, pen_lines
 from cracktrace.view.pictures import RECTIFIED_PX, fit_picture, rectified_picture
 from cracktrace.view.place import known_grey, place
@@ -41,7 +41,11 @@ def _on_face(polygon_px: shapely.Polygon, site: Site, factor: int = 1) -> list[s
 
 def _restricted(site: Site, search: Search) -> Site:
     edges = [shapely.LineString(line).buffer(BOUNDARY_REACH) for line in search.boundaries]
-    region = site.region | (shapely.union_all(edges) & site.mapping.footprint() & site.outline.buffer(BOUNDARY_REACH)) if edges else site.region
+    region = (
+        site.region | (shapely.union_all(edges) & site.mapping.footprint() & site.outline.buffer(BOUNDARY_REACH))
+        if edges
+        else site.region
+    )
     region = region - shapely.union_all(search.ignore) if search.ignore else region
     if region.is_empty:
         raise InputError("all that it shows of the face is to be ignored")
@@ -63,7 +67,9 @@ def _places_px(site: Site) -> np.ndarray:
     return site.mapping.to_photo(points if len(points) else np.array(site.region.representative_point().coords))
 
 
-def examine_pixels(rgb: np.ndarray, site: Site, search: Search, before: Known | None = None, picture_px: int = RECTIFIED_PX) -> Findings:
+def examine_pixels(
+    rgb: np.ndarray, site: Site, search: Search, before: Known | None = None, picture_px: int = RECTIFIED_PX
+) -> Findings:
     """`before` is the same part of the face before loading."""
     site, grey = _restricted(site, search), to_grey(rgb)
     pixel = site.pixel
@@ -78,11 +84,21 @@ def examine_pixels(rgb: np.ndarray, site: Site, search: Search, before: Known | 
     intact = site.region.buffer(pixel) - shapely.union_all(site.spalls).buffer(SPALL_RIM_PX * pixel)
 
     def traced(chance: np.ndarray, keep_ruled: bool) -> list[Line]:
-        return [line for line in trace_lines(chance, search.sensitivity, keep_ruled) if region_px.intersects(shapely.LineString(line.points_px))]
+        return [
+            line
+            for line in trace_lines(chance, search.sensitivity, keep_ruled)
+            if region_px.intersects(shapely.LineString(line.points_px))
+        ]
 
-    pens = pen_lines(rgb, grey, traced(evidence.pen, True), site, search.pens, black=before is None) if search.pens else []
-    site.ink = [(track["xy"], span) for track, span in pens] + (before.site.ink if before else [])
-    cracks = inside(crack_lines(rgb, grey, traced(evidence.crack, before is not None), site, search.pens), intact, pixel)
+    pens, ink = (
+        pen_lines(rgb, grey, traced(evidence.pen, True), site, search.pens, black=before is None)
+        if search.pens
+        else ([], [])
+    )
+    site.ink = ink + (before.site.ink if before else [])
+    cracks = inside(
+        crack_lines(rgb, grey, traced(evidence.crack, before is not None), site, search.pens), intact, pixel
+    )
     ruler = Ruler(grey, site, search.width_gauge_mm)
     if earlier:
         cracks = baseline.new_lines(cracks, ruler, earlier)
@@ -90,7 +106,10 @@ def examine_pixels(rgb: np.ndarray, site: Site, search: Search, before: Known | 
         found = Neighbours([track["xy"] for track in cracks])
         opened = [part for track in opened for part in without(track, found.along(track["xy"], 4 * pixel) >= 0, pixel)]
         cracks += inside(opened, intact, pixel)
-    drawn = inside([track for track, _ in pens], intact, pixel)
+    on_grid = grid_test(site)
+    drawn = inside(
+        [part for track in pens for part in without(track, on_grid(track), pixel, LONGEST_UNDER_PX)], intact, pixel
+    )
     samples = [ruler.samples(track["xy"]) for track in cracks] + [Samples.unknown(len(track)) for track in drawn]
     picture, quality = rectified_picture(rgb, site, picture_px), assess_quality(grey, _places_px(site))
     return Findings(site, cracks + drawn, samples, damage, picture, quality, unchanged=unchanged)
@@ -100,25 +119,44 @@ def _examine_drawing(rgb: np.ndarray, site: Site, search: Search) -> Findings:
     site, ink = _restricted(site, search), separate_ink(rgb)
     lines_px, areas = trace_drawing(ink)
     names, pixel = list(search.pens), site.pixel
-    pens = [int(pen_of(sample(ink.absorbed, line).mean(axis=0, keepdims=True) / 255, search.pens)[0]) if names else -1 for line in lines_px]
+    pens = [
+        int(pen_of(sample(ink.absorbed, line).mean(axis=0, keepdims=True) / 255, search.pens)[0]) if names else -1
+        for line in lines_px
+    ]
     in_colour = any(pen >= 0 for pen in pens)
     # Writing is told by its size, so only sheets at full scale can be cleared of it.
     on_sheet = site.mapping.units == "mm" and GLYPH_MM / pixel > 12 * ink.stroke_px
     keep = without_writing(lines_px, GLYPH_MM / pixel) if on_sheet else [True] * len(lines_px)
-    grid, tracks = Neighbours([polyline.resample(line, pixel) for line in site.grid_lines]), []
+    on_grid, tracks = grid_test(site), []
     for line, pen, kept in zip(lines_px, pens, keep, strict=True):
         name = names[pen] if pen >= 0 else black_pen(search.pens) if in_colour else None
-        track = new_track(site.mapping.to_face(polyline.resample(line, SPACING_PX)), DRAWING, 1.0, DIRECTIONS.index(name) if name else NO_DIRECTION)
+        track = new_track(
+            site.mapping.to_face(polyline.resample(line, SPACING_PX)),
+            DRAWING,
+            1.0,
+            DIRECTIONS.index(name) if name else NO_DIRECTION,
+        )
         unwanted = ~shapely.intersects_xy(site.region.buffer(pixel), *track["xy"].T)
         if pen < 0:
-            unwanted |= grid.along(track["xy"], (site.grid_line_px / 2 + 2) * pixel) >= 0
+            unwanted |= on_grid(track)
         if kept:
-            tracks += without(track, unwanted, pixel, LONGEST_UNDER_PX * (not search.ignore)) if unwanted.any() else [track]
+            tracks += (
+                without(track, unwanted, pixel, LONGEST_UNDER_PX * (not search.ignore)) if unwanted.any() else [track]
+            )
     damage = merged([Damage(part, kind) for area, kind in areas for part in _on_face(area, site)])
-    return Findings(site, tracks, [Samples.unknown(len(track)) for track in tracks], damage, rectified_picture(rgb, site))
+    return Findings(
+        site, tracks, [Samples.unknown(len(track)) for track in tracks], damage, rectified_picture(rgb, site)
+    )
 
 
-def examine(photo: Path, placement: Placement, search: Search, is_drawing: bool = False, anchor: Known | None = None, before: Known | None = None) -> Findings:
+def examine(
+    photo: Path,
+    placement: Placement,
+    search: Search,
+    is_drawing: bool = False,
+    anchor: Known | None = None,
+    before: Known | None = None,
+) -> Findings:
     """Read, place and examine. `anchor` is a placed photo of the face that this one may be registered on."""
     rgb = read_rgb(photo)
     site, crossings_px = place(to_grey(rgb), placement, anchor, is_drawing)

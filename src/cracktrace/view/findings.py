@@ -55,7 +55,9 @@ class Site:
     grid_line_px: float = 0.0
     ink: list[tuple[np.ndarray, float]] = field(default_factory=list)  # lines on the face, with their thickness in px
     spalls: list[shapely.Polygon] = field(default_factory=list)
-    marks: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # boundaries and their widths before loading
+    marks: list[tuple[np.ndarray, np.ndarray]] = field(
+        default_factory=list
+    )  # boundaries and their widths before loading
 
     @property
     def pixel(self) -> float:

@@ -1,5 +1,7 @@
 """The cracks of one photo, refined and carried onto the face."""
 
+from collections.abc import Callable
+
 import numpy as np
 import shapely
 from scipy.ndimage import median_filter
@@ -24,7 +26,8 @@ SCRAP_PX = 30  # a line this short beside ink or a grid line is a part of that
 def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
     """A traced line moved onto the middle of its trough, and the trough's typical span."""
     rough = widths_along(grey, line_px, 41, search_px=2.5)
-    span = float(np.median(rough.span_px[rough.shows])) if rough.shows.any() else 2.0
+    spans = rough.span_px[rough.shows & np.isfinite(rough.span_px)]
+    span = float(np.median(spans)) if len(spans) else 2.0
     snapped = snap(grey, line_px, 1.5 + 0.25 * span, max(1.0, span - 1.5))
     # The fainter a line, the more of its wiggle is noise, which would add to its length.
     clarity = np.nanmedian(rough.width_px / rough.noise_px) if np.isfinite(rough.width_px).any() else 0
@@ -46,13 +49,22 @@ def without(track: np.ndarray, unwanted: np.ndarray, pixel: float, passable_px: 
     return [track[start:stop] for start, stop in polyline.spans(kept) if stop - start > 1]
 
 
-def crack_lines(rgb: np.ndarray, grey: np.ndarray, traced: list[Line], site: Site, pens: PenColours) -> list[np.ndarray]:
+def grid_test(site: Site) -> Callable[[np.ndarray], np.ndarray]:
+    """A function that tells which vertices of a track run along a grid line."""
+    pixel = site.pixel
+    grid = Neighbours([polyline.resample(line, pixel) for line in site.grid_lines])
+    reach = (site.grid_line_px / 2 + 1.5) * pixel + 1.5 * (site.mapping.error or 0)
+    return lambda track: grid.along(track["xy"], reach) >= 0
+
+
+def crack_lines(
+    rgb: np.ndarray, grey: np.ndarray, traced: list[Line], site: Site, pens: PenColours
+) -> list[np.ndarray]:
     """Tracks of cracks. What follows a grid line, ink or the inside of a wider crack is left out."""
     pixel = site.pixel
     refined = [(*refine(grey, line.points_px), line.confidence) for line in traced]
     refined = [item for item in refined if len(item[0]) > 2 and within(grey.shape, item[0]).any()]
-    grid = Neighbours([polyline.resample(line, pixel) for line in site.grid_lines])
-    grid_reach = (site.grid_line_px / 2 + 1.5) * pixel + 1.5 * (site.mapping.error or 0)
+    on_grid = grid_test(site)
     ink = Neighbours([line for line, _ in site.ink])
     ink_reach = np.concatenate([[], *(np.full(len(line), (span / 2 + 1) * pixel) for line, span in site.ink)])
     wide = [(points, span, number) for number, (points, span, _) in enumerate(refined) if span > 6]
@@ -61,7 +73,7 @@ def crack_lines(rgb: np.ndarray, grey: np.ndarray, traced: list[Line], site: Sit
     wide_tree, tracks = KDTree(wide_points), []
     for number, (points_px, span, confidence) in enumerate(refined):
         track = new_track(site.mapping.to_face(points_px), PHOTO, confidence)
-        unwanted = grid.along(track["xy"], grid_reach) >= 0
+        unwanted = on_grid(track)
         if site.ink:
             unwanted |= ink.along(track["xy"], ink_reach) >= 0
             unwanted |= median_filter(pen_along(rgb, points_px, pens) >= 0, 5)  # handwriting
@@ -72,7 +84,11 @@ def crack_lines(rgb: np.ndarray, grey: np.ndarray, traced: list[Line], site: Sit
             unwanted |= (leads & (distance < wide_span[index] / 2)).any(axis=1)
         if unwanted.mean() < 0.75:
             shortest = (SCRAP_PX if site.ink or unwanted.any() else 0) * pixel
-            tracks += [part for part in without(track, unwanted, pixel, LONGEST_UNDER_PX) if polyline.length(part["xy"]) > shortest]
+            tracks += [
+                part
+                for part in without(track, unwanted, pixel, LONGEST_UNDER_PX)
+                if polyline.length(part["xy"]) > shortest
+            ]
     return tracks
 
 

@@ -39,7 +39,9 @@ def _on_grid(grey: np.ndarray, grid: Grid, hint: tuple[np.ndarray, np.ndarray] |
         if anchor is None:
             raise
         try:
-            rough = register(grey, known_grey(anchor), anchor.site.mapping, grid.outline & anchor.site.mapping.footprint())
+            rough = register(
+                grey, known_grey(anchor), anchor.site.mapping, grid.outline & anchor.site.mapping.footprint()
+            )
         except InputError:
             raise unfound from None
     try:
@@ -66,7 +68,9 @@ def _page(grey: np.ndarray, width: float, height: float) -> Mapping:
     return replace(by_scale((columns, rows), (width / columns, height / rows)), method="page")
 
 
-def place(grey: np.ndarray, placement: Placement, anchor: Known | None, is_drawing: bool = False) -> tuple[Site, np.ndarray]:
+def place(
+    grey: np.ndarray, placement: Placement, anchor: Known | None, is_drawing: bool = False
+) -> tuple[Site, np.ndarray]:
     """The photo's site, and the grid crossings found in it. Without a grid, an anchor's coordinates are taken over."""
     size_px, grid = (grey.shape[1], grey.shape[0]), placement.grid
     fit = GridFit(by_scale(size_px, placement.scale), np.empty((0, 2)), 0.0)

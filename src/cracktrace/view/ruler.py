@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from cracktrace import polyline
 from cracktrace.measure.calibration import Samples
-from cracktrace.measure.width import CLEAR, OPEN, Widths, widths_along
+from cracktrace.measure.width import OPEN, Widths, widths_along
 from cracktrace.photo.read import read_grey
 from cracktrace.trace.snap import snap
 from cracktrace.view.findings import Site, per_mm
@@ -27,7 +27,9 @@ def draw_lines(mask: np.ndarray, lines_px: list[np.ndarray], value: int | tuple[
 class Ruler:
     def __init__(self, grey: np.ndarray, site: Site, gauge_mm: float) -> None:
         self.grey, self.site, self.pixel = grey, site, site.pixel
-        self.gauge_px = float(np.clip(gauge_mm * per_mm(site.mapping.units) / self.pixel, SHORTEST_GAUGE_PX, LONGEST_GAUGE_PX))
+        self.gauge_px = float(
+            np.clip(gauge_mm * per_mm(site.mapping.units) / self.pixel, SHORTEST_GAUGE_PX, LONGEST_GAUGE_PX)
+        )
         self.hidden = np.zeros(grey.shape, np.uint8)
         to_photo, slack_px = site.mapping.to_photo, 2 * min(2.0, (site.mapping.error or 0) / self.pixel)
         thickness_px = site.grid_line_px + 1 + slack_px
@@ -42,8 +44,8 @@ class Ruler:
         hidden = self.hidden if masked else None
         return widths_along(self.grey, self.site.mapping.to_photo(line), self.gauge_px, hidden, search_px)
 
-    def samples(self, line: np.ndarray, otherwise: np.ndarray | float | None = None) -> Samples:
-        """Where the line is no darker than the wall its width is `otherwise`, if that is given."""
+    def samples(self, line: np.ndarray, known: bool = False) -> Samples:
+        """A `known` crack, one seen in another photo, has shut where it is no darker than the wall."""
         samples = Samples.unknown(len(line))
         for start, stop in polyline.spans(shapely.intersects_xy(self.site.region.buffer(2 * self.pixel), *line.T)):
             if stop - start < 2:
@@ -56,10 +58,9 @@ class Ruler:
                 distance, index = KDTree(mark).query(part)
                 width_px = np.maximum(width_px - np.where(distance < MARK_PX * self.pixel, before[index] / scale, 0), 0)
             noise_px = found.noise_px
-            if otherwise is not None:
-                fallback = np.broadcast_to(otherwise, len(line))[cut]
-                faded = (found.significance < np.where(np.isnan(fallback), CLEAR, OPEN)) & np.isfinite(width_px)
-                width_px, noise_px = np.where(faded, fallback, width_px), np.where(faded, SHUT_DOUBT * noise_px, noise_px)
+            if known:
+                shut = (found.significance < OPEN) & np.isfinite(width_px)
+                width_px, noise_px = np.where(shut, 0, width_px), np.where(shut, SHUT_DOUBT * noise_px, noise_px)
             samples[cut] = Samples(width_px, noise_px, scale)
         return samples
 
@@ -74,12 +75,14 @@ class Ruler:
         moved = moved.at(along / max(along[-1], 1e-9))
         # Snapping finds something dark even in noise, so it must win clearly.
         better = moved.shows & (moved.width_px > np.nan_to_num(found.width_px) + 5 * moved.noise_px)
-        return Widths(*(np.where(better, a, b) for a, b in zip(vars(moved).values(), vars(found).values(), strict=True)))
+        return Widths(
+            *(np.where(better, a, b) for a, b in zip(vars(moved).values(), vars(found).values(), strict=True))
+        )
 
 
-def measure_lines(photo: Path, site: Site, gauge_mm: float, lines: list[tuple[np.ndarray, np.ndarray]]) -> list[Samples]:
-    """Measure known cracks in a photo. Each comes with the width to give its vertices where no crack shows."""
+def measure_lines(photo: Path, site: Site, gauge_mm: float, lines: list[np.ndarray]) -> list[Samples]:
+    """Measure known cracks in a photo."""
     if not lines:
         return []
     ruler = Ruler(read_grey(photo), site, gauge_mm)
-    return [ruler.samples(line, otherwise) for line, otherwise in lines]
+    return [ruler.samples(line, known=True) for line in lines]

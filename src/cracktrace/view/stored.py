@@ -59,7 +59,9 @@ def best_view(views: list[View], points: np.ndarray) -> View | None:
 
     def merit(view: View) -> tuple[int, float]:
         off_centre = view.footprint.centroid.distance(shapely.Point(points.mean(axis=0))) / np.sqrt(view.footprint.area)
-        return int(shapely.intersects_xy(view.footprint, *points.T).sum()), -(view.narrowest or 1e9) * (1 + 0.2 * off_centre)
+        return int(shapely.intersects_xy(view.footprint, *points.T).sum()), -(view.narrowest or 1e9) * (
+            1 + 0.2 * off_centre
+        )
 
     best = max(views, key=merit, default=None)
     return best if best and merit(best)[0] else None

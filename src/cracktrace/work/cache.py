@@ -55,7 +55,11 @@ class _Reader(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         if (module, name) in _SAFE_GLOBALS:
             return super().find_class(module, name)
-        if module.startswith("cracktrace.") and "." not in name and dataclasses.is_dataclass(found := super().find_class(module, name)):
+        if (
+            module.startswith("cracktrace.")
+            and "." not in name
+            and dataclasses.is_dataclass(found := super().find_class(module, name))
+        ):
             return found
         raise pickle.UnpicklingError(f"{module}.{name} has no place in the cache")
 

@@ -1,0 +1,186 @@
+"""A results folder as the review page sees and changes it."""
+
+import threading
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cracktrace.corrections.apply import apply_corrections
+from cracktrace.corrections.follow import follow_crack
+from cracktrace.corrections.store import SET_UPS, Corrections, Edit, locked, read_corrections, save_corrections
+from cracktrace.crackmap import CrackMap, Grid
+from cracktrace.errors import InputError
+from cracktrace.export.geojson import read_map, to_geojson
+from cracktrace.export.style import step_label
+from cracktrace.export.tables import widest_columns
+from cracktrace.files import relative_to
+from cracktrace.inputs.schema import validated
+from cracktrace.jobs.folder import read_job
+from cracktrace.jobs.publish import FOUND_FOLDER
+from cracktrace.measure.calibration import Samples
+from cracktrace.measure.summary import Vertices
+from cracktrace.photo.sampling import to_grey
+from cracktrace.rectify.mapping import by_corners, by_points, by_scale
+from cracktrace.review.tiles import Pyramids
+from cracktrace.view.findings import Site
+from cracktrace.view.ruler import Ruler
+from cracktrace.view.stored import View, Window, best_view, views_of
+from cracktrace.work.digest import digest
+
+
+@lru_cache(maxsize=4096)
+def _stored(path: Path, _modified: int) -> tuple[CrackMap, list[View]]:
+    crack_map = read_map(path)
+    return crack_map, views_of(crack_map)
+
+
+class Session:
+    """Holds no corrections of its own: the file is the only copy, so tabs and servers cannot disagree."""
+
+    def __init__(self, results: Path) -> None:
+        self.results, self.pyramids = results.resolve(), Pyramids()
+        self.job()
+        self._measured: dict[str, Samples | None] = {}
+        self._measuring = threading.Lock()
+
+    def job(self) -> dict[str, Any]:
+        return read_job(self.results)
+
+    def found(self) -> list[tuple[CrackMap, list[View]]]:
+        paths = [self.results / FOUND_FOLDER / f"{Path(name).name}.geojson" for name in self.job()["maps"]]
+        return [_stored(path, path.stat().st_mtime_ns) for path in paths]
+
+    def of_map(self, name: str) -> tuple[CrackMap, list[View]]:
+        for crack_map, views in self.found():
+            if crack_map.name == name:
+                return crack_map, views
+        raise LookupError(name)
+
+    def photos(self) -> list[dict[str, Any]]:
+        """Every photo that can be set up, whether it was rectified or not."""
+        job = self.job()
+        used = {
+            relative_to(view.photo, self.results): m.name
+            for m, views in self.found()
+            for view in views
+            if not view.window
+        }
+        failed = {entry["photo"]: entry["reason"] for entry in job["failed"]}
+        grids = {photo: Grid(**grid) for photo, grid in job.get("grids", {}).items()}
+        return [
+            {
+                "photo": photo,
+                "label": Path(photo).name,
+                "map": used.get(photo),
+                "failure": failed.get(photo),
+                "grid": {"xs": grid.xs.tolist(), "ys": grid.ys.tolist()} if (grid := grids.get(photo)) else None,
+            }
+            for photo in {**used, **failed}
+        ]
+
+    def photo_view(self, photo: str) -> View:
+        """A photo in its own pixels. Only those that the job names can be had."""
+        if photo not in (entry["photo"] for entry in self.photos()):
+            raise LookupError(photo)
+        path = (self.results / photo).resolve()
+        rows, columns = self.pyramids.level(path, None, 1).shape[:2]
+        return View(path, None, by_scale((columns, rows), None), 1.0, 0.0, 0.0)
+
+    def _ruler(self, photo: Path, window: Window | None, site: Site, gauge_mm: float) -> Ruler:
+        return Ruler(to_grey(self.pyramids.level(photo, window, 1)), site, gauge_mm)
+
+    def _measure(
+        self, photo: Path, window: Window | None, site: Site, gauge_mm: float, line: np.ndarray
+    ) -> Samples | None:
+        with self._measuring:
+            if (key := digest(photo, window, site, gauge_mm, line)) not in self._measured:
+                self._measured[key] = (
+                    self._ruler(photo, window, site, gauge_mm).samples(line, known=True) if photo.is_file() else None
+                )
+            return self._measured[key]
+
+    def corrected(self, only: str | None = None) -> list[CrackMap]:
+        maps = [crack_map for crack_map, _ in self.found()]
+        return apply_corrections(maps, read_corrections(self.results).edits, self.results, self._measure, only)[0]
+
+    def state(self) -> dict[str, Any]:
+        job, corrections = self.job(), read_corrections(self.results)
+        return {
+            "title": job["title"],
+            "kind": job["kind"],
+            "maps": [{"name": m.name, "label": f"{m.name}  {step_label(m, 'en')}".strip()} for m, _ in self.found()],
+            "photos": self.photos(),
+            "edits": [{"id": edit.id, "action": edit.action, "map": edit.map} for edit in corrections.edits],
+            "undone": [edit.id for edit in corrections.undone],
+            "outdated": [edit.id for edit in corrections.edits] != job["edits"],
+            "version": digest([(view.photo.name, view.mapping) for _, views in self.found() for view in views])[:8],
+        }
+
+    def map_json(self, name: str) -> dict[str, Any]:
+        """The corrected map, with the widest point of each cell and area."""
+        self.of_map(name)
+        crack_map = self.corrected(name)[0]
+        vertices, cells = Vertices.of(crack_map.runs), crack_map.grid.cells() if crack_map.grid else {}
+        widest = [
+            {"area": cell} | found
+            for cell, region in {"all": crack_map.outline, **cells}.items()
+            if (found := widest_columns(vertices.inside(region), crack_map.units))
+        ]
+        stored = to_geojson(crack_map, self.results)
+        stored["cracktrace"]["views"] = [{"pixel": min(view["pixel"] for view in crack_map.record["views"])}]
+        return stored | {"widest": widest}
+
+    def history(self, name: str, crack: int) -> list[dict[str, Any]]:
+        home = self.of_map(name)[0]
+        maps = [m for m in self.corrected() if m.face == home.face] if home.step else []
+        widths = (Vertices.of(m.cracks().get(crack, [])).widest() for m in maps)
+        return [{"map": m.name, "width": widest and widest.width} for m, widest in zip(maps, widths, strict=True)]
+
+    def _set_up(self, edit: Edit) -> Edit:
+        """Refuse clicks that cannot be a view of the face, while the user can still try again."""
+        size_px, clicks = self.photo_view(edit.photo).mapping.size_px, np.array(edit.lines_px[0])
+        if edit.action == "corners" and edit.size:
+            by_corners(size_px, clicks, edit.size)
+        elif edit.action == "hint":
+            if len(edit.lines[0]) != len(clicks):
+                raise InputError("Each click needs its crossing.")
+            by_points(size_px, np.array(edit.lines[0]), clicks, "grid")
+        return edit
+
+    def _on_map(self, edit: Edit) -> Edit:
+        crack_map, views = self.of_map(edit.map)
+        lines = [np.array(line) for line in edit.lines]
+        view = best_view(views, np.vstack(lines)) or views[0]
+        if edit.action == "add":
+            ruler = self._ruler(view.photo, view.window, view.site(crack_map), 20.0)
+            lines = [view.mapping.to_face(follow_crack(ruler.grey, view.mapping.to_photo(lines[0]), ruler.hidden))]
+        elif (
+            edit.action in ("draw_area", "delete_region", "ignore")
+            and not shapely.make_valid(shapely.Polygon(lines[0])).area
+        ):
+            raise InputError("The outline has no area.")
+        elif edit.action == "reading" and crack_map.units != "mm":
+            raise InputError("This map has no scale yet. Give it one under Set up.")
+        origin = np.array(view.window[:2]) if view.window else 0
+        placed = {
+            "photo": relative_to(view.photo, self.results),
+            "face": crack_map.face,
+            "step": crack_map.step and crack_map.step.index,
+            "lines": [line.round(3).tolist() for line in lines],
+            "lines_px": [(view.mapping.to_photo(line) + origin).round(3).tolist() for line in lines],
+        }
+        return validated(Edit, dict(edit) | placed, "correction")
+
+    def add_edit(self, values: dict[str, Any]) -> int:
+        edit = validated(Edit, values, "correction")
+        edit = self._set_up(edit) if edit.action in SET_UPS else self._on_map(edit)
+        with locked(self.results) as corrections:
+            save_corrections(self.results, corrections.with_edit(edit))
+        return corrections.next_id
+
+    def revert(self, edit_id: int, undo: bool) -> None:
+        with locked(self.results) as corrections:
+            save_corrections(self.results, (Corrections.undoing if undo else Corrections.redoing)(corrections, edit_id))

@@ -1,0 +1,61 @@
+"""The demo: render a short loading test and analyse it."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from cracktrace.files import write_bytes
+from cracktrace.jobs.loading import run
+from cracktrace.jobs.publish import Result
+from cracktrace.simulate.specimen import Specimen, render_test
+from cracktrace.work.workers import Progress
+
+SEED = 3
+PROJECT = """\
+# A simulated test: every photo, reading and load here was made by cracktrace's own renderer.
+format = 1
+name = "Simulated wall"
+axis = "vertical"
+steps = "steps.csv"
+readings = "readings.csv"
+load = "load.csv"
+
+[grid]
+columns = [180, 297, 297, 166]
+rows = [210, 210, 210]
+
+[[areas]]
+name = "left half"
+columns = [1, 2]
+
+[[hinges]]
+rows = ["ア"]
+
+[strength]
+concrete_mpa = 30
+width_mm = 100
+depth_mm = 940
+shear_span_mm = 630
+axial_stress_mpa = 1.0
+"""
+
+
+def render_sample(folder: Path) -> Path:
+    """Write the sample test, and return its project file. Files that are there already are left as they are."""
+    with tempfile.TemporaryDirectory() as scratch:
+        render_test(Path(scratch), Specimen(pens=True), SEED).write_text(PROJECT, encoding="utf-8")
+        for source in sorted(Path(scratch).rglob("*.*"), key=lambda path: path.suffix == ".toml"):
+            if not (target := folder / source.relative_to(scratch)).exists():
+                write_bytes(target, source.read_bytes())
+    return folder / "project.toml"
+
+
+def demo(out: str | Path = "cracktrace-demo", *, progress: Progress | None = None, **settings: Any) -> Result:
+    """Analyse a simulated loading test. Its photos and project file go to `simulated-test` inside `out`."""
+    project = Path(out, "simulated-test", "project.toml")
+    if not project.exists():
+        show = progress or (lambda *_: None)
+        show("Rendering simulated photos", 0, 1)
+        render_sample(project.parent)
+        show("Rendering simulated photos", 1, 1)
+    return run(project, out, progress=progress, **settings)

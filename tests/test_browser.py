@@ -1,0 +1,163 @@
+"""The review page in real headless Chromium."""
+
+import json
+import os
+import shutil
+import threading
+from contextlib import contextmanager
+
+import ezdxf
+import numpy as np
+import pytest
+from scenes import SCALE, cracked_photo, rows_of, true_cracks
+
+import cracktrace
+from cracktrace.review.server import start_server
+
+playwright = pytest.importorskip("playwright.sync_api")
+CHROMIUM = os.environ.get("CHROMIUM") or next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium on PATH or in the variable CHROMIUM")
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+ON_SCREEN = """async ([x, y]) => {
+  const { leaflet } = await import("/static/view.js");
+  const at = leaflet.latLngToContainerPoint([y, x]), box = leaflet.getContainer().getBoundingClientRect();
+  return [box.left + at.x, box.top + at.y];
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+
+
+@contextmanager
+def reviewing(browser, results):
+    server, errors = start_server(results, 0), []
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    page = browser.new_page(viewport={"width": 1400, "height": 900})
+    page.set_default_timeout(120_000)
+    page.on("pageerror", lambda error: errors.append(error))
+    try:
+        page.goto(f"http://127.0.0.1:{server.server_port}/")
+        yield page
+    finally:
+        page.close()
+        server.shutdown()
+    assert errors == []
+
+
+def click(page, *points):
+    for point in points:
+        page.mouse.click(*page.evaluate(ON_SCREEN, [float(value) for value in point]))
+
+
+def shown(page, what):
+    page.wait_for_selector(f'body[data-shown="{what}"]')
+
+
+def answer(page, *numbers):
+    page.wait_for_selector("dialog[open]")
+    for field, number in zip(page.locator("dialog input").all(), numbers, strict=True):
+        field.fill(str(number))
+    page.click("dialog .primary")
+    page.wait_for_timeout(100)
+
+
+def test_corrections_outlive_the_server_and_reach_the_outputs(browser, own_test, analysed_test):
+    project, out = own_test
+    crack = max(true_cracks(project.parent / "truth/step03.json"), key=lambda crack: crack.widths_mm.max()).points
+    with reviewing(browser, out) as page:
+        shown(page, "step04/0")
+        page.keyboard.press("ArrowLeft")
+        shown(page, "step03/0")
+        click(page, crack[30])
+        page.wait_for_selector("text=Largest width by step")
+        page.click("text=Delete crack")
+        shown(page, "step03/1")
+        page.keyboard.press("a")
+        click(page, crack[5], crack[105])
+        shown(page, "step03/2")
+        page.keyboard.press("l")
+        click(page, (200, 10), (260, 10), (260, 40))
+        page.keyboard.press("Enter")
+        shown(page, "step03/3")
+        page.keyboard.press("Control+z")
+        shown(page, "step03/2")
+    with reviewing(browser, out) as page:
+        shown(page, "step04/2")
+        page.click("#redo")
+        shown(page, "step04/3")
+    cracktrace.run(project, out, jobs=1)
+    layers = {entity.dxf.layer for entity in ezdxf.readfile(out / "maps/step04.dxf").modelspace()}
+    assert "DELAMINATION_CORRECTED" in layers and any(
+        name.startswith("CRACK") and name.endswith("_CORRECTED") for name in layers
+    )
+    (added,) = [
+        row for row in rows_of(out / "tables/cracks.csv") if row["photo"] == "step03.jpg" and row["source"] == "review"
+    ]
+    assert (added["corrected"], float(added["length_mm"])) == ("yes", pytest.approx(100, abs=6))
+    assert float(added["max_width_mm"]) == pytest.approx(analysed_test[1].maps[3].max_width, rel=0.15)
+    assert [row["action"] for row in rows_of(out / "tables/corrections.csv")] == ["delete", "add", "draw_area"]
+
+
+def test_a_spall_is_reshaped_by_dragging(browser, own_test, analysed_test):
+    spall = analysed_test[1].maps[4].damage[0]
+    with reviewing(browser, own_test[1]) as page:
+        shown(page, "step04/0")
+        click(page, spall.polygon.centroid.coords[0])
+        page.click("text=Reshape")
+        leftmost = min((handle.bounding_box() for handle in page.locator(".handle").all()), key=lambda box: box["x"])
+        page.mouse.move(leftmost["x"] + 6, leftmost["y"] + 6)
+        page.mouse.down()
+        page.mouse.move(leftmost["x"] - 90, leftmost["y"], steps=5)
+        page.mouse.up()
+        page.keyboard.press("Enter")
+        shown(page, "step04/1")
+    (reshaped,) = cracktrace.run(*own_test, jobs=1).maps[4].damage
+    assert reshaped.corrected and reshaped.polygon.bounds[0] < spall.polygon.bounds[0] - 25
+
+
+def test_a_photo_whose_rectification_failed_is_set_up_by_clicking(browser, own_test):
+    project, out = own_test
+    (project.parent / "steps.csv").write_text("photo,drift\nstep03.jpg,1/100\n")
+    project.write_text(
+        project.read_text()
+        + "hint = ["
+        + ",".join(f"{{crossing = [{i % 2}, {i // 2}], pixel = [{i % 2 * 90}, {90 - i // 2 * 90}]}}" for i in range(4))
+        + "]"
+    )
+    assert cracktrace.run(project, out, jobs=1).maps == []
+    crossings = np.array(json.loads((project.parent / "truth/step03.json").read_text())["grid_px"]).reshape(3, 4, 2)
+    with reviewing(browser, out) as page:
+        shown(page, "step03.jpg")
+        rows = page.evaluate("async () => (await (await fetch('/api/photo?photo=../wall/step03.jpg')).json())[1]")
+        for column, row in ((0, 0), (3, 0), (3, 2), (1, 2)):
+            click(page, crossings[row, column] * [1, -1] + [0, rows])
+            answer(page, column, row)
+        shown(page, "step03/1")
+    assert cracktrace.read_map(out / "maps/step03.geojson").record["views"][0]["mapping"]["error"] < 1
+
+
+def test_a_known_length_gives_a_scale_and_a_name_stays_text(browser, tmp_path):
+    name = "<img src=x onerror=document.title='run'>"
+    cracktrace.analyze(cracked_photo(tmp_path / f"{name}.png"), tmp_path / "out")
+    with reviewing(browser, tmp_path / "out") as page:
+        shown(page, f"{name}/0")
+        page.click("#set-up")
+        shown(page, f"{name}.png")
+        page.click("#tool-length")
+        click(page, (40, 100), (440, 100))
+        answer(page, 400 * SCALE)
+        shown(page, f"{name}/1")
+        assert page.inner_text("#title") == f"{name}.png"
+    assert cracktrace.read_map(tmp_path / f"out/maps/{name}.geojson").length == pytest.approx(298, rel=0.05)

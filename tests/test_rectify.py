@@ -1,0 +1,86 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import SMALL, shoot
+
+from cracktrace.crackmap import Grid
+from cracktrace.errors import InputError
+from cracktrace.photo.read import read_grey
+from cracktrace.photo.sampling import to_grey
+from cracktrace.rectify.grid import find_grid, refine_on_grid
+from cracktrace.rectify.mapping import by_points, by_scale
+from cracktrace.rectify.register import register
+from cracktrace.rectify.warp import Canvas, rectified
+
+
+@pytest.fixture
+def swayed(analysed_test):
+    """The most deformed step, with its true crossings on the face and in the photo."""
+    truth = json.loads((analysed_test[0] / "wall/truth/step03.json").read_text())
+    return read_grey(analysed_test[0] / "wall/step03.jpg"), np.array(truth["grid_mm"]), np.array(truth["grid_px"])
+
+
+def lattice(xs, ys):
+    """A square-on photo, 240 by 176 mm, with these lines ruled across it."""
+    return to_grey(shoot([], [([(x, -5), (x, 181)], 0.8) for x in xs] + [([(-5, y), (245, y)], 0.8) for y in ys]))
+
+
+def test_crossings_are_found_to_a_fraction_of_a_pixel(swayed):
+    grey, points, points_px = swayed
+    mapping = find_grid(grey, SMALL.grid).mapping
+    assert np.abs(mapping.to_photo(points) - points_px).max() < 0.6
+    assert mapping.error < 1
+
+
+def test_a_hidden_crossing_is_bridged(swayed):
+    grey, points, points_px = swayed
+    x, y = points_px[5].astype(int)
+    grey[y - 90 : y + 90, x - 90 : x + 90] = 40
+    assert np.abs(find_grid(grey, SMALL.grid).mapping.to_photo(points) - points_px).max() < 2.5
+
+
+@pytest.mark.parametrize("columns", [(110, 200, 150), (150, 150, 150), (150, 200, 110, 200, 200)])
+def test_wrong_cell_sizes_are_refused_or_land_on_the_true_lines(swayed, columns):
+    grey, points, points_px = swayed
+    try:
+        mapping = find_grid(grey, replace(SMALL.grid, columns=columns, column_labels=())).mapping
+    except InputError as error:
+        assert "sizes" in str(error)
+    else:
+        assert columns[:3] == SMALL.grid.columns
+        assert np.abs(mapping.to_photo(points) - points_px).max() < 2
+
+
+def test_a_uniform_grid_that_leaves_the_frame_needs_a_hint():
+    grey, grid = lattice(range(20, 240, 50), range(15, 176, 50)), Grid((50,) * 7, (50,) * 6)
+    with pytest.raises(InputError, match="more than one way"):
+        find_grid(grey, grid)
+    crossings = np.array([[50, 50], [200, 50], [200, 200], [50, 200]])
+    true = by_scale(grey.shape[::-1], 0.5).to_photo(crossings - [30.0, 35])
+    rough = by_points(grey.shape[::-1], crossings, true + np.array([[4, -3], [-5, 2], [3, 3], [0, -4]]), "grid")
+    assert np.abs(refine_on_grid(grey, rough, grid).mapping.to_photo(crossings) - true).max() < 0.3
+
+
+def test_outer_lines_may_be_only_the_specimen_s_edge():
+    grey = lattice((70, 130, 170), (60, 100))
+    grey[:, :40] = grey[:, 440:] = grey[:32] = grey[312:] = 30
+    mapping = find_grid(grey, Grid((50, 60, 40, 50), (40, 40, 60))).mapping
+    assert np.abs(mapping.to_photo(np.array([[0.0, 0], [200, 140]])) - [[39.5, 311.5], [439.5, 31.5]]).max() < 0.7
+
+
+def test_texture_registers_a_swayed_step_on_the_first(analysed_test, swayed):
+    grey, points, points_px = swayed
+    first = read_grey(analysed_test[0] / "wall/step00.jpg")
+    mapping = register(grey, first, find_grid(first, SMALL.grid).mapping, SMALL.grid.outline)
+    assert np.median(np.hypot(*(mapping.to_photo(points) - points_px).T)) < 0.5
+    with pytest.raises(InputError, match="match"):
+        register(to_grey(shoot([], seed=9)), first, mapping, SMALL.grid.outline)
+
+
+def test_a_picture_wider_than_opencv_s_limit_is_rectified():
+    strip = np.tile((np.arange(40_000) // 200).astype(np.uint8), (12, 1))
+    picture, shown = rectified(strip, by_scale((40_000, 12), None), Canvas(0, 12, 1, 40_000, 12))
+    assert shown.all()
+    assert np.array_equal(picture, strip)

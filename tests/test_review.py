@@ -1,0 +1,143 @@
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import shapely
+from scenes import SCALE, TWO_CRACKS, compare, cracked_photo
+
+import cracktrace
+from cracktrace.measure.summary import Vertices
+from cracktrace.photo.read import read_grey
+from cracktrace.review.server import create_app
+from cracktrace.review.session import Session
+
+
+@pytest.fixture
+def session(own_test):
+    return Session(own_test[1])
+
+
+@pytest.fixture
+def single(photo, tmp_path):
+    cracktrace.analyze(photo, tmp_path / "out", scale=SCALE)
+    return Session(tmp_path / "out")
+
+
+def edit(session, action, lines, name="wall", **more):
+    session.add_edit({"action": action, "map": name, "lines": [np.asarray(line).tolist() for line in lines], **more})
+    return session.corrected(name)[0]
+
+
+def test_a_deleted_crack_is_added_again_by_two_clicks_and_measured(single):
+    true = TWO_CRACKS[0]
+    assert edit(single, "delete", [true.points]).length == pytest.approx(99, rel=0.06)
+    found = edit(single, "add", [true.points[[0, -1]] + [0.8, -1.0]])
+    recall, precision, _, _ = compare(found, TWO_CRACKS, 1.0)
+    added = Vertices.of([run for run in found.runs if run.source == "review"])
+    assert min(recall, precision) > 0.95
+    assert np.nanmedian(added.widths) == pytest.approx(0.4, abs=0.04)
+
+
+def test_split_join_reclass_and_reading(single):
+    line, length = TWO_CRACKS[0].points, single.corrected()[0].length
+    found = edit(single, "split", [line[[80, 90]]])
+    assert sorted(sum(run.length for run in runs) for runs in found.cracks().values()) == pytest.approx(
+        [80, 99, 119], abs=5
+    )
+    found = edit(single, "join", [line[[40, 150]]])
+    assert (len(found.cracks()), found.length) == (2, pytest.approx(length))
+    assert Vertices.of(edit(single, "reclass", [line[:100]], kind="boundary").runs).of_kind(
+        "boundary"
+    ).length == pytest.approx(100, abs=6)
+    widest = Vertices.of(edit(single, "reading", [line[[150]]], value=0.9).runs).widest()
+    assert (widest.width, widest.corrected) == (0.9, True)
+
+
+def test_areas_are_drawn_reshaped_and_deleted(single):
+    small, large = (shapely.get_coordinates(shapely.box(150, 100, right, 150)) for right in (180, 220))
+    assert [(area.kind, area.area) for area in edit(single, "draw_area", [large], kind="delamination").damage] == [
+        ("delamination", 3500)
+    ]
+    assert [(area.kind, area.area) for area in edit(single, "draw_area", [small, large], kind="spall").damage] == [
+        ("spall", 1500)
+    ]
+    assert edit(single, "delete_area", [small]).damage == []
+
+
+def test_corrections_carry_through_the_steps_where_that_makes_sense(session):
+    plain = [found.length for found in session.corrected()]
+    edit(session, "delete_region", [[(-5, -5), (465, -5), (465, 325), (-5, 325)]], "step01")
+    edit(session, "draw_area", [[(10, 290), (40, 290), (40, 310)]], "step02", kind="delamination")
+    maps = session.corrected()
+    assert [found.length for found in maps[:3]] == pytest.approx([0, 0, plain[2] - plain[1]], abs=8)
+    assert [any(area.kind == "delamination" for area in found.damage) for found in maps] == [
+        False,
+        False,
+        True,
+        True,
+        True,
+    ]
+
+
+def test_corrections_survive_other_settings_and_a_new_scale(single, photo):
+    edit(single, "delete", [TWO_CRACKS[0].points])
+    stored = (single.results / "corrections.json").read_bytes()
+    result = cracktrace.analyze(photo, single.results, scale=2 * SCALE, sensitivity=0.6)
+    assert result.maps[0].length == pytest.approx(2 * 99, rel=0.08)
+    assert result.tables["corrections"][0]["action"] == "delete"
+    assert (single.results / "corrections.json").read_bytes() == stored
+
+
+def test_edits_from_many_tabs_are_all_kept_and_each_undoes_its_own(single):
+    def draw(number):
+        ring = [(10 * number, 0), (10 * number + 5, 0), (10 * number, 5)]
+        return Session(single.results).add_edit(
+            {"action": "draw_area", "kind": "spall", "map": "wall", "lines": [ring]}
+        )
+
+    with ThreadPoolExecutor(8) as pool:
+        ids = list(pool.map(draw, range(16)))
+    assert sorted(ids) == list(range(1, 17))
+    single.revert(ids[3], undo=True)
+    assert [area.polygon.bounds[0] for area in single.corrected()[0].damage].count(30) == 0
+    single.revert(ids[3], undo=False)
+    assert len(single.corrected()[0].damage) == 16
+
+
+def test_only_the_page_itself_is_served(single, photo):
+    client, home = create_app(single.results).test_client(), "http://127.0.0.1:8123"
+    cracked_photo(photo.with_name("private.png"))
+
+    def status(path, method="GET", **options):
+        return client.open(path, base_url=home, method=method, **options).status_code
+
+    assert (
+        status("/api/state"),
+        status("/api/tile/1/0/-1?name=wall"),
+        status("/api/photo?photo=../photos/wall.png"),
+    ) == (200, 200, 200)
+    assert status("/api/state", headers={"Host": "elsewhere.example:8123"}) == 403
+    assert status("/api/run", "POST", json={}, headers={"Origin": "http://elsewhere.example"}) == 403
+    assert status("/api/run", "POST", data="{}") == 415
+    for path in (
+        "/api/photo?photo=../photos/private.png",
+        "/api/map?name=../../maps/wall",
+        "/static/../server.py",
+        "/corrections.json",
+    ):
+        assert status(path) == 404
+    assert status("/api/edit", "POST", json={"action": "add", "map": "wall", "lines": [[[1, 1]]]}) == 400
+
+
+def test_reviewed_maps_become_training_data_that_trains(single, photo, tmp_path):
+    edit(single, "delete", [TWO_CRACKS[1].points])
+    client = create_app(single.results).test_client()
+    assert json.loads(client.post("/api/training-data", base_url="http://localhost:1", json={}).data)["photos"] == 1
+    mask = read_grey(single.results / "training-data/masks/wall_0.png")
+    assert mask[200:].any() and not mask[:200].any()
+    pytest.importorskip("torch", reason="the 'train' extra is not installed")
+    model = cracktrace.train(single.results / "training-data", tmp_path / "model", steps=3)
+    tuned = cracktrace.analyze(photo, tmp_path / "tuned", scale=SCALE, model=model).maps[0]
+    assert tuned.record["model"]["cracks"] != single.corrected()[0].record["model"]["cracks"]
+    assert compare(tuned, TWO_CRACKS)[0] > 0.9

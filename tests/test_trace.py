@@ -1,0 +1,105 @@
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scenes import crack
+
+from cracktrace import polyline
+from cracktrace.simulate.noise import beside
+from cracktrace.trace.areas import outlines
+from cracktrace.trace.graph import branches_of, prune, skeleton_pixels
+from cracktrace.trace.lines import trace_lines
+from cracktrace.trace.link import follow_through
+from cracktrace.trace.tracks import PEN, PHOTO, Reach, Tracks, new_track
+
+REACH = Reach(same=1.5, pen=6.0, shortest=2.25)
+
+
+def drawn(*segments, thickness=3, shape=(200, 320)):
+    image = np.zeros(shape, np.uint8)
+    for segment in segments:
+        cv2.polylines(image, [np.round(segment).astype(np.int32)], False, 255, thickness)
+    return image
+
+
+def lengths(lines):
+    return sorted(polyline.length(line.points_px) for line in lines)
+
+
+def test_pruning_a_spur_merges_its_neighbours():
+    mask = drawn([(10, 50), (110, 50)], [(60, 50), (60, 56)], thickness=1) > 0
+    (branch,) = prune(branches_of(skeleton_pixels(mask)), 12)
+    assert polyline.length(branch.points) == pytest.approx(100, abs=1)
+
+
+@pytest.mark.parametrize("rise", [80, 35])
+def test_lines_are_followed_through_a_crossing(rise):
+    lines = trace_lines(
+        drawn([(20, 100 - rise), (300, 100 + rise)], [(20, 100 + rise), (300, 100 - rise)]), keep_ruled=True
+    )
+    assert sorted(np.polyfit(*line.points_px.T, 1)[0] for line in lines) == pytest.approx(
+        [-rise / 140, rise / 140], abs=0.02
+    )
+
+
+def test_a_gap_is_bridged_but_parallel_lines_are_not_joined():
+    assert lengths(trace_lines(drawn([(10, 50), (80, 50)], [(100, 50), (170, 50)]))) == pytest.approx([160], abs=5)
+    assert len(trace_lines(drawn([(10, 50), (150, 50)], [(10, 62), (150, 62)]))) == 2
+
+
+def test_a_ruled_line_is_no_crack_and_a_wandering_one_is():
+    assert trace_lines(drawn([(5, 50), (315, 60)])) == []
+    assert len(trace_lines(drawn(crack((5, 100), 0, 300, 1).points))) == 1
+
+
+def test_sensitivity_decides_on_a_faint_line():
+    faint = drawn(crack((5, 100), 0, 200, 1).points) // 2
+    assert (len(trace_lines(faint, 0.2)), len(trace_lines(faint, 0.9))) == (0, 1)
+
+
+def test_thinning_by_blocks_leaves_no_seam():
+    mask = drawn(crack((5, 400), 20, 1100, 1).points, thickness=7, shape=(900, 1200)) > 0
+    assert len(prune(branches_of(skeleton_pixels(mask)), 12)) == 1
+
+
+@settings(deadline=None, derandomize=True, max_examples=60)
+@given(st.integers(0, 10_000), st.floats(0.05, 0.7))
+def test_any_mask_gives_connected_lines_and_valid_polygons(seed, density):
+    mask = np.random.default_rng(seed).random((24, 40)) < density
+    branches = branches_of(skeleton_pixels(mask))
+    assert all(np.abs(np.diff(branch.points, axis=0)).max() == 1 for branch in branches)
+    assert all(np.isfinite(line).all() for line in follow_through(prune(branches, 3)))
+    assert all(polygon.is_valid for polygon in outlines(mask, 1, 2))
+
+
+def test_a_polygon_has_the_area_of_its_pixels():
+    mask = np.zeros((50, 80), bool)
+    mask[10:30, 20:70] = True
+    assert [polygon.area for polygon in outlines(mask, 1)] == [1000]
+
+
+def test_a_crack_keeps_its_id_and_dates_its_parts_as_it_grows_and_joins():
+    whole, tracks = crack((0, 0), 0, 300, 1).points, Tracks()
+    tracks.add([new_track(whole[:100], PHOTO, 1), new_track(whole[220:], PHOTO, 1)], REACH, 0)
+    tracks.add([new_track(whole[:150][::-1] + 0.3, PHOTO, 1)], REACH, 1)
+    tracks.add([new_track(whole, PHOTO, 1)], REACH, 2)
+    (track,) = tracks.lines
+    track = track[np.argsort(track["xy"][:, 0])]
+    assert polyline.length(tracks.lines[0]["xy"]) == pytest.approx(299, rel=0.01)
+    assert (track["crack"][[50, 120, -20]].tolist(), track["born"][[50, 120, 180, -20]].tolist()) == (
+        [1, 1, 2],
+        [0, 1, 2, 0],
+    )
+
+
+@pytest.mark.parametrize("pen_first", [False, True])
+def test_a_pen_line_and_its_crack_are_one(pen_first):
+    line, tracks = crack((0, 0), 0, 200, 1).points, Tracks()
+    sightings = [new_track(line[:140], PHOTO, 1), new_track(beside(line, 3.5, 2), PEN, 1, direction=2)]
+    for sighting in sightings[:: -1 if pen_first else 1]:
+        tracks.add([sighting], REACH)
+    (track,) = tracks.lines
+    assert set(track["direction"]) == {2}
+    assert (track["source"] == PEN).sum() == pytest.approx(58, abs=8)
+    assert max(np.hypot(*(line - point).T).min() for point in track["xy"]) < 1.6
