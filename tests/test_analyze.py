@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 import cracktrace
 from cracktrace.detect.evidence import find_evidence
 from cracktrace.measure.summary import Vertices
-from cracktrace.simulate.noise import blob
-from cracktrace.simulate.scene import Camera
+from cracktrace.simulate.noise import blob, wander, wave
+from cracktrace.simulate.scene import Camera, Crack
 
 
 @pytest.fixture
@@ -57,10 +57,11 @@ def test_results_turn_and_mirror_with_the_photo(mapped, change, back, axis):
 
 
 def test_a_wide_crack_is_one_line(mapped):
-    wide = crack((-10, 40), 8, 30, 0)
-    wide.points, wide.widths_mm = wide.points * [12, 6] + [100, -130], np.full(30, 25.0)
+    rng = np.random.default_rng(0)
+    path = wander(rng, np.array([-20, 120]), np.zeros(400), 0.5, 8)
+    wide = Crack(path, 25 * np.exp(0.15 * wave(rng, 400, 4)))
     found = mapped(shoot([wide], size_px=(640, 480)))
-    assert found.length == pytest.approx(330, rel=0.15)
+    assert found.length == pytest.approx(340, rel=0.15)
     assert np.nanmedian(Vertices.of(found.runs).widths) == pytest.approx(25, rel=0.15)
 
 

@@ -51,6 +51,17 @@ def test_the_hinge_s_crack_length_and_its_share_on_one_face():
     assert model.flexural_spacing_mm == pytest.approx(132, abs=1)
 
 
+def test_the_shear_spacing_equations_come_near_the_paper_s():
+    all_ten_bars = (
+        10 * 199 / 400**2
+    )  # the column's printed spacing needs this ratio, and the beam's that of its tension bars
+    spacings = [
+        assess.predict_crack_lengths(assess.Section(**section)).shear_spacing_mm
+        for section in (COLUMN | {"bar_ratio": all_ten_bars}, BEAM)
+    ]
+    assert spacings == pytest.approx([384, 335], rel=0.03)
+
+
 def test_the_model_refuses_a_span_outside_its_range():
     with pytest.raises(ValueError, match="range of 1 to 5"):
         assess.hinge_length(300, 400)

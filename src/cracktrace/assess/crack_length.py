@@ -41,6 +41,7 @@ class Section(Strict):
     bar_mm: Positive
     bar_spacing_mm: Positive
     tension_bars: Annotated[int, Field(ge=1)]
+    bar_ratio: Annotated[float, Field(gt=0, lt=0.2)] | None = None  # p_l; by default the tension bars' area over b D
     hoop_mm: Positive
     hoop_spacing_mm: Positive
     hoop_legs: Annotated[int, Field(ge=1)] = 2
@@ -97,7 +98,7 @@ def _shear_spacing(section: Section, angle: float) -> float:
     bar_area, hoop_area = (math.pi * diameter**2 / 4 for diameter in (section.bar_mm, section.hoop_mm))
     to_bars = section.depth_mm / 2 - section.cover_mm - section.bar_mm / 2
     to_hoops = section.width_mm / 2 - section.cover_mm + section.hoop_mm / 2
-    bar_ratio = section.tension_bars * bar_area / (section.width_mm * section.depth_mm)
+    bar_ratio = section.bar_ratio or section.tension_bars * bar_area / (section.width_mm * section.depth_mm)
     hoop_ratio = section.hoop_legs * hoop_area / (section.width_mm * section.hoop_spacing_mm)
     along = bond_spacing(to_bars, section.bar_spacing_mm, section.bar_mm, bar_ratio)
     across = bond_spacing(to_hoops, section.hoop_spacing_mm, section.hoop_mm, hoop_ratio)
@@ -130,9 +131,9 @@ def predict_crack_lengths(section: Section) -> CrackLengths:
     flexural_spacing = (hoops + first_spacing) / 2  # equation 8
     flexural = section.hinges * max(cracked - hinge, 0) / flexural_spacing
     shear_spacing, web = section.shear_spacing_mm or _shear_spacing(section, angle), depth - 2 * tension_depth
-    # Equation 6 prints L - l_p. Its worked counts need every hinge taken off the length.
-    free = section.hinges * (section.shear_span_mm - hinge)
-    shear = (web * math.cos(angle) + free * math.sin(angle)) / shear_spacing
+    # Equation 6, whose L is twice the shear span. A member with one hinge has half of these cracks.
+    free = 2 * section.shear_span_mm - hinge
+    shear = section.hinges / 2 * (web * math.cos(angle) + free * math.sin(angle)) / shear_spacing
     early = (2 * flexural * tension_depth, flexural * width)
     late = (early[0] + 2 * shear * web / math.sin(angle), early[1])
     ultimate = 2 * section.yield_drift

@@ -33,7 +33,7 @@ def envelope(drift: np.ndarray, load_kn: np.ndarray, sign: int = 1) -> np.ndarra
     """The skeleton curve in one direction, as rows of drift and load from the origin outward.
 
     It keeps the points that go beyond every earlier drift. Reloading passes under the last peak, and that dip is
-    left out until the curve is back at the peak's load or at its own highest.
+    left out until the curve is back at that peak's load, or on the line from that peak to the next.
     """
     x, y = sign * np.asarray(drift, float), sign * np.asarray(load_kn, float)
     points, reached, start = [(0.0, 0.0)], 0.0, 0
@@ -41,7 +41,9 @@ def envelope(drift: np.ndarray, load_kn: np.ndarray, sign: int = 1) -> np.ndarra
         if x[turn] > NEW_GROUND * reached:
             part = np.arange(start, turn + 1)
             part = part[x[part] > np.maximum.accumulate(np.r_[reached, x[part]])[:-1]]
-            regained = int(np.argmax(y[part] >= min(points[-1][1], y[part].max())))
+            before, tip = points[-1], (x[part[-1]], y[part[-1]])
+            chord = np.interp(x[part], *zip(before, tip, strict=True))
+            regained = int(np.argmax(y[part] >= np.minimum(chord, before[1]) - 0.02 * abs(before[1])))
             points += zip(x[part[regained:]].tolist(), y[part[regained:]].tolist(), strict=True)
             reached = float(x[turn])
         start = turn

@@ -9,12 +9,13 @@ import shapely
 
 from cracktrace.detect.features import CRACK_WINDOW_PX, SPALL_WINDOW_PX
 from cracktrace.detect.network import TILE_PX, Network, Wanted, model_file
-from cracktrace.photo.sampling import halve
+from cracktrace.photo.sampling import halve, to_grey
 
 CRACK_MARGIN_PX = 96
 SPALL_MARGIN_PX = 192
 VIEW_BUDGET_PX = 2_400_000  # a picture is seen turned and mirrored as often as fits in this many pixels
 SMALLEST_LEVEL_PX = 48
+DARK_RANGE = (0.03, 0.12)
 FINE_ALONE, COARSE_ALONE = 0.65, 0.8  # the share of its probability that a line keeps if only one size shows it
 
 
@@ -23,7 +24,7 @@ class Evidence:
     """Probabilities from 0 to 255."""
 
     crack: np.ndarray  # on the crack's centre line
-    pen: np.ndarray  # on a coloured line that follows a crack
+    pen: np.ndarray  # on a coloured line that follows a crack; a single pixel if there is none
     spall: np.ndarray  # on the photo reduced by `spall_factor`
     spall_factor: int
 
@@ -42,18 +43,30 @@ def _touching(region_px: shapely.Geometry | None, factor: int) -> Wanted | None:
     return lambda *box: bool(region_px.intersects(shapely.box(*(factor * side for side in box))))
 
 
-def fuse_cracks(levels: list[np.ndarray]) -> np.ndarray:
+def _is_dark(rgb: np.ndarray) -> np.ndarray:
+    """From 0 to 255 as a pixel goes from slightly to clearly darker than the wall around it."""
+    grey = to_grey(rgb)
+    passed = cv2.divide(cv2.GaussianBlur(grey, (3, 3), 0), cv2.max(cv2.blur(grey, (31, 31)), 1), scale=200)
+    return cv2.LUT(
+        cv2.erode(passed, np.ones((3, 3))), np.interp(1 - np.arange(256) / 200, DARK_RANGE, (0, 255)).astype(np.uint8)
+    )
+
+
+def fuse_cracks(levels: list[np.ndarray], darkness: list[np.ndarray]) -> np.ndarray:
     """Combine the crack maps of the full, half and quarter size photo.
 
     The finest map that sees a crack says where it is, since a coarse one merges neighbours. A coarser one, which sees
     more of the surroundings, says how far to believe it, and adds the cracks that are too wide for the finer.
+    Those must be dark: `darkness` has that for each map but the first.
     """
     fused = levels[-1]
-    for fine in levels[-2::-1]:
+    for fine, dark in zip(levels[-2::-1], darkness[::-1], strict=True):
+        # In place where possible: at 100 megapixels each copy is 100 MB.
+        wide = _doubled(cv2.multiply(fused, dark, scale=COARSE_ALONE / 255), fine.shape)
+        spare = cv2.dilate(fine, np.ones((7, 7)))
+        wide = cv2.multiply(wide, cv2.bitwise_not(spare, spare), spare, scale=1 / 255)
         belief = cv2.convertScaleAbs(cv2.dilate(fused, np.ones((3, 3))), alpha=1 - FINE_ALONE, beta=255 * FINE_ALONE)
-        confirmed = cv2.multiply(fine, _doubled(belief, fine.shape), scale=1 / 255)
-        unclaimed = cv2.bitwise_not(cv2.dilate(fine, np.ones((7, 7))))
-        fused = cv2.max(confirmed, cv2.multiply(_doubled(fused, fine.shape), unclaimed, scale=COARSE_ALONE / 255))
+        fused = cv2.max(cv2.multiply(fine, _doubled(belief, fine.shape), scale=1 / 255), wide, wide)
     return fused
 
 
@@ -87,6 +100,8 @@ def find_evidence(
             else cv2.addWeighted(chance, 1 / count, _doubled(spall, chance.shape), 1 - 1 / count, 0)
         )
     assert spall is not None
-    return Evidence(
-        fuse_cracks([level[0] for level in levels]), fuse_cracks([level[1] for level in levels]), spall, 2**finest
-    )
+    darkness = [_is_dark(picture) for picture in pyramid[1 : len(levels)]]
+    crack = fuse_cracks([level.pop(0) for level in levels], darkness)
+    marked = any(cv2.minMaxLoc(level[0])[1] > 100 for level in levels)
+    pen = fuse_cracks([level[0] for level in levels], darkness) if marked else np.zeros((1, 1), np.uint8)
+    return Evidence(crack, pen, spall, 2**finest)

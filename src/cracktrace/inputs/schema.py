@@ -49,7 +49,7 @@ class GridSpec(Strict):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for labels, sizes in ((self.column_labels, self.columns), (self.row_labels, self.rows)):
-            if labels and len(set(labels)) != len(sizes) or len(labels) > len(sizes):
+            if (labels and len(set(labels)) != len(sizes)) or len(labels) > len(sizes):
                 raise ValueError("there must be one label, each different, for each column or row")
         if self.hint and len({hint.crossing for hint in self.hint}) < 4:
             raise ValueError("a hint needs four different crossings")
@@ -143,10 +143,10 @@ def _suggestion(root: type[BaseModel], place: tuple[int | str, ...]) -> str:
     for part in place[:-1]:
         if isinstance(part, str):
             model = _models_in(model.model_fields[part].annotation)[0]
-    homes = {name: "above the first table" for name in root.model_fields}
+    homes = dict.fromkeys(root.model_fields, "above the first table")
     for table, field in root.model_fields.items():
         for inner in _models_in(field.annotation):
-            homes = {name: f"under [{table}]" for name in inner.model_fields} | homes
+            homes = dict.fromkeys(inner.model_fields, f"under [{table}]") | homes
     if key in homes and key not in model.model_fields:
         return f" It belongs {homes[key]}."
     if near := difflib.get_close_matches(key.casefold(), model.model_fields, 1, 0.6):

@@ -13,7 +13,7 @@ DARK_LEVEL = 45
 WANTED_MM = 0.2  # the narrowest crack that repair rules act on
 # The narrowest crack found nine times in ten, per unit of fine texture; fitted on simulated photos.
 NARROWEST_PER_TEXTURE = 11.0
-FAINTEST_PX = 0.08
+FAINTEST_PX = 0.15
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,12 @@ def assess_quality(grey: np.ndarray, places_px: np.ndarray) -> Quality:
         levels.append(float(np.median(patch)))
         fine = cv2.GaussianBlur(patch, (0, 0), 0.8) - cv2.GaussianBlur(patch, (0, 0), 2.5)
         textures.append(1.48 * float(np.median(np.abs(fine))) / (levels[-1] + 1))
-        # Further blurring flattens a sharp feature much and a blurred one little.
+        # Further blurring flattens a sharp feature much and a blurred one little. The constants were fitted on
+        # photos blurred by known amounts.
         sharp, soft = _slope(patch, 1.0), _slope(patch, 2.5)
         if sharp.max() > max(5 * np.median(sharp), 0.012 * levels[-1], 1e-3):
             ratio = (float(sharp.max()) / float(soft.max())) ** 1.15
-            blurs.append(np.sqrt(np.clip((6.9 - 1.65 * ratio) / max(ratio - 1, 0.1), 0.25, 36)))
+            blurs.append(1.25 * np.sqrt(np.clip((6.9 - 1.65 * ratio) / max(ratio - 1, 0.1), 0.25, 36)))
     blur = float(np.percentile(blurs, 30)) if len(blurs) >= 3 else None
     narrowest = max(FAINTEST_PX, NARROWEST_PER_TEXTURE * float(np.median(textures))) * max(1.0, blur or 1.0) ** 1.5
     return Quality(float(np.median(levels)), blur, narrowest)

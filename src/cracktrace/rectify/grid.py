@@ -6,7 +6,7 @@ import numpy as np
 
 from cracktrace.crackmap import Grid
 from cracktrace.errors import InputError
-from cracktrace.photo.sampling import reduce_to
+from cracktrace.photo.sampling import reduce_to, within
 from cracktrace.rectify.crossings import Crossings, measure_crossings
 from cracktrace.rectify.fit import fit_camera, fit_mapping
 from cracktrace.rectify.gridmatch import candidate_mappings
@@ -65,6 +65,37 @@ def refine_on_grid(grey: np.ndarray, rough: Mapping, grid: Grid, reach: float = 
     return GridFit(mapping, found.points_px[kept], found.thickness_px)
 
 
+def _has_every_line(found: Crossings, mapping: Mapping, grid: Grid) -> bool:
+    """Wrong sizes can fit some of the lines. Only the outermost of many may be missing, as behind a stub."""
+    crossings = np.stack(np.meshgrid(grid.xs, grid.ys, indexing="ij"), axis=-1)
+    shown = within(mapping.size_px[::-1], mapping.to_photo(crossings), 5)
+    for axis, edges in enumerate((grid.xs, grid.ys)):
+        missing = (shown.sum(axis=1 - axis) >= 2) & ~np.isin(edges, found.points[:, axis])
+        if missing[1:-1].any() or (missing.any() and len(edges) < 5):
+            return False
+    return True
+
+
+def _check_order(fit: GridFit, grid: Grid) -> None:
+    """Perspective can all but hide sizes that are listed from the wrong side, and the map would be quietly stretched."""
+    found = fit.mapping.to_face(fit.crossings_px)
+    lines = [np.abs(found[:, axis, None] - edges).argmin(axis=1) for axis, edges in enumerate((grid.xs, grid.ys))]
+
+    def strain(sizes: Grid) -> tuple[float, float]:
+        points = np.column_stack([sizes.xs[lines[0]], sizes.ys[lines[1]]])
+        camera = fit_camera(fit.mapping.size_px, points, fit.crossings_px, "grid")
+        misfit = float(np.hypot(*(camera.to_photo(points) - fit.crossings_px).T).mean())
+        return misfit + 0.5, float(np.ptp(np.log(camera.scale_at(points))))
+
+    for name, side, sizes in (("columns", "left", grid.columns), ("rows", "bottom", grid.rows)):
+        if sizes != sizes[::-1]:
+            (misfit, slant), (other_misfit, other_slant) = strain(grid), strain(replace(grid, **{name: sizes[::-1]}))
+            if other_misfit < 0.5 * misfit or (other_misfit < 1.3 * misfit and slant > other_slant + 0.25):
+                raise InputError(
+                    f"the sizes of the {name} fit better in reverse order. List them from the {side}. If they are right: {HINT_REMEDY}"
+                )
+
+
 def find_grid(grey: np.ndarray, grid: Grid) -> GridFit:
     """Find the grid from its cell sizes alone. A match must explain clearly more than any that differs from it."""
     small, factor = reduce_to(grey, SEARCH_SIZE_PX)
@@ -72,7 +103,7 @@ def find_grid(grey: np.ndarray, grid: Grid) -> GridFit:
     for mapping in candidate_mappings(small, factor, (grey.shape[1], grey.shape[0]), grid):
         cell_px = _cell_px(mapping, grid)
         found = measure_crossings(small, factor, mapping, grid, min(max(5.0, 0.03 * cell_px), 12 * factor))
-        if len(found.points) >= max(4, LEAST_FOUND * found.expected):
+        if len(found.points) >= max(4, LEAST_FOUND * found.expected) and _has_every_line(found, mapping, grid):
             trials.append((float((2 + found.drawn).sum() / 4), mapping, cell_px))
     if not trials:
         raise InputError(f"no grid with these cell sizes was found. Check the sizes. {HINT_REMEDY}")
@@ -84,4 +115,6 @@ def find_grid(grey: np.ndarray, grid: Grid) -> GridFit:
         differs = np.abs(rival.to_photo(probes) - best.to_photo(probes)).max() > 0.25 * cell_px
         if differs and rival_support > support - margin:
             raise InputError(f"the grid's lines fit the cell sizes in more than one way. {HINT_REMEDY}")
-    return refine_on_grid(grey, best, grid, reach=0.0)
+    fit = refine_on_grid(grey, best, grid, reach=0.0)
+    _check_order(fit, grid)
+    return fit

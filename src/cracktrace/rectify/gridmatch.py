@@ -48,7 +48,7 @@ def _assignments(drawn: np.ndarray, seen: np.ndarray) -> list[Assignment]:
                 break
             pairs = grown
         if len(pairs) >= size:
-            found[pairs] = len(pairs) - misfit
+            found[pairs] = len(pairs) - misfit + 0.1 * (pairs[-1][1] - pairs[0][1]) / len(seen)  # of equals, the widest
             tried.update((*first, *second) for first, second in combinations(pairs, 2))
     ranked = sorted(found, key=found.__getitem__, reverse=True)
     return [pairs for pairs in ranked[:MOST_RIVALS] if len(pairs) >= len(ranked[0]) - 1]
@@ -70,7 +70,9 @@ def candidate_mappings(small: np.ndarray, factor: int, size_px: tuple[int, int],
 
     def family(meetings: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The lines of one direction, in their order along a line of the other that is central to the lattice."""
-        members = np.flatnonzero(meetings.sum(axis=0) >= max(2, meetings.sum(axis=0).max() / 4))
+        members = np.flatnonzero(
+            meetings.sum(axis=0) >= max(min(2, len(grid.columns), len(grid.rows)), meetings.sum(axis=0).max() / 4)
+        )
         transversal = int(meetings[:, members].sum(axis=1).argmax())
         members = members[np.argsort(positions[transversal, members])]
         return members, positions[transversal, members]
@@ -80,9 +82,11 @@ def candidate_mappings(small: np.ndarray, factor: int, size_px: tuple[int, int],
         return []
     mappings = []
     for across, up in product(_assignments(grid.xs, xs), _assignments(grid.ys, ys)):
-        pairs = [(i, j, rows[b], columns[a]) for (i, a), (j, b) in product(across, up) if meet[rows[b], columns[a]]]
+        pairs = [(i, j, rows[b], columns[a]) for (i, a), (j, b) in product(across, up)]
         if len(pairs) < 4:
             continue
+        met = [pair for pair in pairs if meet[pair[2:]]]
+        pairs = met if len(met) > max(3, len(pairs) / 2) else pairs
         i, j, level, upright = np.array(pairs).T
         face = np.column_stack([grid.xs[i], grid.ys[j]])
         try:

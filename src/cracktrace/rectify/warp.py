@@ -71,6 +71,8 @@ def rectified(image: np.ndarray, mapping: Mapping, canvas: Canvas, factor: int =
             (x0, x1), (y0, y1) = (cv2.minMaxLoc(values, inside)[:2] for values in (x, y))
             x0, y0 = max(0, int(x0) - 1), max(0, int(y0) - 1)
             source = image[y0 : int(y1) + 3, x0 : int(x1) + 3]
+            if not source.size:
+                continue
             picture[top:bottom, left:right] = cv2.remap(
                 source, x - x0, y - y0, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
             )

@@ -48,7 +48,7 @@ def _anchor(
         photo for photo in whole if photo == face.anchor or not given
     ]
     problem = None
-    for photo in candidates[:3] if len(whole) > 1 else []:
+    for photo in candidates[:3] if sum(len(stage.shots) for stage in stages) > 1 else []:
         site = workers.map("Placing the first photo", place_photo, [(photo, own.get(photo, face.placement))])[0]
         if not isinstance(site, InputError):
             return Known(photo, site), None
@@ -72,7 +72,7 @@ def _examine_all(
         return (
             shot.photo,
             placement,
-            replace(search, sensitivity=search.sensitivity + change),
+            replace(search, sensitivity=search.sensitivity + change, before_loading=initial),
             shot.is_drawing,
             None if leads else anchor,
             before,

@@ -13,7 +13,8 @@ from cracktrace.photo.sampling import enlarged
 from cracktrace.rectify.mapping import Mapping
 from cracktrace.rectify.warp import Canvas
 from cracktrace.simulate.concrete import broken_surface, cast_surface, shade_rim
-from cracktrace.simulate.noise import beside, field as noise_field
+from cracktrace.simulate.noise import beside
+from cracktrace.simulate.noise import field as noise_field
 from cracktrace.simulate.paint import blurred, coat, filled, lettering, stroke, tint, to_bytes
 
 INKS = {0: (0.12, 0.12, 0.12), 1: (0.15, 0.22, 0.75), -1: (0.85, 0.17, 0.2)}  # by loading direction

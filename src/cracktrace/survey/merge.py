@@ -10,6 +10,7 @@ from cracktrace import polyline
 from cracktrace.crackmap import CrackMap, Damage, merged
 from cracktrace.measure.calibration import Calibration, Samples
 from cracktrace.measure.layout import Layout
+from cracktrace.photo.sampling import to_grey
 from cracktrace.rectify.mapping import Mapping
 from cracktrace.settings import Settings
 from cracktrace.trace.tracks import PHOTO, Neighbours, Tracks
@@ -26,7 +27,8 @@ BEST_VIEWS = 1.5  # a view whose noise is more than this times the best one's do
 
 def examine_view(photo: Path, window: Window | None, mapping: Mapping, search: Search, picture_px: int) -> Findings:
     shown = mapping.footprint()
-    findings = examine_pixels(read_view(photo, window), Site(mapping, shown, shown), search, picture_px=picture_px)
+    rgb = read_view(photo, window)
+    findings = examine_pixels(rgb, to_grey(rgb), Site(mapping, shown, shown), search, picture_px=picture_px)
     return replace(findings, window=window)
 
 

@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from cracktrace import polyline
 from cracktrace.photo.sampling import sample
-from cracktrace.trace.graph import branches_of, prune, skeleton_pixels
+from cracktrace.trace.graph import branches_of, incident, prune, skeleton_pixels
 from cracktrace.trace.link import bridge_gaps, clusters, follow_through
 
 SPUR_PX = 12
@@ -73,10 +73,25 @@ def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, keep_ruled: bool =
 
     group = clusters(branches)
     totals = np.bincount(group, [np.maximum(support(branch.points), 0).sum() for branch in branches])
+    tips = {
+        tuple(meeting[0].leaving(node).points[0]) for node, meeting in incident(branches).items() if len(meeting) == 1
+    }
+
+    def free(end: np.ndarray) -> bool:
+        """A free tip is cut back to where it is believed, since the network runs on past a crack's end."""
+        return tuple(end.round()) in tips
+
     lines = []
     whole = follow_through([branch for branch, label in zip(branches, group, strict=True) if totals[label] >= needed])
     for points in whole if keep_ruled else [part for line in whole for part in _unruled(line)]:
-        if np.maximum(support(points), 0).sum() >= needed / 4:
+        gains = support(points)
+        if np.maximum(gains, 0).sum() >= needed / 4 and (gains > 0).sum() > 2:
+            believed = np.flatnonzero(gains > 0)
+            start, stop = (
+                (believed[0] if free(points[0]) else 0),
+                (believed[-1] + 1 if free(points[-1]) else len(points)),
+            )
+            points = points[start:stop]
             mean = float(sample(chance, points).mean()) / 255
             lines.append(Line(points, mean * float(1 - np.exp(-len(points) / 40))))
     return lines

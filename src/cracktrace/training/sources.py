@@ -13,6 +13,8 @@ from cracktrace.simulate.noise import log_uniform
 from cracktrace.trace.graph import branches_of, prune, skeleton_pixels
 from cracktrace.trace.snap import snap
 
+HELD_OUT_SPALLS = slice(3, None, 4)  # the photos of the real spall set, in order of name, that are kept for scoring
+
 
 @dataclass
 class CrackPhoto:

@@ -29,6 +29,7 @@ from cracktrace.view.pictures import RECTIFIED_PX, fit_picture, rectified_pictur
 from cracktrace.view.place import known_grey, place
 from cracktrace.view.ruler import Ruler
 
+SURROUND_PX = 64
 SPALL_RIM_PX = 4  # a spall's shaded rim is not a crack
 
 
@@ -68,13 +69,25 @@ def _places_px(site: Site) -> np.ndarray:
 
 
 def examine_pixels(
-    rgb: np.ndarray, site: Site, search: Search, before: Known | None = None, picture_px: int = RECTIFIED_PX
+    rgb: np.ndarray,
+    grey: np.ndarray,
+    site: Site,
+    search: Search,
+    before: Known | None = None,
+    picture_px: int = RECTIFIED_PX,
 ) -> Findings:
     """`before` is the same part of the face before loading."""
-    site, grey = _restricted(site, search), to_grey(rgb)
+    site = _restricted(site, search)
     pixel = site.pixel
     region_px = shapely.transform(site.region.segmentize(50 * pixel), site.mapping.to_photo).buffer(16)
-    evidence = find_evidence(rgb, search.model, region_px)
+    # What lies around the face is not looked at.
+    left, top = np.maximum(np.array(region_px.bounds[:2]) - SURROUND_PX, 0).astype(int) // 64 * 64
+    right, bottom = np.array(region_px.bounds[2:]).astype(int) + SURROUND_PX
+    corner = np.array([left, top])
+    evidence = find_evidence(
+        rgb[top:bottom, left:right], search.model, shapely.transform(region_px, lambda points: points - corner)
+    )
+    evidence.spall = np.pad(evidence.spall, ((top // evidence.spall_factor, 0), (left // evidence.spall_factor, 0)))
     damage, unchanged = _spalls(evidence, site, search.sensitivity), None
     earlier = before and Ruler(known_grey(before), before.site, search.width_gauge_mm)
     if earlier:
@@ -84,21 +97,21 @@ def examine_pixels(
     intact = site.region.buffer(pixel) - shapely.union_all(site.spalls).buffer(SPALL_RIM_PX * pixel)
 
     def traced(chance: np.ndarray, keep_ruled: bool) -> list[Line]:
-        return [
-            line
+        lines = [
+            Line(line.points_px + corner, line.confidence)
             for line in trace_lines(chance, search.sensitivity, keep_ruled)
-            if region_px.intersects(shapely.LineString(line.points_px))
         ]
+        return [line for line in lines if region_px.intersects(shapely.LineString(line.points_px))]
 
-    pens, ink = (
-        pen_lines(rgb, grey, traced(evidence.pen, True), site, search.pens, black=before is None)
-        if search.pens
-        else ([], [])
-    )
+    crack_like, pens, ink = traced(evidence.crack, before is not None), [], []
+    if search.pens:
+        # Black ink looks like a crack to the network. It is drawn before loading, when no crack is so wide and even.
+        marked = traced(evidence.pen, True)
+        pens, ink = pen_lines(
+            rgb, grey, marked, crack_like if search.before_loading else [] if before else marked, site, search.pens
+        )
     site.ink = ink + (before.site.ink if before else [])
-    cracks = inside(
-        crack_lines(rgb, grey, traced(evidence.crack, before is not None), site, search.pens), intact, pixel
-    )
+    cracks = inside(crack_lines(rgb, grey, crack_like, site, search.pens), intact, pixel)
     ruler = Ruler(grey, site, search.width_gauge_mm)
     if earlier:
         cracks = baseline.new_lines(cracks, ruler, earlier)
@@ -159,8 +172,9 @@ def examine(
 ) -> Findings:
     """Read, place and examine. `anchor` is a placed photo of the face that this one may be registered on."""
     rgb = read_rgb(photo)
-    site, crossings_px = place(to_grey(rgb), placement, anchor, is_drawing)
-    findings = _examine_drawing(rgb, site, search) if is_drawing else examine_pixels(rgb, site, search, before)
+    grey = to_grey(rgb)
+    site, crossings_px = place(grey, placement, anchor, is_drawing)
+    findings = _examine_drawing(rgb, site, search) if is_drawing else examine_pixels(rgb, grey, site, search, before)
     if site.mapping.method in ("grid", "corners", "texture"):
         findings.fit_picture = fit_picture(rgb, site, crossings_px)
     return findings

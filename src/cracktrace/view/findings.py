@@ -37,6 +37,7 @@ class Search:
     width_gauge_mm: float
     ignore: tuple[shapely.Geometry, ...] = ()
     boundaries: tuple[np.ndarray, ...] = ()
+    before_loading: bool = False
 
     @classmethod
     def of(cls, settings: Settings) -> "Search":
@@ -59,10 +60,8 @@ class Site:
         default_factory=list
     )  # boundaries and their widths before loading
 
-    @property
-    def pixel(self) -> float:
-        """Face units per pixel."""
-        return self.mapping.scale_over(self.region)
+    def __post_init__(self) -> None:
+        self.pixel = self.mapping.scale_over(self.region)  # face units per pixel
 
     def reach(self, pen_offset_mm: float) -> Reach:
         pixel, mm = self.pixel, per_mm(self.mapping.units)

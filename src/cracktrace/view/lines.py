@@ -8,19 +8,34 @@ from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
 from cracktrace import polyline
-from cracktrace.crackmap import DIRECTIONS
-from cracktrace.detect.pens import PenColours, black_pen, pen_along
+from cracktrace.detect.pens import PenColours, pen_along
 from cracktrace.measure.width import widths_along
-from cracktrace.photo.sampling import within
+from cracktrace.photo.sampling import across, sample, within
 from cracktrace.trace.lines import Line
 from cracktrace.trace.snap import snap
-from cracktrace.trace.tracks import PEN, PHOTO, Neighbours, new_track
-from cracktrace.view.findings import Site, per_mm
+from cracktrace.trace.tracks import PHOTO, Neighbours, new_track
+from cracktrace.view.findings import Site
 
 SPACING_PX = 2.0
 SHORTEST_PX = 12
+OVERSHOOT_PX = 20
 LONGEST_UNDER_PX = 150  # a crack may run this far along a grid line or mark and still be one crack
 SCRAP_PX = 30  # a line this short beside ink or a grid line is a part of that
+
+
+def _dark_part(grey: np.ndarray, line_px: np.ndarray, span: float) -> slice:
+    """Without the few pixels by which the network overshoots where a crack stops short."""
+    if len(line_px) < 4 * OVERSHOOT_PX:
+        return slice(None)
+    cuts = []
+    for end in (line_px[: 2 * OVERSHOOT_PX], line_px[: -2 * OVERSHOOT_PX - 1 : -1]):
+        side, middle, other = sample(grey, across(end, np.array([-1, 0, 1]) * (span + 1))).T
+        dark = median_filter(np.minimum(side, other) - middle, 5, mode="nearest")
+        inner = dark[OVERSHOOT_PX:]
+        clear = np.median(inner) > 2.5 * inner.std()
+        faint = np.flatnonzero(dark[:OVERSHOOT_PX] < 0.3 * np.median(inner))
+        cuts.append(int(faint[-1]) + 1 if clear and len(faint) and len(faint) > faint[-1] / 2 else 0)
+    return slice(cuts[0], len(line_px) - cuts[1])
 
 
 def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
@@ -29,6 +44,7 @@ def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
     spans = rough.span_px[rough.shows & np.isfinite(rough.span_px)]
     span = float(np.median(spans)) if len(spans) else 2.0
     snapped = snap(grey, line_px, 1.5 + 0.25 * span, max(1.0, span - 1.5))
+    snapped = snapped[_dark_part(grey, snapped, span)]
     # The fainter a line, the more of its wiggle is noise, which would add to its length.
     clarity = np.nanmedian(rough.width_px / rough.noise_px) if np.isfinite(rough.width_px).any() else 0
     smoothed = polyline.smooth(snapped, 1.0 if clarity > 12 else 2.0)

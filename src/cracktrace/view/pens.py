@@ -28,8 +28,8 @@ def _is_black_ink(grey: np.ndarray, line_px: np.ndarray) -> bool:
     if np.isnan(widths).mean() > 0.3:
         return False
     low, middle, high = np.nanpercentile(widths, [12, 50, 88])
-    smooth = polyline.length(line_px) < 1.012 * polyline.length(polyline.smooth(line_px, 5))
-    return bool(smooth and middle > 0.8 and high - low < 2 * EVEN_INK * middle)
+    smooth = polyline.length(line_px) < 1.015 * polyline.length(polyline.smooth(line_px, 1.5))
+    return bool(smooth and middle > 1.3 and high - low < 2 * EVEN_INK * middle)
 
 
 def _clear_of_glyphs(line_px: np.ndarray, glyph_px: float) -> slice:
@@ -61,25 +61,24 @@ def _completed(lines: list[np.ndarray], rgb: np.ndarray, pens: PenColours) -> li
 
 
 def pen_lines(
-    rgb: np.ndarray, grey: np.ndarray, traced: list[Line], site: Site, pens: PenColours, black: bool
+    rgb: np.ndarray, grey: np.ndarray, traced: list[Line], maybe_black: list[Line], site: Site, pens: PenColours
 ) -> tuple[list[np.ndarray], list[tuple[np.ndarray, float]]]:
-    """Tracks of marker lines, and all ink with its thickness in pixels. Black lines are taken only if `black`.
+    """Tracks of marker lines, and all ink with its thickness in pixels.
 
     `traced` is what the network took for pen lines. It tells a marked specimen from rust and graffiti, but misses
     short lines, so once it has found one in a pen's colour, the rest are found by colour.
     """
     directions, tracks, ink = np.array([DIRECTIONS.index(name) for name in pens]), [], []
     glyph_px = max(GLYPH_PX, min(GLYPH_MM * per_mm(site.mapping.units) / site.pixel, 300))
-    coloured, others = list[np.ndarray](), list[np.ndarray]()
-    for line in traced:
-        (others if _coloured(rgb, line.points_px, pens) is None else coloured).append(line.points_px)
+    coloured = [line.points_px for line in traced if _coloured(rgb, line.points_px, pens) is not None]
     if any(len(line) > 2 * GLYPH_PX for line in coloured):
         coloured = _completed(coloured, rgb, pens)
-    for number, rough in enumerate(coloured + others * black):
+    for number, rough in enumerate(coloured + [line.points_px for line in maybe_black]):
         points_px, span = refine(grey, rough)
         pen = _coloured(rgb, points_px, pens)
-        if pen is None and number >= len(coloured) and (name := black_pen(pens)) and _is_black_ink(grey, points_px):
-            pen = np.full(len(points_px), list(pens).index(name))
+        if number >= len(coloured):
+            name = black_pen(pens) if pen is None and _is_black_ink(grey, points_px) else None
+            pen = np.full(len(points_px), list(pens).index(name)) if name else None
         if pen is None:
             continue
         track = new_track(site.mapping.to_face(points_px), PEN, PEN_CONFIDENCE)

@@ -50,12 +50,16 @@ def _on_grid(grey: np.ndarray, grid: Grid, hint: tuple[np.ndarray, np.ndarray] |
         return GridFit(rough, np.empty((0, 2)), anchor.site.grid_line_px)
 
 
-def _one_cell(grey: np.ndarray, placement: Placement, cell: shapely.Polygon, is_drawing: bool) -> GridFit:
+def _one_cell(
+    grey: np.ndarray, placement: Placement, cell: shapely.Polygon, anchor: Known | None, is_drawing: bool
+) -> GridFit:
     left, bottom, right, top = cell.bounds
     grid, (rows, columns) = Grid((right - left,), (top - bottom,)), grey.shape
     hint = placement.hint and (placement.hint[0] - [left, bottom], placement.hint[1])
+    if anchor:
+        anchor = Known(anchor.photo, replace(anchor.site, mapping=anchor.site.mapping.moved(shift(-left, -bottom))))
     try:
-        fit = _on_grid(grey, grid, hint, None)
+        fit = _on_grid(grey, grid, hint, anchor)
     except InputError:
         if not is_drawing or abs(columns / rows * (top - bottom) / (right - left) - 1) > SHEET_ASPECT_TOLERANCE:
             raise
@@ -72,15 +76,16 @@ def place(
     grey: np.ndarray, placement: Placement, anchor: Known | None, is_drawing: bool = False
 ) -> tuple[Site, np.ndarray]:
     """The photo's site, and the grid crossings found in it. Without a grid, an anchor's coordinates are taken over."""
+    anchor = None if is_drawing else anchor
     size_px, grid = (grey.shape[1], grey.shape[0]), placement.grid
     fit = GridFit(by_scale(size_px, placement.scale), np.empty((0, 2)), 0.0)
     outline = fit.mapping.footprint().envelope
     if grid and placement.cell:
         outline = grid.cells()[placement.cell]
-        fit = _one_cell(grey, placement, outline, is_drawing)
+        fit = _one_cell(grey, placement, outline, anchor, is_drawing)
     elif grid:
-        outline, fit = grid.outline, _on_grid(grey, grid, placement.hint, None if is_drawing else anchor)
-    elif anchor and not is_drawing:
+        outline, fit = grid.outline, _on_grid(grey, grid, placement.hint, anchor)
+    elif anchor:
         outline = anchor.site.outline
         fit.mapping = register(grey, known_grey(anchor), anchor.site.mapping, outline)
     elif placement.size:

@@ -129,8 +129,9 @@ function reshape({ geometry, properties: { kind } }) {
   });
   points = ring.slice(0, -1).filter((_, i) => i % stride === 0);
   const preview = L.polygon(points.map(flip), { color: "#fff", weight: 2, interactive: false }).addTo(sketch);
+  const icon = L.divIcon({ className: "handle", iconSize: [12, 12] });
   points.forEach((point, i) => {
-    L.marker(flip(point), { draggable: true, icon: L.divIcon({ className: "handle", iconSize: 12 }) }).addTo(sketch).on("drag", ({ latlng }) => {
+    L.marker(flip(point), { draggable: true, keyboard: false, icon }).addTo(sketch).on("drag", ({ latlng }) => {
       points[i] = [latlng.lng, latlng.lat];
       preview.setLatLngs(points.map(flip));
     });
