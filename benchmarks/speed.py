@@ -65,7 +65,8 @@ def main() -> None:
                 found = read_map(folder / "out/maps/step02.geojson")
                 against = f", {baseline / run.seconds:.1f} times the baseline's speed" if baseline else ""
                 print(
-                    f"{case}: {run.seconds:.1f} s, {run.seconds / decoding:.0f} times the decoding{against}, {run.peak_gb:.2f} GB"
+                    f"{case}: {run.seconds:.1f} s, {run.seconds / decoding:.0f} times the decoding{against}, "
+                    f"{run.peak_gb:.2f} GB"
                 )
                 print(
                     f"  {found.length / 1000:.1f} m of crack. "

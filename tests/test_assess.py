@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -12,9 +13,9 @@ from cracktrace.settings import Settings
 # The paper gives these members' bars, spans and results, but their cover, bar layout and moments only in figures or
 # not at all. Moments are chosen for its l_cr, and the spacings of equations 5 and 9 are taken from its results.
 COLUMN = {
-    "width_mm": 400, "depth_mm": 400, "shear_span_mm": 800, "hinges": 2, "cover_mm": 42, "bar_mm": 16, "bar_spacing_mm": 100,
-    "tension_bars": 4, "hoop_mm": 6, "hoop_spacing_mm": 80, "cracking_moment_knm": 81, "yield_moment_knm": 200,
-    "neutral_axis_mm": (330, 155, 130), "cracking_drift": 0.001, "yield_drift": 0.006,
+    "width_mm": 400, "depth_mm": 400, "shear_span_mm": 800, "hinges": 2, "cover_mm": 42, "bar_mm": 16,
+    "bar_spacing_mm": 100, "tension_bars": 4, "hoop_mm": 6, "hoop_spacing_mm": 80, "cracking_moment_knm": 81,
+    "yield_moment_knm": 200, "neutral_axis_mm": (330, 155, 130), "cracking_drift": 0.001, "yield_drift": 0.006,
 }  # fmt: skip
 BEAM = COLUMN | {
     "width_mm": 350, "depth_mm": 450, "shear_span_mm": 1700, "hinges": 1, "cover_mm": 40, "bar_mm": 25, "hoop_mm": 10,
@@ -75,7 +76,7 @@ def test_cracking_strength():
 
 def elastic_plastic(peaks, yield_drift=0.002, strength=100):
     corners = [0, *peaks, 0]
-    drift = np.concatenate([np.linspace(a, b, 400) for a, b in zip(corners, corners[1:], strict=False)])
+    drift = np.concatenate([np.linspace(a, b, 400) for a, b in itertools.pairwise(corners)])
     load = [0.0]
     for step in np.diff(drift):
         load.append(np.clip(load[-1] + step * strength / yield_drift, -strength, strength))

@@ -151,7 +151,8 @@ def test_a_project_file_s_faults_are_named(project, text, message):
 
 
 def test_areas_may_be_given_by_labels_of_any_kind(project):
-    text = "[grid]\ncolumns = [100, 200, 50]\nrows = [10, 20]\nrow_labels = ['A', 'B']\n[[areas]]\nname = 'new'\ncolumns = [1, 2]\nrows = ['B']"
+    text = "[grid]\ncolumns = [100, 200, 50]\nrows = [10, 20]\nrow_labels = ['A', 'B']\n"
+    text += "[[areas]]\nname = 'new'\ncolumns = [1, 2]\nrows = ['B']"
     assert project(text).faces[""].layout.areas["new"].bounds == (0, 10, 300, 30)
 
 
@@ -160,7 +161,7 @@ def test_a_logger_s_file_is_mapped_to_drift_and_load(tmp_path):
     drift, load = read_load(tmp_path / "log.csv", "CH1", "CH2", None, None, 1800)
     assert (drift.tolist(), load.tolist()) == ([0, pytest.approx(0.005)], [0, 12.5])
     (tmp_path / "log.csv").write_text("drift,load_kN\n0,0\n0.5,10\n")
-    with pytest.raises(InputError, match="row 3: .*percentage"):
+    with pytest.raises(InputError, match=r"row 3: .*percentage"):
         read_load(tmp_path / "log.csv", None, None, None, None, None)
 
 

@@ -17,7 +17,11 @@ ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "cracktrace"
 MODULES = sorted(path for path in SOURCE.rglob("*.py") if path.parent != SOURCE or not path.name.startswith("__"))
 # Each may import only from itself and from those before it.
-LAYERS = ["errors", "files", "notes", "polyline", "crackmap", "settings", "work", "photo", "rectify", "detect", "trace", "measure", "assess", "view", "inputs", "series", "survey", "corrections", "export", "jobs", "review", "simulate", "training", "cli"]
+LAYERS = [
+    "errors", "files", "notes", "polyline", "crackmap", "settings", "work", "photo", "rectify", "detect", "trace",
+    "measure", "assess", "view", "inputs", "series", "survey", "corrections", "export", "jobs", "review", "simulate",
+    "training", "cli",
+]  # fmt: skip
 
 
 def name_of(path):

@@ -1,3 +1,4 @@
+import itertools
 import shutil
 from dataclasses import replace
 
@@ -48,7 +49,7 @@ def test_every_step_is_mapped_truly(analysed_test):
 
 def test_cracks_keep_their_ids_and_know_when_and_how_they_came(analysed_test):
     maps = analysed_test[1].maps
-    for earlier, later in zip(maps[1:], maps[2:], strict=False):
+    for earlier, later in itertools.pairwise(maps):
         assert set(earlier.cracks()) <= set(later.cracks())
     assert {(run.first_step, run.direction) for run in maps[3].runs if run.length > 20} == {
         (1, "positive"),
@@ -62,7 +63,7 @@ def test_cracks_keep_their_ids_and_know_when_and_how_they_came(analysed_test):
 def test_the_history_has_every_cell_and_kind(analysed_test):
     folder, result = analysed_test
     rows = rows_of(folder / "out/tables/width_history.csv")
-    assert list(rows[0])[:11] == ["photo", "drift", "cycle", "phase", "area", "kind", "max_width_mm", "reading", "crack", "x_mm", "y_mm"]
+    assert ",".join(rows[0]).startswith("photo,drift,cycle,phase,area,kind,max_width_mm,reading,crack,x_mm,y_mm,")
     assert len(rows) == 5 * 7 * 2
     peak = [row for row in rows if row["photo"] == "step03.jpg" and row["max_width_mm"]]
     widest = max((row for row in peak if row["area"] != "all"), key=lambda row: float(row["max_width_mm"]))

@@ -57,6 +57,16 @@ TEXTS = {
         "The photos have no gimbal angles, so the vertical is that of the photos themselves.",
         "ジンバル角が記録されていないため、写真の上下を鉛直とみなしています。",
     ),
+    "digital_zoom": (
+        "The photos record a digital zoom of {zoom}, which their focal length may not include. The scale could be "
+        "wrong by that factor: give a known length.",
+        "デジタルズーム {zoom} 倍が記録されています。焦点距離に含まれていない場合、縮尺がその倍率だけ誤ります。"
+        "既知の長さを指定してください。",
+    ),
+    "one_photo": (
+        "One photo cannot show how the face is turned, so it is taken as upright and square to the camera's heading.",
+        "写真1枚では面の向きを求められないため、面は鉛直でカメラの方位に正対するとみなしています。",
+    ),
     "not_compared": (
         "The earlier survey was not compared: {reason}",
         "前回調査との比較はできませんでした: {reason}",

@@ -42,7 +42,7 @@ def envelope(drift: np.ndarray, load_kn: np.ndarray, sign: int = 1) -> np.ndarra
             part = np.arange(start, turn + 1)
             part = part[x[part] > np.maximum.accumulate(np.r_[reached, x[part]])[:-1]]
             before, tip = points[-1], (x[part[-1]], y[part[-1]])
-            chord = np.interp(x[part], *zip(before, tip, strict=True))
+            chord = np.interp(x[part], (before[0], tip[0]), (before[1], tip[1]))
             regained = int(np.argmax(y[part] >= np.minimum(chord, before[1]) - 0.02 * abs(before[1])))
             points += zip(x[part[regained:]].tolist(), y[part[regained:]].tolist(), strict=True)
             reached = float(x[turn])

@@ -65,6 +65,6 @@ def conclude(result: "Result") -> None:
     for crack_map in result.maps:
         if survey := crack_map.record.get("survey"):
             share = f" (±{survey['scale_share']:.1%})" if survey["scale_share"] else ""
-            tell(f"{crack_map.name}: scale from {survey['scale']}{share}; vertical from {survey['vertical']}.")
+            tell(f"{crack_map.name}: scale: {survey['scale']}{share}. Vertical: {survey['vertical']}.")
     tell(f"{len(result.maps)} map{'s' * (len(result.maps) != 1)}. Open {result.folder / 'report.html'}")
     raise typer.Exit(SOME_FAILED if result.failures else 0)

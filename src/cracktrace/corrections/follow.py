@@ -1,5 +1,7 @@
 """Follow a crack between two clicks."""
 
+import itertools
+
 import numpy as np
 from scipy.ndimage import gaussian_filter, grey_closing
 from skimage.graph import route_through_array
@@ -25,7 +27,7 @@ def follow_crack(grey: np.ndarray, clicks_px: np.ndarray, avoid: np.ndarray) -> 
     if not within(grey.shape, clicks_px).all():
         raise InputError("Click on the photo.")
     legs = []
-    for ends in zip(clicks_px, clicks_px[1:], strict=False):
+    for ends in itertools.pairwise(clicks_px):
         margin = 30 + 0.35 * float(np.hypot(*(ends[1] - ends[0])))
         left, top = np.maximum(np.min(ends, axis=0) - margin, 0).astype(int)
         right, bottom = (np.max(ends, axis=0) + margin).astype(int)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from cracktrace.crackmap import KINDS, CrackMap
 from cracktrace.export.plotting import new_figure, paper_style, svg_bytes
 from cracktrace.export.style import plain
-from cracktrace.export.tables import Row, heading, rounded
+from cracktrace.export.tables import Row, heading
 from cracktrace.export.words import say
 from cracktrace.measure.summary import Vertices
 
@@ -30,7 +30,7 @@ def comparison_rows(specimens: list[Specimen]) -> list[Row]:
             row = {"specimen": specimen.name} | heading(crack_map) | {"largest_drift": reached}
             for kind in KINDS[:2]:
                 widest = vertices.of_kind(kind).widest()
-                row[f"{kind}_width_mm"] = rounded(widest and widest.width, 3)
+                row[f"{kind}_width_mm"] = round(widest.width, 3) if widest else None
             spalled = sum(area.area for area in crack_map.damage if area.kind == "spall")
             rows.append(row | {"length_mm": round(vertices.length, 1), "spall_mm2": round(spalled)})
     return rows

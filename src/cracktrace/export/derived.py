@@ -50,7 +50,9 @@ def load_summary(study: Study) -> Iterator[Row]:
 
 def damping(study: Study) -> Iterator[Row]:
     for number, loop in enumerate(loops(*study.load) if study.load else [], 1):
-        ductility = study.section and (loop.positive_drift - loop.negative_drift) / 2 / study.section.yield_drift
+        ductility = (
+            (loop.positive_drift - loop.negative_drift) / 2 / study.section.yield_drift if study.section else None
+        )
         yield {
             "loop": number,
             "positive_drift": round(loop.positive_drift, 6),

@@ -88,12 +88,12 @@ def geojson_bytes(crack_map: CrackMap, folder: Path) -> bytes:
 
 def _run(feature: dict[str, Any]) -> Run:
     values = feature["properties"]
-    arrays = (
+    points, widths, uncertainties = (
         np.array(given, float)
         for given in (feature["geometry"]["coordinates"], values["widths"], values["uncertainties"])
     )
     names = ("crack", "kind", "confidence", "source", "direction", "first_step", "corrected")
-    return Run(*arrays, **{name: values[name] for name in names})
+    return Run(points, widths, uncertainties, **{name: values[name] for name in names})
 
 
 def read_map(path: str | Path) -> CrackMap:

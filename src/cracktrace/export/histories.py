@@ -1,6 +1,6 @@
 """Figures of how a face's cracks developed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 
 import numpy as np
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from cracktrace.crackmap import DAMAGE_KINDS, KINDS, CrackMap, Grid
 from cracktrace.export.plotting import new_figure
@@ -135,14 +136,14 @@ def totals_figure(rows: Sequence[Row], settings: Settings) -> Figure:
     figure = new_figure(7.2, 5.2)
     panels = figure.subplots(2, 2, sharex=True).ravel()
 
-    def draw(axes: Axes, label: str, factor: float, columns: dict[str, tuple[str, str | None]]) -> None:
+    def draw(axes: Axes, label: str, factor: float, columns: Mapping[str, tuple[str, str | None]]) -> None:
         for column, (name, colour) in columns.items():
             values = np.array([row.get(column) for row in rows], float) * factor
             if np.nansum(values):
                 axes.plot([row["step"] for row in rows], values, marker="o", color=colour, label=name)
         axes.set(ylabel=label, ylim=(0, None))
         axes.grid(color="0.92")
-        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         if axes.lines:
             axes.legend()
 
@@ -211,7 +212,7 @@ def sheet_figure(maps: Sequence[CrackMap], settings: Settings) -> Figure:
                 np.array(shapely.LineString(run.points).simplify(width / 1000).coords) + offset
             )
         label = f"{crack_map.step.index if crack_map.step else number}: {step_label(crack_map, settings.lang)}"
-        axes.text(*(offset + np.array([left, top + 0.03 * width])), label, fontsize=min(7.5, 4.3 * inches / columns))
+        axes.text(offset[0] + left, offset[1] + top + 0.03 * width, label, fontsize=min(7.5, 4.3 * inches / columns))
     axes.add_collection(LineCollection(frames, colors="0.75", linewidths=0.4))
     axes.add_collection(LineCollection(areas, colors="black" if settings.monochrome else DAMAGE_COLOUR, linewidths=0.4))
     pens = sorted(strokes, key=lambda pen: pen.order)

@@ -139,7 +139,7 @@ def overlay(crack_map: CrackMap, backdrop: np.ndarray, canvas: Canvas, settings:
 def coverage_picture(
     crack_map: CrackMap, covered: dict[float, shapely.Geometry], backdrop: np.ndarray, canvas: Canvas, lang: str
 ) -> np.ndarray:
-    tints, keys = np.full_like(backdrop, 255), []
+    tints, keys = np.full_like(backdrop, 255), list[tuple[str, str, str]]()
     for (width, region), colour in reversed(list(zip(covered.items(), COVERAGE_COLOURS[-len(covered) :], strict=True))):
         tints[mask_of(region, canvas) > 0] = rgb_of(colour)
         label = say("photographed", lang) if np.isinf(width) else say("{} mm cracks show", lang).format(width)

@@ -32,7 +32,8 @@ def parse_drift(text: str, unit: str = "") -> tuple[float, int | None]:
     plain = re.sub(r"^'|^=?\"|\"$", "", plain).removeprefix("r=")
     if re.fullmatch(_DATE, plain):
         raise ValueError(
-            f"the drift '{text}' looks like a date that Excel made of a fraction. Format the column as text and type it again, as in 1/50."
+            f"the drift '{text}' looks like a date that Excel made of a fraction. "
+            "Format the column as text and type it again, as in 1/50."
         )
     if plain.startswith("±"):
         raise ValueError(f"the drift '{text}' has both signs. Give each photo its own.")
@@ -45,7 +46,8 @@ def parse_drift(text: str, unit: str = "") -> tuple[float, int | None]:
     factor = unit_factor(found[4]) or (1.0 if found[3] else unit_factor(unit))
     if factor is None and value > LARGEST_BARE:
         raise ValueError(
-            f"the drift '{text}' may be a percentage or radians. Write {plain}% or {plain}rad, or put the unit in the heading, as in 'drift (%)'."
+            f"the drift '{text}' may be a percentage or radians. Write {plain}% or {plain}rad, "
+            "or put the unit in the heading, as in 'drift (%)'."
         )
     value *= factor or 1.0
     if value > LARGEST_DRIFT:

@@ -59,7 +59,8 @@ def _region(region: Region, grid: Grid | None) -> shapely.Geometry:
     for name in names:
         if normal(name) not in cells:
             raise ValueError(
-                f"there is no cell '{name}'. Cells are named like {', '.join(list(cells)[:2]) or 'nothing without a grid'}."
+                f"there is no cell '{name}'. "
+                + (f"Cells are named like {next(iter(cells))}." if cells else "There is no grid.")
             )
         parts.append(cells[normal(name)])
     whole = shapely.union_all(parts)
@@ -70,7 +71,7 @@ def _region(region: Region, grid: Grid | None) -> shapely.Geometry:
 
 def _layout(spec: FaceSpec) -> Layout:
     given = spec.grid
-    grid = given and Grid(given.columns, given.rows, given.column_labels, given.row_labels)
+    grid = Grid(given.columns, given.rows, given.column_labels, given.row_labels) if given else None
     names = [region.name for region in (*spec.areas, *spec.members)] + ["all", *(grid.cells() if grid else ())]
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)

@@ -135,7 +135,8 @@ def read_steps(path: Path, folder: Path, cells: dict[str, list[str]], is_drawing
         cell = {_folded(name): name for name in cells[face]}.get(_folded(normal(row.text("cell"))))
         if row.text("cell") and cell is None:
             raise row.error(
-                f"cell '{row.text('cell')}' is not in the grid, whose cells are named like {', '.join(cells[face][:2]) or 'nothing'}"
+                f"cell '{row.text('cell')}' is not in the grid"
+                + (f", whose cells are named like {cells[face][0]}" if cells[face] else "")
             )
         photo = locate(row.text("photo"), folder)
         if photo in rows_of:
@@ -145,7 +146,7 @@ def read_steps(path: Path, folder: Path, cells: dict[str, list[str]], is_drawing
         shot = Shot(
             photo, label, cell, _choice(row, "source", SOURCES) == "drawing" if row.text("source") else is_drawing
         )
-        direction = "positive" if drift > 0 else "negative" if drift < 0 else before and before.step.direction
+        direction = "positive" if drift > 0 else "negative" if drift < 0 else before.step.direction if before else None
         step = Step(
             before.step.index + 1 if before else 0,
             spell_drift(drift),

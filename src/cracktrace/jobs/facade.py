@@ -1,5 +1,6 @@
 """Map a facade from overlapping photos or from an orthophoto."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -69,7 +70,7 @@ def _windows(photo: Path, given: ScaleGiven) -> _Part:
         spans.append(
             [
                 (max(0, a - WINDOW_OVERLAP_PX // 2), min(side, b + WINDOW_OVERLAP_PX // 2))
-                for a, b in zip(edges, edges[1:], strict=False)
+                for a, b in itertools.pairwise(edges)
             ]
         )
     views: list[tuple[Path, Window | None, Mapping]] = [
@@ -99,6 +100,11 @@ def _placed(photos: list[Path], given: ScaleGiven, study: Study, job: Job) -> li
             continue
         mappings = {photos[photo]: group.block.mapping(index) for index, photo in enumerate(group.photos)}
         matrix, used = to_scale(mappings, given, group.block)
+        zoom = max(frame.metadata.digital_zoom for frame in group.block.frames)
+        if zoom > 1 and used.source in ("laser range", "given distance"):
+            study.notes.append(Note("digital_zoom", {"zoom": zoom}))
+            used = ScaleUsed(used.source)
+        study.notes += [Note("one_photo")] if len(frames) == 1 else []
         vertical = "gimbal angles" if any(map(has_gimbal, group.block.frames)) else "the photos' own"
         views = [(photo, None, scaled(mapping, matrix, used, group.error_px)) for photo, mapping in mappings.items()]
         parts.append(_Part(list(views), used, "control points" if used.source == "control points" else vertical))

@@ -67,7 +67,7 @@ class Results:
         for name in files:
             if (self.folder / name).resolve() in self.protected:
                 raise InputError(
-                    f"{self.folder / name}: it is an input, and an output would replace it. Choose another output folder."
+                    f"{self.folder / name}: it is an input, and would be replaced. Choose another output folder."
                 )
         self._record(list(files), "-")
         failed = len(self.failures)
@@ -79,7 +79,7 @@ class Results:
                 self.failures.append(
                     Failure(
                         self.folder / name,
-                        f"it could not be written: {describe(error)}.{held} Run again; finished work is kept.",
+                        f"it could not be written: {describe(error)}.{held} Then run again.",
                     )
                 )
         self._kept |= dict.fromkeys(files, key if len(self.failures) == failed else "-")

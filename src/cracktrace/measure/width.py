@@ -1,5 +1,6 @@
 """Width along a line in a photo, in pixels."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,7 +87,7 @@ def widths_along(
     profiles = _profiles(grey, even, HALF_PROFILES_PX[0], hidden)
     troughs = measure_troughs(profiles, search_px)
     width, span, gauge = troughs.width_px, troughs.span_px, int(gauge_px) | 1
-    for narrower, half in zip(HALF_PROFILES_PX, HALF_PROFILES_PX[1:], strict=False):
+    for narrower, half in itertools.pairwise(HALF_PROFILES_PX):
         # Either the trough is wide, or the whole profile lies inside the crack and is far darker than the wall.
         wall = sample(grey, across(even, np.array([-half, half]) * 0.9, half / 6)).min(axis=1)
         doubtful = ((span > 0.6 * narrower) & (troughs.depth > 0.2)) | (nan_median(profiles) < 0.6 * wall)

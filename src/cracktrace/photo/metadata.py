@@ -21,6 +21,7 @@ class Metadata:
     camera: str = ""
     taken: str | None = None  # "YYYY:MM:DD hh:mm:ss"
     focal_px: float | None = None
+    digital_zoom: float = 1.0  # makers differ on whether the focal length includes it
     yaw_deg: float | None = None  # clockwise from north
     pitch_deg: float | None = None  # up from level
     roll_deg: float | None = None
@@ -80,6 +81,7 @@ def read_metadata(path: Path) -> Metadata:
         camera=" ".join(str(tags.get(tag, "")).strip("\0 ") for tag in (Base.Make, Base.Model)).strip(),
         taken=str(tags[Base.DateTimeOriginal]) if Base.DateTimeOriginal in tags else None,
         focal_px=_focal_px(tags, size),
+        digital_zoom=_number(tags.get(Base.DigitalZoomRatio)) or 1.0,
         yaw_deg=_number(dji.get("GimbalYawDegree")),
         pitch_deg=_number(dji.get("GimbalPitchDegree")),
         roll_deg=_number(dji.get("GimbalRollDegree")),

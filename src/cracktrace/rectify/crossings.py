@@ -37,10 +37,9 @@ def _responses(grey: np.ndarray, ends: np.ndarray, reach: float) -> tuple[np.nda
     line = 1 - profiles / grey_closing(profiles, size=(1, 1, 2 * margin - 1))
     line -= np.median(line, axis=2, keepdims=True)
     slope = np.gradient(np.log(profiles), axis=2)
-    shown = within(grey.shape, along, 1).reshape(len(ends), CHUNKS, CHUNK_SAMPLES).all(axis=2)[..., None]
-    return offsets[margin - 2 : 2 - margin], *(
-        (part * shown)[..., margin - 2 : 2 - margin] for part in (line, np.abs(slope))
-    )
+    shown = within(grey.shape, along, 1).reshape(len(ends), CHUNKS, CHUNK_SAMPLES).min(axis=2, keepdims=True)
+    inner = slice(margin - 2, 2 - margin)
+    return offsets[inner], (line * shown)[..., inner], (np.abs(slope) * shown)[..., inner]
 
 
 def _straight_peak(strength: np.ndarray, offsets: np.ndarray, faintest: float) -> tuple[float, float, float] | None:

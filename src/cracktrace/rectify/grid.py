@@ -14,6 +14,7 @@ from cracktrace.rectify.mapping import Mapping
 
 SEARCH_SIZE_PX = 3100
 LEAST_FOUND = 0.5  # the share of the crossings in the frame that must be found
+LEAST_FOUND_UNAIDED = 0.7
 WORST_ERROR = 0.04  # of the smallest cell
 HINT_REMEDY = "Give four named crossings as `hint` under [grid], or click them in `cracktrace review`."
 
@@ -77,7 +78,7 @@ def _has_every_line(found: Crossings, mapping: Mapping, grid: Grid) -> bool:
 
 
 def _check_order(fit: GridFit, grid: Grid) -> None:
-    """Perspective can all but hide sizes that are listed from the wrong side, and the map would be quietly stretched."""
+    """Perspective can hide sizes that are listed from the wrong side, and the map would be quietly stretched."""
     found = fit.mapping.to_face(fit.crossings_px)
     lines = [np.abs(found[:, axis, None] - edges).argmin(axis=1) for axis, edges in enumerate((grid.xs, grid.ys))]
 
@@ -87,13 +88,18 @@ def _check_order(fit: GridFit, grid: Grid) -> None:
         misfit = float(np.hypot(*(camera.to_photo(points) - fit.crossings_px).T).mean())
         return misfit + 0.5, float(np.ptp(np.log(camera.scale_at(points))))
 
-    for name, side, sizes in (("columns", "left", grid.columns), ("rows", "bottom", grid.rows)):
-        if sizes != sizes[::-1]:
-            (misfit, slant), (other_misfit, other_slant) = strain(grid), strain(replace(grid, **{name: sizes[::-1]}))
-            if other_misfit < 0.5 * misfit or (other_misfit < 1.3 * misfit and slant > other_slant + 0.25):
-                raise InputError(
-                    f"the sizes of the {name} fit better in reverse order. List them from the {side}. If they are right: {HINT_REMEDY}"
-                )
+    turned = {
+        "columns": ("left", replace(grid, columns=grid.columns[::-1])),
+        "rows": ("bottom", replace(grid, rows=grid.rows[::-1])),
+    }
+    misfit, slant = strain(grid)
+    for name, (side, other) in turned.items():
+        other_misfit, other_slant = (misfit, slant) if other == grid else strain(other)
+        if other_misfit < 0.5 * misfit or (other_misfit < 1.3 * misfit and slant > other_slant + 0.25):
+            raise InputError(
+                f"the sizes of the {name} fit better in reverse order. List them from the {side}. "
+                f"If they are right: {HINT_REMEDY}"
+            )
 
 
 def find_grid(grey: np.ndarray, grid: Grid) -> GridFit:
@@ -103,7 +109,7 @@ def find_grid(grey: np.ndarray, grid: Grid) -> GridFit:
     for mapping in candidate_mappings(small, factor, (grey.shape[1], grey.shape[0]), grid):
         cell_px = _cell_px(mapping, grid)
         found = measure_crossings(small, factor, mapping, grid, min(max(5.0, 0.03 * cell_px), 12 * factor))
-        if len(found.points) >= max(4, LEAST_FOUND * found.expected) and _has_every_line(found, mapping, grid):
+        if len(found.points) >= max(4, LEAST_FOUND_UNAIDED * found.expected) and _has_every_line(found, mapping, grid):
             trials.append((float((2 + found.drawn).sum() / 4), mapping, cell_px))
     if not trials:
         raise InputError(f"no grid with these cell sizes was found. Check the sizes. {HINT_REMEDY}")

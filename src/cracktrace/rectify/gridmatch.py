@@ -18,7 +18,7 @@ MOST_SQUASH = 1.6  # a face seen more obliquely than this needs a hint
 Assignment = tuple[tuple[int, int], ...]  # pairs of a grid line's index and a seen line's
 
 
-def _assignments(drawn: np.ndarray, seen: np.ndarray) -> list[Assignment]:
+def _assignments(drawn: np.ndarray, seen: np.ndarray, lengths: np.ndarray) -> list[Assignment]:
     """The best ways to see lines at `drawn` millimetres, in perspective, among the ascending positions `seen`."""
     unit = drawn / drawn[-1]
     size = min(3, len(drawn), len(seen))
@@ -48,7 +48,7 @@ def _assignments(drawn: np.ndarray, seen: np.ndarray) -> list[Assignment]:
                 break
             pairs = grown
         if len(pairs) >= size:
-            found[pairs] = len(pairs) - misfit + 0.1 * (pairs[-1][1] - pairs[0][1]) / len(seen)  # of equals, the widest
+            found[pairs] = len(pairs) - misfit + 0.5 * float(np.mean([lengths[b] for _, b in pairs]) / lengths.max())
             tried.update((*first, *second) for first, second in combinations(pairs, 2))
     ranked = sorted(found, key=found.__getitem__, reverse=True)
     return [pairs for pairs in ranked[:MOST_RIVALS] if len(pairs) >= len(ranked[0]) - 1]
@@ -77,11 +77,16 @@ def candidate_mappings(small: np.ndarray, factor: int, size_px: tuple[int, int],
         members = members[np.argsort(positions[transversal, members])]
         return members, positions[transversal, members]
 
+    def extents(lines: list[Ruling]) -> np.ndarray:
+        return np.array([line.stop - line.start for line in lines])
+
     (columns, xs), (rows, ys) = family(meet, points[..., 0]), family(meet.T, -points[..., 1].T)
     if len(columns) < 2 or len(rows) < 2:
         return []
     mappings = []
-    for across, up in product(_assignments(grid.xs, xs), _assignments(grid.ys, ys)):
+    for across, up in product(
+        _assignments(grid.xs, xs, extents(uprights)[columns]), _assignments(grid.ys, ys, extents(levels)[rows])
+    ):
         pairs = [(i, j, rows[b], columns[a]) for (i, a), (j, b) in product(across, up)]
         if len(pairs) < 4:
             continue

@@ -110,7 +110,11 @@ class Mapping:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Mapping":
         bend = None if stored["bend"] is None else np.array(stored["bend"])
-        restored = {"size_px": tuple(stored["size_px"]), "homography": np.array(stored["homography"]), "bend": bend}
+        restored: dict[str, Any] = {
+            "size_px": tuple(stored["size_px"]),
+            "homography": np.array(stored["homography"]),
+            "bend": bend,
+        }
         return cls(**(stored | restored))
 
 

@@ -73,7 +73,7 @@ def level_rulings(grey: np.ndarray) -> list[Ruling]:
 
     stride = 2 + len(points) // 60_000
     voting = points[:, 0] % stride == 0
-    votes, free, found = votes_of(points[voting]), np.ones(len(points), bool), []
+    votes, free, found = votes_of(points[voting]), np.ones(len(points), bool), list[Ruling]()
     for _ in range(2 * MOST_LINES):
         row, column = np.unravel_index(votes.argmax(), votes.shape)
         if votes[row, column] * stride < SHORTEST_SHARE * side or len(found) == MOST_LINES:

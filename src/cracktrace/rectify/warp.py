@@ -67,7 +67,7 @@ def rectified(image: np.ndarray, mapping: Mapping, canvas: Canvas, factor: int =
             inside = cv2.inRange(where, (-0.51, -0.51), (mapping.size_px[0] - 0.49, mapping.size_px[1] - 0.49))
             if not cv2.countNonZero(inside):
                 continue
-            x, y = cv2.split(enlarged(where, np.float32(1 / factor)) if factor > 1 else where)
+            x, y = cv2.split(enlarged(where, 1 / factor) if factor > 1 else where)
             (x0, x1), (y0, y1) = (cv2.minMaxLoc(values, inside)[:2] for values in (x, y))
             x0, y0 = max(0, int(x0) - 1), max(0, int(y0) - 1)
             source = image[y0 : int(y1) + 3, x0 : int(x1) + 3]

@@ -46,7 +46,7 @@ def list_defects(crack_map: CrackMap) -> list[Defect]:
         widest = own.widest()
         point = np.array([widest.x, widest.y]) if widest else own.points[len(own.points) // 2]
         confidence, corrected = max(run.confidence for run in runs), bool(own.corrected.any())
-        sizes = (own.length, widest and widest.width, widest and widest.uncertainty)
+        sizes = (own.length, widest.width, widest.uncertainty) if widest else (own.length, None, None)
         defects.append(Defect(f"C{crack}", "crack", point, confidence, corrected, seen_best(point), *sizes))
     for number, area in enumerate(crack_map.damage, 1):
         point = np.array(area.polygon.representative_point().coords[0])

@@ -115,5 +115,5 @@ def to_scale(mappings: dict[Path, Mapping], given: ScaleGiven, block: Block | No
 
 def scaled(mapping: Mapping, matrix: np.ndarray, used: ScaleUsed, error_px: float) -> Mapping:
     moved = mapping.moved(matrix)
-    error = error_px * moved.scale_over(moved.footprint())
+    error = error_px * moved.scale_over(moved.footprint()) or None
     return replace(moved, units="px" if used.source == "none" else "mm", error=error)

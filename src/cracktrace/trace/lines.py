@@ -1,6 +1,7 @@
 """From a map of probabilities to the lines worth believing."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
@@ -12,6 +13,7 @@ from cracktrace.trace.link import bridge_gaps, clusters, follow_through
 
 SPUR_PX = 12
 GAP_PX = 30
+HAIRPIN_PX, HAIRPIN_DEG = 20, 135
 # At the default sensitivity of 0.5:
 FAINTEST = 0.3  # the probability down to which a line is followed
 DOUBTFUL = 0.55  # probability above this counts for a line, and below it against
@@ -45,6 +47,13 @@ def is_ruled(points: np.ndarray) -> np.ndarray:
             straight[: size // 2] = straight[len(points) - size // 2 :] = False
             ruled |= maximum_filter1d(straight, size)
     return ruled
+
+
+def _without_hairpins(points: np.ndarray) -> list[np.ndarray]:
+    """A line that doubles back is two neighbours whose ends have run together."""
+    turn = polyline.turns(points, HAIRPIN_PX)
+    cuts = [HAIRPIN_PX + start + int(turn[start:stop].argmax()) for start, stop in polyline.spans(turn > HAIRPIN_DEG)]
+    return [points[start : stop + 1] for start, stop in pairwise([0, *cuts, len(points)])]
 
 
 def _unruled(points: np.ndarray) -> list[np.ndarray]:
@@ -83,6 +92,7 @@ def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, keep_ruled: bool =
 
     lines = []
     whole = follow_through([branch for branch, label in zip(branches, group, strict=True) if totals[label] >= needed])
+    whole = [part for line in whole for part in _without_hairpins(line)]
     for points in whole if keep_ruled else [part for line in whole for part in _unruled(line)]:
         gains = support(points)
         if np.maximum(gains, 0).sum() >= needed / 4 and (gains > 0).sum() > 2:

@@ -42,7 +42,7 @@ def bridge_gaps(branches: list[Branch], gap_px: float) -> list[Branch]:
             and 0.6 * distance < min(len(first), len(second))
         ):
             options.append((distance * (2 - aim), a, b))
-    bridges, used = [], set()
+    bridges, used = [], set[int]()
     for _, a, b in sorted(options):
         if not {a, b} & used:
             used |= {a, b}

@@ -89,7 +89,7 @@ class Tracks:
     def _add(self, batch: list[np.ndarray], reach: Reach, step: int, is_pen: bool) -> None:
         seen = np.vstack([line["xy"] for line in batch])
         low, high = seen.min(axis=0) - 3 * reach.pen, seen.max(axis=0) + 3 * reach.pen
-        near, far = [], []
+        near, far = list[np.ndarray](), list[np.ndarray]()
         for line in self.lines:
             (near if ((line["xy"] >= low) & (line["xy"] <= high)).all(axis=1).any() else far).append(line)
         sighted = Neighbours([line["xy"] for line in batch])

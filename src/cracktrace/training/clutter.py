@@ -186,7 +186,7 @@ def writing(
             mask = cv2.erode(mask, np.ones((3, 3)))
     else:
         glyphs = [_scribble(rng, at + np.array([0.8 * height * i, 0]), height) for i in range(rng.integers(1, 5))]
-        mask = lined(picture.shape, glyphs, int(rng.integers(1, 2 + height / 16)))
+        mask = lined(picture.shape, glyphs, int(rng.integers(1, int(2 + height / 16))))
     if colour is None:
         colour = ink(rng) if rng.random() < 0.5 else np.full(3, rng.uniform(0.1, 0.7))
     tint(picture, mask * np.clip(1 + rng.uniform(0, 0.4) * field(rng, mask.shape, 2), 0, 1), colour)

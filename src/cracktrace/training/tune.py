@@ -26,7 +26,8 @@ def read_pairs(images: Path, masks: Path) -> list[tuple[np.ndarray, np.ndarray]]
         rgb, mask = read_rgb(photo), read_grey(by_stem[photo.stem])
         if mask.shape != rgb.shape[:2]:
             raise InputError(
-                f"{by_stem[photo.stem]}: it is {mask.shape[1]} by {mask.shape[0]} px, and its photo {rgb.shape[1]} by {rgb.shape[0]}"
+                f"{by_stem[photo.stem]}: it is {mask.shape[1]} by {mask.shape[0]} px, "
+                f"and its photo {rgb.shape[1]} by {rgb.shape[0]}"
             )
         if (pixels := pixels + mask.size) > MAX_PIXELS_IN_MEMORY:
             raise InputError(

@@ -20,6 +20,7 @@ SAME_MARK = 0.6  # a line that had this share of its darkness before loading is 
 CHANGE_PX = 1000  # the size at which surfaces are compared
 CANDIDATE_CHANCE = 0.1  # where the surface has changed, this from the network is enough for a spall
 NARROWEST_CANDIDATE_PX = 21
+CHANGE_HALO_PX = 7  # the comparison's window spreads a change by half of this
 BOUNDARY_SEARCH_MM = 6.0
 LEAST_OPENING_MM = 0.08
 
@@ -77,9 +78,9 @@ def changed_spalls(
     candidates = cv2.morphologyEx((mask & (chance > 255 * CANDIDATE_CHANCE)).astype(np.uint8), cv2.MORPH_OPEN, narrow)
     spalls = [spall for spall in found if (spall.polygon & (moved | (spall.polygon - both))).area > 0.2 * spall.area]
     outlined = shapely.union_all([spall.polygon for spall in spalls])
-    for outline in outlines(candidates, 150):
+    for outline in outlines(cv2.erode(candidates, np.ones((CHANGE_HALO_PX,) * 2)), 100):
         patch = shapely.transform(outline, canvas.to_face)
-        if (patch & outlined).area < 0.7 * patch.area:
+        if (patch & outlined).area < 0.45 * patch.area:
             confidence = (1 + mean_inside(chance, outline) / 255) / 2
             spalls += [Damage(part, confidence=confidence) for part in polygons_of(patch & site.region)]
     return spalls, both - moved

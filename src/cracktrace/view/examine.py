@@ -103,7 +103,8 @@ def examine_pixels(
         ]
         return [line for line in lines if region_px.intersects(shapely.LineString(line.points_px))]
 
-    crack_like, pens, ink = traced(evidence.crack, before is not None), [], []
+    crack_like = traced(evidence.crack, before is not None)
+    pens, ink = list[np.ndarray](), list[tuple[np.ndarray, float]]()
     if search.pens:
         # Black ink looks like a crack to the network. It is drawn before loading, when no crack is so wide and even.
         marked = traced(evidence.pen, True)

@@ -67,7 +67,7 @@ class Workers:
                 from loky import ProcessPoolExecutor
 
                 pool = self._executors[remote] = ProcessPoolExecutor(self._jobs, timeout=20)
-                self._resources.callback(pool.shutdown, kill_workers=True)  # type: ignore[call-arg]
+                self._resources.callback(pool.shutdown, kill_workers=True)
         return self._executors[remote]
 
     def stream(
