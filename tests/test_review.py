@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import shapely
-from scenes import SCALE, TWO_CRACKS, compare, cracked_photo
+from scenes import SCALE, TWO_CRACKS, compare, crack, cracked_photo, save, shoot
 
 import cracktrace
 from cracktrace.measure.summary import Vertices
@@ -141,3 +141,22 @@ def test_reviewed_maps_become_training_data_that_trains(single, photo, tmp_path)
     tuned = cracktrace.analyze(photo, tmp_path / "tuned", scale=SCALE, model=model).maps[0]
     assert tuned.record["model"]["cracks"] != single.corrected()[0].record["model"]["cracks"]
     assert compare(tuned, TWO_CRACKS)[0] > 0.9
+
+
+def test_a_crack_added_beside_a_pen_line_is_measured_on_the_crack(tmp_path):
+    true = crack((15, 60), 5, 200, 0.25, direction=-1, pen=True)
+    cracktrace.analyze(save(tmp_path / "wall.png", shoot([true])), tmp_path / "out", scale=SCALE)
+    found = edit(Session(tmp_path / "out"), "add", [true.points[[0, -1]]])
+    assert (found.length, found.max_width) == (pytest.approx(199, rel=0.06), pytest.approx(0.25, abs=0.06))
+    assert {run.direction for run in found.runs} == {"negative"}
+
+
+def test_corrections_follow_their_photo_and_no_other(single, photo, tmp_path):
+    edit(single, "delete", [TWO_CRACKS[0].points])
+    with pytest.raises(cracktrace.InputError, match="nothing there"):
+        edit(single, "reading", [[(200, 160)]], value=1.0)
+    moved = single.results.rename(tmp_path / "photos" / "moved")
+    assert cracktrace.analyze(photo, moved, scale=0.52).maps[0].length < 115
+    result = cracktrace.analyze(save(tmp_path / "wall.png", shoot(TWO_CRACKS, seed=3)), moved, scale=SCALE)
+    assert result.maps[0].length > 280
+    assert any("found nothing to change" in warning for warning in result.warnings)

@@ -203,3 +203,23 @@ def test_faces_are_followed_apart_and_specimens_compare(own_test, tmp_path):
     compared = cracktrace.compare([tmp_path / "first", out], tmp_path / "both", lang="ja")
     assert len({row["specimen"] for row in compared.tables["comparison"]}) == 3
     assert "試験体の比較" in (tmp_path / "both/report.html").read_text(encoding="utf-8")
+
+
+def test_readings_in_the_wrong_unit_are_refused(own_test, analysed_test):
+    project, out = own_test
+    rows = rows_of(project.parent / "readings.csv")
+    lines = [f"{row['photo']},{row['x_mm']},{row['y_mm']},{float(row['width_mm']) / 10}" for row in rows]
+    (project.parent / "readings.csv").write_text("\n".join(["photo,x_mm,y_mm,width_mm", *lines]))
+    project.write_text('readings = "readings.csv"\n' + project.read_text())
+    result = cracktrace.run(project, out, jobs=1)
+    assert result.maps[3].max_width == analysed_test[1].maps[3].max_width
+    assert any("Check their units" in warning for warning in result.warnings)
+
+
+def test_with_every_photo_missing_the_results_stay(own_test):
+    project, out = own_test
+    for photo in project.parent.glob("*.jpg"):
+        photo.unlink()
+    with pytest.raises(cracktrace.InputError, match=r"step00\.jpg: there is no such file"):
+        cracktrace.run(project, out)
+    assert (out / "maps/step04.dxf").is_file()

@@ -150,6 +150,13 @@ class CrackMap:
     def max_width(self) -> float | None:
         return max((width for run in self.runs if (width := run.max_width) is not None), default=None)
 
+    def shows(self, region: shapely.Geometry | None) -> bool:
+        """Whether most of a region was photographed and examined. None stands for the map as a whole."""
+        if region is None:
+            return True
+        seen = region & self.outline
+        return bool(seen.area - sum((seen & part).area for part in self.unseen) > region.area / 2)
+
     def cracks(self) -> dict[int, list[Run]]:
         """The runs of each crack, by its id."""
         by_id: dict[int, list[Run]] = {}

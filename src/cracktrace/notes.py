@@ -72,8 +72,18 @@ TEXTS = {
         "前回調査との比較はできませんでした: {reason}",
     ),
     "edits_unused": (
-        "{count} corrections belong to photos that have no map in this run. They are kept.",
-        "修正 {count} 件は今回ひび割れ図のない写真のものです。データは保持しています。",
+        "{count} corrections found nothing to change in this run. They are kept.",
+        "修正 {count} 件は今回の結果に該当箇所がありません。データは保持しています。",
+    ),
+    "calibration_refused": (
+        "The known widths are {gain} times the photos', which no camera explains, so they were not used. "
+        "Check their units and places.",
+        "既知の幅が画像計測幅の {gain} 倍で、カメラの違いでは説明できないため使用していません。"
+        "単位と位置を確認してください。",
+    ),
+    "regions_in_pixels": (
+        "With no scale, the project's areas, members and other regions are taken in pixels.",
+        "縮尺がないため、プロジェクトの領域や部材の座標はピクセルとして扱っています。",
     ),
 }
 

@@ -98,6 +98,9 @@ def loops(drift: np.ndarray, load_kn: np.ndarray) -> list[Loop]:
         out, back = turns[first : first + 2]
         sign = np.sign(x[out])
         before, after = np.flatnonzero(sign * x[:out] <= 0), np.flatnonzero(sign * x[back:] >= -0.02 * abs(x[back]))
+        after = (
+            after if len(after) else np.flatnonzero(sign * y[back:] >= -0.02 * abs(y[back]))
+        )  # the test ends unloaded
         if sign * x[back] >= 0 or not len(after):
             first += 1
             continue
@@ -120,16 +123,13 @@ def model_damping(ductility: float) -> float:
 def locate_steps(steps: list[Step], drift: np.ndarray, load_kn: np.ndarray) -> list[int | None]:
     """Where in the record each step was photographed, or None if the record has no such peak."""
     turns, places = turning_points(drift), list[int | None]()
+    target = steps[0] if steps else Step(0, "0", 0, 0, "initial", None)
     following = dict(pairwise([*turns, len(drift) - 1]))
     for step in steps:
-        peaks = [turn for turn in turns if abs(drift[turn] - step.drift_rad) <= 0.1 * abs(step.drift_rad)]
-        place = (
-            0
-            if step.phase == "initial"
-            else peaks[max(step.cycle, 1) - 1]
-            if max(step.cycle, 1) <= len(peaks)
-            else None
-        )
+        target = step if step.drift_rad or step.phase != "unloaded" else target  # unloaded at 0: from the peak before
+        peaks = [turn for turn in turns if abs(drift[turn] - target.drift_rad) <= 0.1 * abs(target.drift_rad)]
+        cycle = max(target.cycle, 1)
+        place = 0 if step.phase == "initial" else peaks[cycle - 1] if cycle <= len(peaks) else None
         if place and step.phase == "unloaded":
             unloaded = np.flatnonzero(load_kn[place : following[place] + 1] * np.sign(load_kn[place]) <= 0)
             place = place + int(unloaded[0]) if len(unloaded) else following[place]

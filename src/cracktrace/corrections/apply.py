@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from cracktrace import polyline
+from cracktrace.corrections.setup import made_on
 from cracktrace.corrections.store import SET_UPS, Edit
 from cracktrace.crackmap import KINDS, CrackMap, Damage, Run, merged, polygons_of
 from cracktrace.measure.calibration import Calibration, Samples
@@ -19,10 +20,9 @@ from cracktrace.trace.tracks import Neighbours
 from cracktrace.view.assemble import rule_of
 from cracktrace.view.findings import Site, per_mm
 from cracktrace.view.ruler import Ruler
-from cracktrace.view.stored import Window, best_view, read_view, views_of
+from cracktrace.view.stored import View, Window, best_view, read_view, views_of
 
 READING_UNCERTAINTY_MM = 0.025
-REPLACED_PX = 25  # a photo has been rectified anew if its clicks land further than this from their stored places
 Measure = Callable[[Path, Window | None, Site, float, np.ndarray], Samples | None]
 
 
@@ -30,23 +30,12 @@ def measure_drawn(photo: Path, window: Window | None, site: Site, gauge_mm: floa
     return Ruler(to_grey(read_view(photo, window)), site, gauge_mm).samples(line, known=True)
 
 
-def home_of(edit: Edit, maps: Sequence[CrackMap], results: Path) -> CrackMap | None:
-    """The map on which an edit was made: that of the same photo, or else of the same name."""
-    photo = (results / edit.photo).resolve()
-    by_photo = (m for m in maps if any(Path(view["photo"]) == photo for view in m.record.get("views", [])))
-    return next(by_photo, None) or next((m for m in maps if m.name == edit.map), None)
-
-
-def _placed_lines(edit: Edit, home: CrackMap | None, results: Path) -> list[np.ndarray]:
-    lines = [np.array(line) for line in edit.lines]
-    views = [view for view in views_of(home) if view.photo == (results / edit.photo).resolve()] if home else []
-    if not views or not edit.lines_px:
-        return lines
-    origin = np.array(views[0].window[:2]) if views[0].window else 0
-    again = [views[0].mapping.to_face(np.array(line) - origin) for line in edit.lines_px]
-    # A survey's origin moves with its photos, while a grid's never does.
-    limit = 2 if views[0].mapping.method == "survey" else REPLACED_PX
-    return again if np.abs(np.vstack(again) - np.vstack(lines)).max() > limit * views[0].pixel else lines
+def _placed_lines(edit: Edit, view: View | None) -> list[np.ndarray]:
+    """An edit follows its photo's pixels, in case the photo has been rectified anew."""
+    if view is None or view.record["photo_id"] != edit.photo_id or not edit.lines_px:
+        return [np.array(line) for line in edit.lines]
+    origin = np.array(view.window[:2]) if view.window else 0
+    return [view.mapping.to_face(np.array(line) - origin).round(2) for line in edit.lines_px]
 
 
 class _Editor:
@@ -59,21 +48,18 @@ class _Editor:
         self.mm = per_mm(crack_map.units)
         self.reach = max(2.5 * self.mm, 4 * min((view.pixel for view in self.views), default=0))
 
-    def _beside(self, lines: list[np.ndarray], run: Run) -> np.ndarray:
-        boxed = np.vstack(lines)
-        if (run.points.min(axis=0) > boxed.max(axis=0) + self.reach).any() or (
-            run.points.max(axis=0) < boxed.min(axis=0) - self.reach
-        ).any():
+    def _beside(self, lines: list[np.ndarray], run: Run, reach: float | None = None) -> np.ndarray:
+        boxed, reach = np.vstack(lines), reach or self.reach
+        low, high = boxed.min(axis=0) - reach, boxed.max(axis=0) + reach
+        if (run.points.min(axis=0) > high).any() or (run.points.max(axis=0) < low).any():
             return np.zeros(len(run.points), bool)
-        near = (
-            Neighbours([polyline.resample(line, self.reach / 4) for line in lines]).along(run.points, self.reach) >= 0
-        )
+        near = Neighbours([polyline.resample(line, reach / 4) for line in lines]).along(run.points, reach) >= 0
         along = polyline.stations(run.points)
-        near = polyline.close_gaps(near, along, 4 * self.reach)
+        near = polyline.close_gaps(near, along, 4 * reach)
         length = float(polyline.shares(run.points)[near].sum())
-        if length > 0.8 * along[-1] and along[-1] - length < 8 * self.reach:
+        if length > 0.8 * along[-1] and along[-1] - length < 8 * reach:
             return np.ones(len(near), bool)
-        return near & (length > min(4 * self.reach, 0.8 * polyline.length(boxed)))  # less is another crack crossing
+        return near & (length > min(4 * reach, 0.8 * polyline.length(boxed)))  # less is another crack crossing
 
     def _remove(self, unwanted: Callable[[Run], np.ndarray]) -> None:
         runs = []
@@ -99,6 +85,24 @@ class _Editor:
         kinds = classify(line, Layout.from_json(self.map.record["layout"]), rule_of(self.settings, self.map.units))
         whole = Run(line, *widths, crack, "", 1.0, "review", direction, step, corrected=True)
         return [replace(piece, kind=KINDS[kinds[start]]) for start, piece in whole.pieces(kinds)]
+
+    def _add(self, line: np.ndarray, crack: int, step: int | None, direction: str | None) -> None:
+        """It takes the place of what was found along it, and with that its date and direction."""
+        pen_reach = max(self.reach, self.settings.pen_offset_mm * self.mm)
+        along = {run: self._beside([line], run, pen_reach if run.source == "pen" else None) for run in self.map.runs}
+        replaced = max(along, key=lambda run: int(along[run].sum()), default=None)
+        if replaced and along[replaced].any():
+            step, direction = replaced.first_step, replaced.direction
+        self._remove(along.__getitem__)
+        self.map.runs = self.map.runs + self._drawn(line, crack, step, direction)
+
+    def _reclass(self, lines: list[np.ndarray], kind: str) -> None:
+        runs = []
+        for run in self.map.runs:
+            near = self._beside(lines, run)
+            pieces = run.pieces(near) if near.any() else [(0, run)]
+            runs += [replace(piece, kind=kind, corrected=True) if near[start] else piece for start, piece in pieces]
+        self.map.runs = runs
 
     def _cut_areas(self, region: shapely.Geometry, only: Callable[[Damage], bool] = lambda area: True) -> None:
         damage = []
@@ -173,10 +177,12 @@ class _Editor:
                 runs.append(run)
         self.map.runs = runs
 
-    def apply(self, edit: Edit, lines: list[np.ndarray], step: int | None, direction: str | None) -> None:
+    def apply(self, edit: Edit, lines: list[np.ndarray], step: int | None, direction: str | None) -> bool:
+        """Returns whether it changed anything."""
+        before = (*self.map.runs, *self.map.damage, *self.map.unseen)
         later = 0 if step is None or self.map.step is None else self.map.step.index - step
         if (later < 0 and edit.action in ("add", "draw_area")) or (later and edit.action == "reading"):
-            return
+            return False
         region = shapely.make_valid(shapely.Polygon(lines[-1])) if len(lines[-1]) > 2 else shapely.Polygon()
 
         def existed(run: Run) -> bool:  # what opened after the reviewer looked has not been judged
@@ -196,18 +202,13 @@ class _Editor:
                 self._cut_areas(region)
                 self.map.unseen = polygons_of(shapely.union_all([*self.map.unseen, region & self.map.outline]))
             case "add":
-                self._remove(lambda run: self._beside(lines, run))
-                self.map.runs = self.map.runs + self._drawn(lines[0], self.first_new_id + edit.id, step, direction)
+                self._add(lines[0], self.first_new_id + edit.id, step, direction)
             case "split":
                 self._split(lines[0][0], lines[0][-1], self.first_new_id + edit.id)
             case "join":
                 self._join(lines[0], step)
             case "reclass":
-                marked = [(run, self._beside(lines, run)) for run in self.map.runs]
-                cut = [(near[start], piece) for run, near in marked for start, piece in run.pieces(near)]
-                self.map.runs = [
-                    replace(piece, kind=str(edit.kind), corrected=True) if chosen else piece for chosen, piece in cut
-                ]
+                self._reclass(lines, str(edit.kind))
             case "delete_area":
                 self._cut_areas(region, as_reviewed)
             case "draw_area":
@@ -215,40 +216,40 @@ class _Editor:
                     self._cut_areas(region, as_reviewed)
                 drawn = [Damage(part, str(edit.kind), 1.0, True) for part in polygons_of(shapely.Polygon(lines[0]))]
                 self.map.damage = merged(self.map.damage + drawn)
+                if edit.kind == "spall":
+                    fallen = shapely.union_all([area.polygon for area in drawn])
+                    self._remove(lambda run: shapely.contains_xy(fallen, *run.points.T))
             case "reading":
                 self._reading(lines[0][0], edit.value or 0.0)
         x, y = np.vstack(lines).mean(axis=0).round(1).tolist()
-        entry = {
-            "id": edit.id,
-            "action": edit.action,
-            "x": x,
-            "y": y,
-            "kind": edit.kind,
-            "value": edit.value,
-            "here": not later,
-        }
-        self.map.record["corrections"].append(entry)
+        applied = before != (*self.map.runs, *self.map.damage, *self.map.unseen)
+        entry = {"id": edit.id, "action": edit.action, "x": x, "y": y, "kind": edit.kind, "value": edit.value}
+        self.map.record["corrections"].append(entry | {"here": not later, "applied": applied})
+        return applied
 
 
 def apply_corrections(
     maps: Sequence[CrackMap], edits: Sequence[Edit], results: Path, measure: Measure, only: str | None = None
 ) -> tuple[list[CrackMap], int]:
-    """The corrected maps, or `only` one of them, and how many edits found no map."""
+    """The corrected maps, or `only` one of them, and how many edits changed nothing."""
     edits = [edit for edit in edits if edit.action not in SET_UPS]
     wanted = [crack_map for crack_map in maps if only in (None, crack_map.name)]
     if not edits:
         return wanted, 0
     highest = max((run.crack for crack_map in maps for run in crack_map.runs), default=0)
     editors = [_Editor(crack_map, measure, max(1000, 10 ** len(str(highest)))) for crack_map in wanted]
-    unused = 0
+    views, unused = [(crack_map, view) for crack_map in maps for view in views_of(crack_map)], 0
     for edit in edits:
-        home = home_of(edit, maps, results)
-        lines, face = _placed_lines(edit, home, results), home.face if home else edit.face
+        index = made_on(edit, results, [(view.photo, view.record["photo_id"]) for _, view in views])
+        home, view = (
+            views[index]
+            if index is not None
+            else (next((m for m in maps if m.name == edit.map and "survey" in m.record), None), None)
+        )
+        lines, face = _placed_lines(edit, view), home.face if home else edit.face
         step = home.step.index if home and home.step else None if home else edit.step
         direction = home.step.direction if home and home.step else None
         same_face = [m.name for m in maps if m is home or (step is not None and m.step and m.face == face)]
-        unused += not same_face
-        for editor in editors:
-            if editor.map.name in same_face:
-                editor.apply(edit, lines, step, direction)
+        applied = [editor.apply(edit, lines, step, direction) for editor in editors if editor.map.name in same_face]
+        unused += not any(applied)
     return [editor.map for editor in editors], unused

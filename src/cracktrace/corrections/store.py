@@ -33,6 +33,7 @@ class Edit(Strict):
     action: Action
     map: str
     photo: str = ""  # relative to the results folder
+    photo_id: str = ""
     face: str = ""
     step: int | None = None
     lines: tuple[Line, ...] = ()  # on the face

@@ -14,9 +14,9 @@ from cracktrace.photo.sampling import halve, to_grey
 CRACK_MARGIN_PX = 96
 SPALL_MARGIN_PX = 192
 VIEW_BUDGET_PX = 2_400_000  # a picture is seen turned and mirrored as often as fits in this many pixels
-SMALLEST_LEVEL_PX = 48
+SMALLEST_LEVEL_PX, SMALLEST_SPALL_LEVEL_PX = 48, 88
 DARK_RANGE = (0.03, 0.12)
-FINE_ALONE, COARSE_ALONE = 0.65, 0.8  # the share of its probability that a line keeps if only one size shows it
+FINE_ALONE, COARSE_ALONE = 0.6, 1.0  # the share of its probability that a line keeps if only one size shows it
 
 
 @dataclass
@@ -86,13 +86,12 @@ def find_evidence(
     levels = [look(cracks, level) for level in range(min(3, len(pyramid)))]
 
     spalls = Network(model_file("spalls", model), SPALL_WINDOW_PX, SPALL_MARGIN_PX)
+    coarsest = sum(min(picture.shape[:2]) >= SMALLEST_SPALL_LEVEL_PX for picture in pyramid[1:])
     finest = next(
-        level
-        for level, picture in enumerate(pyramid)
-        if max(picture.shape[:2]) <= 800 or level >= min(2, len(pyramid) - 1)
+        level for level, picture in enumerate(pyramid) if max(picture.shape[:2]) <= 800 or level >= min(2, coarsest)
     )
     spall, count = None, 0
-    for level in range(min(len(pyramid) - 1, finest + 2), finest - 1, -1):
+    for level in range(min(coarsest, finest + 2), finest - 1, -1):
         chance, count = look(spalls, level)[0], count + 1
         spall = (
             chance

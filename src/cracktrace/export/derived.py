@@ -93,6 +93,12 @@ def first_appearances(study: Study) -> dict[str, tuple[CrackMap, Step | None]]:
     return firsts
 
 
+def step_places(study: Study, face: str) -> dict[Step, int | None]:
+    """Where in the load record each of a face's steps lies."""
+    steps = [entry.step for entry in study.course() if entry.face == face and entry.step]
+    return dict(zip(steps, locate_steps(steps, *study.load), strict=True)) if study.load else {}
+
+
 def cracking(study: Study) -> Iterator[Row]:
     """A crack opened between the highest load reached before in its direction and the highest by its own step."""
     firsts = first_appearances(study)
@@ -110,7 +116,8 @@ def cracking(study: Study) -> Iterator[Row]:
             row |= heading(crack_map)
             if study.load and crack_map.step:
                 sign = -1 if crack_map.step.direction == "negative" else 1
-                places = [locate_steps([step], *study.load)[0] if step else 0 for step in (before, crack_map.step)]
+                located = step_places(study, crack_map.face)
+                places = [located[step] if step else 0 for step in (before, crack_map.step)]
                 low, high = (
                     None if place is None else max(0.0, float((sign * study.load[1][: place + 1]).max()))
                     for place in places
@@ -147,11 +154,14 @@ def damage_classes(study: Study) -> Iterator[Row]:
         if crack_map.units != "mm" or not crack_map.step or crack_map.step.phase != "unloaded":
             continue
         whole = Vertices.of(crack_map.runs)
-        members = {member.name: whole.inside(member.region) for member in study.layouts[crack_map.face].members}
-        for name, vertices in (members or {"all": whole}).items():
+        members = {member.name: member.region for member in study.layouts[crack_map.face].members}
+        for name, region in (members or {"all": crack_map.outline}).items():
+            vertices = whole.inside(region) if members else whole
             widest = vertices.widest()
             found = "unknown" if len(vertices.points) else "no crack"
-            if widest:
+            if not crack_map.shows(region):
+                found = "not seen"
+            elif widest:
                 found = damage_class(widest.width, widest.uncertainty, study.settings.damage_limits_mm)
             sizes = {
                 "max_width_mm": widest and round(widest.width, 3),

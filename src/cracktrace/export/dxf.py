@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-import ezdxf
 import numpy as np
 import shapely
-from ezdxf import const, zoom
+from ezdxf import const, units, zoom
+from ezdxf.document import Drawing
 from ezdxf.enums import TextEntityAlignment as Align
-from ezdxf.filemanagement import new
 
 from cracktrace.crackmap import CrackMap, Damage, polygons_of
 from cracktrace.export.labels import place_labels
@@ -45,12 +44,11 @@ class _Drawing:
         self.map, self.settings, self.old = crack_map, settings, settings.dxf == "r12"
         left, bottom, right, top = self.bounds = crack_map.outline.bounds
         self.height = round_length(max(right - left, top - bottom) / 75)
-        self.doc = new(
-            "R12" if self.old else "R2010", units=0 if self.old or crack_map.units != "mm" else ezdxf.units.MM
-        )
+        self.doc = Drawing.new("R12" if self.old else "R2010")
         if self.old:
             self.doc.encoding = "cp932"
         else:
+            self.doc.units = units.MM if crack_map.units == "mm" else 0
             self.doc.header["$MEASUREMENT"] = 1
         self.doc.linetypes.add(
             "DASHED", [1.2 * self.height, 0.8 * self.height, -0.4 * self.height], description="- - -"
@@ -132,13 +130,13 @@ class _Drawing:
                 self.text(label, (-height, (low + high) / 2), names, Align.MIDDLE_RIGHT, 1.4)
         notes, bar = self.layer("NOTES"), round_length((right - left) / 3)
         self.text(title, (left, bottom - 3.5 * height), notes, size=1.5)
-        units = (
+        remark = (
             "Units: mm, 1:1. Labels: crack and largest width."
             if self.map.units == "mm"
             else "Units: px (no scale was given)."
         )
         self.text(
-            say(units, lang) + (say(" * corrected", lang) if self.map.record.get("corrections") else ""),
+            say(remark, lang) + (say(" * corrected", lang) if self.map.record.get("corrections") else ""),
             (left, bottom - 5.7 * height),
             notes,
         )

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cracktrace.assess.crack_length import Section, predict_crack_lengths
-from cracktrace.assess.load import envelope, locate_steps
-from cracktrace.export.derived import first_appearances
+from cracktrace.assess.load import envelope
+from cracktrace.export.derived import first_appearances, step_places
 from cracktrace.export.histories import cell_figure, sheet_figure, totals_figure, width_figure
 from cracktrace.export.plotting import new_figure, paper_style, svg_bytes
 from cracktrace.export.study import Study
@@ -26,10 +26,10 @@ def load_figure(study: Study, drift: np.ndarray, load: np.ndarray) -> Figure:
     axes.plot(100 * drift, load, color="0.65", linewidth=0.7, label=say("loops", lang))
     skeleton = np.vstack([envelope(drift, load, -1)[::-1], envelope(drift, load, 1)])
     axes.plot(100 * skeleton[:, 0], skeleton[:, 1], color="black", label=say("envelope", lang))
-    places = [at for at in locate_steps([m.step for m in study.maps if m.step], drift, load) if at is not None]
+    places = [at for face in study.layouts for at in step_places(study, face).values() if at is not None]
     axes.plot(100 * drift[places], load[places], "o", color="black", mfc="white", label=say("photographed", lang))
     for size, (kind, (crack_map, _)) in enumerate(first_appearances(study).items()):
-        if crack_map.step and (at := locate_steps([crack_map.step], drift, load)[0]) is not None:
+        if crack_map.step and (at := step_places(study, crack_map.face)[crack_map.step]) is not None:
             colour = KIND_COLOURS.get(kind, DAMAGE_COLOUR)
             label = say("first spall" if kind == "spall" else f"first {kind} crack", lang)
             axes.plot(

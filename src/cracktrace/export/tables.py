@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
 from cracktrace.assess.damage import repair_quantities
@@ -29,7 +30,6 @@ HISTORY_COLUMNS = (
     "x_mm",
     "y_mm",
 )
-MOSTLY = 0.5
 
 
 def rounded(value: float | None, digits: int) -> float | None:
@@ -69,15 +69,11 @@ def width_history(study: Study) -> Iterator[Row]:
     for entry in study.course():
         areas: dict[str, shapely.Geometry | None] = {"all": None, **study.layouts[entry.face].regions()}
         vertices = Vertices.of([] if isinstance(entry, Gap) else entry.runs)
-        unseen = None if isinstance(entry, Gap) else shapely.union_all(entry.unseen)
+        if isinstance(entry, CrackMap):  # a boundary crack may stray just outside the outer cells
+            vertices.points = np.clip(vertices.points, entry.outline.bounds[:2], entry.outline.bounds[2:])
         for area, region in areas.items():
             inside = vertices if region is None else vertices.inside(region)
-            hidden = (
-                region is not None
-                and unseen is not None
-                and not unseen.is_empty
-                and (region & unseen).area > MOSTLY * region.area
-            )
+            hidden = isinstance(entry, CrackMap) and not entry.shows(region)
             for kind in kinds[entry.face]:
                 own = inside.of_kind(kind)
                 found = {} if isinstance(entry, Gap) else widest_columns(own, entry.units)
@@ -153,8 +149,8 @@ def totals(study: Study) -> Iterator[Row]:
         }
         for area, region in areas.items():
             row = heading(entry) | {"area": area}
-            if isinstance(entry, Gap):
-                yield row | {"status": "failed"}
+            if isinstance(entry, Gap) or not entry.shows(region):
+                yield row | {"status": "failed" if isinstance(entry, Gap) else "not seen"}
                 continue
             units = entry.units
             runs = (
@@ -250,6 +246,7 @@ def corrections(study: Study) -> Iterator[Row]:
                         "action": edit["action"],
                         "kind": edit["kind"],
                         "known_mm": edit["value"],
+                        "applied": edit["applied"],
                     }
                     | place
                 )

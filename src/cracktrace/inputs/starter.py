@@ -33,9 +33,36 @@ steps = "steps.csv"
 #   corners = [[x, y], [x, y], [x, y], [x, y]] with size = [width, height]
 # Corners and grid hints can also be clicked in `cracktrace review`.
 """
-_SIGN = r"(?:(?<![a-z0-9])(?:r=?)?|(?<=[a-z0-9])(?=\+))(?P<sign>[+-]|pos_?|neg_?|plus_?|minus_?|p|m|n|正|負)?"
+_SIGN = r"(?:(?<![a-z0-9.])|(?=\+))(?P<mark>r=?)?(?P<sign>[+-]|[pmn]|pos|neg|plus|minus)?"
 _FRACTION = re.compile(_SIGN + r"1(?:[-_/]|over|per)(?P<under>[1-9]\d{1,3})(?![\d.%])")
-_PERCENT = re.compile(_SIGN + r"(?P<percent>\d+(?:[.p]\d+)?)\s*(?:%|pct|percent)")
+_PERCENT = re.compile(_SIGN + r"(?P<percent>\d+(?:[.,p]\d+)?)\s*(?:%|pct|percent)")
+_NEGATIVE = re.compile(r"負|\(-\)|(?<![a-z])(?:neg|negative|minus)(?![a-z])")
+_POSITIVE = re.compile(r"正|\(\+\)|(?<![a-z])(?:pos|positive|plus)(?![a-z])")
+# With no sign or R before it, 1_15 is as likely a date or a photo's number.
+USUAL_DENOMINATORS = {
+    20,
+    25,
+    33,
+    40,
+    50,
+    67,
+    75,
+    100,
+    125,
+    133,
+    150,
+    200,
+    250,
+    300,
+    400,
+    500,
+    600,
+    800,
+    1000,
+    1600,
+    2000,
+    3200,
+}
 
 
 def read_name(stem: str) -> tuple[float | None, int | None, str | None]:
@@ -60,14 +87,23 @@ def read_name(stem: str) -> tuple[float | None, int | None, str | None]:
     found = _PERCENT.search(text) or _FRACTION.search(text)
     if not found:
         return (0.0 if phase == "initial" else None), cycle, phase
-    if found.start() and text[found.start() - 1] == "-":  # the dash may be a minus or only a separator
+    signs = {found["sign"] in ("-", "m", "n", "neg", "minus")} if found["sign"] else set()
+    signs |= {negative for negative, word in ((True, _NEGATIVE), (False, _POSITIVE)) if word.search(text)}
+    dashed = not found["sign"] and text[: found.start()].endswith("-")  # a minus, or only a separator
+    marked = signs or found["mark"] or found.re is _PERCENT or int(found["under"]) in USUAL_DENOMINATORS
+    if (
+        len(signs) > 1
+        or (dashed and not signs)
+        or not marked
+        or re.search(r"(?:19|20)\d\d[-_]$", text[: found.start()])
+    ):
         return None, cycle, phase
     size = f"{found['percent'].replace('p', '.')}%" if found.re is _PERCENT else f"1/{found['under']}"
     try:
         drift = parse_drift(size)[0]
     except ValueError:
         return None, cycle, phase
-    return (-drift if (found["sign"] or "+")[0] in "-mn負" else drift), cycle, phase
+    return (-drift if True in signs else drift), cycle, phase
 
 
 def _ordered(photos: list[Path]) -> list[Path]:

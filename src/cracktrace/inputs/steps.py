@@ -224,4 +224,6 @@ def read_load(
         raise rows[int(np.abs(drifts).argmax())].error(
             f"the drift is over {LARGEST_DRIFT} rad, so it may be a percentage. Give `drift_unit` under [load_columns]."
         )
+    if drifts @ loads < 0:
+        raise InputError(f"{path}: the load is negative where the drift is positive. Reverse the sign of one column.")
     return drifts, loads

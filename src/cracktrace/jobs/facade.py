@@ -198,7 +198,7 @@ def run_survey(
     earlier = _earlier(Path(previous)) if previous else None
     is_ortho = len(inputs) == 1 and inputs[0].suffix.lower() in TIFF_SUFFIXES
     with started(out, inputs, jobs, progress, scheduler) as job:
-        for photo, edit in clicked(job.edits, out).items():
+        for photo, edit in clicked(job.edits, out, inputs).items():
             if edit.action == "length" and edit.value:
                 given = replace(given, length=KnownLength(photo, np.array(edit.lines_px[0]), edit.value))
         study = Study("survey", source.name, chosen, {"": Layout(options.axis)}, inputs=inputs)

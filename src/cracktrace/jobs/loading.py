@@ -57,9 +57,14 @@ def _study(project: Project, states: list[State], names: dict[Path, str]) -> Stu
     photographed = [state for state in states if any(not shot.is_drawing for shot, _ in state.views)]
     if photographed and all(state.stage.step.phase != "initial" for state in photographed):
         study.notes.append(Note("no_initial"))
+    in_pixels = any(crack_map.units == "px" for crack_map in study.maps)
+    if in_pixels and any(
+        layout.regions() or layout.ignore or layout.boundaries or layout.hinge for layout in layouts.values()
+    ):
+        study.notes.append(Note("regions_in_pixels"))
     if spec.section and not in_model_range(spec.section):
         study.notes.append(Note("shear_span", {"ratio": round(spec.section.shear_span_mm / spec.section.depth_mm, 2)}))
-    elif spec.section:
+    elif spec.section and not in_pixels:
         for face, layout in layouts.items():
             if layout.hinge is None and (maps := study.of_face(face)):
                 layouts[face] = replace(layout, hinge=hinge_region(maps[0].outline, layout.axis_deg, spec.section))
@@ -80,13 +85,9 @@ def run(
         zip(photos, distinct_names(photos, [safe_name("all_steps", face) for face in test.faces]), strict=True)
     )
     with started(out, photos, jobs, progress) as job:
-        set_ups, states = clicked(job.edits, out), []
+        set_ups, states = clicked(job.edits, out, photos), []
         for name, face in test.faces.items():
-            own = {
-                photo: placement_of(set_ups[photo.resolve()], face.layout.grid)
-                for photo in photos
-                if photo.resolve() in set_ups
-            }
+            own = {photo: placement_of(edit, face.layout.grid) for photo, edit in set_ups.items()}
             states += follow_face(
                 face, [stage for stage in test.stages if stage.face == name], test.settings, own, job.workers
             )
@@ -103,6 +104,14 @@ def run(
             if (grid := test.faces[stage.face].layout.grid)
             for shot in stage.shots
         }
+        close_ups = [relative_to(shot.photo, out) for stage in test.stages for shot in stage.shots if shot.cell]
         return publish(
-            study, job, {"project": relative_to(path, out), "options": stored_settings(settings, out), "grids": grids}
+            study,
+            job,
+            {
+                "project": relative_to(path, out),
+                "options": stored_settings(settings, out),
+                "grids": grids,
+                "close_ups": close_ups,
+            },
         )

@@ -67,7 +67,7 @@ def analyze(
     placement = Placement(face.scale, np.array(face.corners) if face.corners else None, face.size)
     with started(out, inputs, jobs, progress) as job:
         inputs = list(dict.fromkeys([*_earlier_photos(out, options), *(photo.resolve() for photo in inputs)]))
-        own = clicked(job.edits, out)
+        own = clicked(job.edits, out, inputs)
         tasks = [
             (photo, placement_of(own[photo], None) if photo in own else placement, search, source == "drawing")
             for photo in inputs

@@ -77,6 +77,8 @@ def started(
 ) -> Iterator[Job]:
     if jobs is not None and jobs < 1:
         raise InputError("jobs must be 1 or more")
+    if not any(photo.is_file() for photo in photos):  # as when a drive is unplugged: earlier results stay
+        raise InputError("\n".join(f"{photo}: there is no such file" for photo in photos[:10]))
     with opened(out) as results:
         edits = read_corrections(out).edits
         with Workers(

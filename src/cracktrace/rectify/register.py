@@ -19,6 +19,8 @@ LEAST_LIKENESS = 0.45
 def register(grey: np.ndarray, reference_grey: np.ndarray, reference: Mapping, region: shapely.Polygon) -> Mapping:
     """Match features for a rough mapping, then patches of texture all over `region` for the specimen's sway."""
     size_px, known = (grey.shape[1], grey.shape[0]), find_features(reference_grey)
+    if not len(known.points_px):
+        raise InputError("the first photo of this face shows no texture to match it to")
     on_face = shapely.contains_xy(region, *reference.to_face(known.points_px).T)
     known.points_px, known.descriptors = known.points_px[on_face], known.descriptors[on_face]
     matched = match(known, find_features(grey), tolerance_px=5.0)

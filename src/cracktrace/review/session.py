@@ -28,7 +28,7 @@ from cracktrace.review.tiles import Pyramids
 from cracktrace.view.findings import Site
 from cracktrace.view.ruler import Ruler
 from cracktrace.view.stored import View, Window, best_view, views_of
-from cracktrace.work.digest import digest
+from cracktrace.work.digest import digest, photo_id
 
 
 @lru_cache(maxsize=4096)
@@ -77,6 +77,7 @@ class Session:
                 "map": used.get(photo),
                 "failure": failed.get(photo),
                 "grid": {"xs": grid.xs.tolist(), "ys": grid.ys.tolist()} if (grid := grids.get(photo)) else None,
+                "close_up": photo in job.get("close_ups", []),
             }
             for photo in {**used, **failed}
         ]
@@ -87,7 +88,7 @@ class Session:
             raise LookupError(photo)
         path = (self.results / photo).resolve()
         rows, columns = self.pyramids.level(path, None, 1).shape[:2]
-        return View(path, None, by_scale((columns, rows), None), 1.0, 0.0, 0.0)
+        return View(path, None, by_scale((columns, rows), None), 1.0, 0.0)
 
     def _ruler(self, photo: Path, window: Window | None, site: Site, gauge_mm: float) -> Ruler:
         return Ruler(to_grey(self.pyramids.level(photo, window, 1)), site, gauge_mm)
@@ -102,9 +103,12 @@ class Session:
                 )
             return self._measured[key]
 
-    def corrected(self, only: str | None = None) -> list[CrackMap]:
+    def _corrected(self, corrections: Corrections, only: str | None) -> list[CrackMap]:
         maps = [crack_map for crack_map, _ in self.found()]
-        return apply_corrections(maps, read_corrections(self.results).edits, self.results, self._measure, only)[0]
+        return apply_corrections(maps, corrections.edits, self.results, self._measure, only)[0]
+
+    def corrected(self, only: str | None = None) -> list[CrackMap]:
+        return self._corrected(read_corrections(self.results), only)
 
     def state(self) -> dict[str, Any]:
         job, corrections = self.job(), read_corrections(self.results)
@@ -148,10 +152,10 @@ class Session:
             if len(edit.lines[0]) != len(clicks):
                 raise InputError("Each click needs its crossing.")
             by_points(size_px, np.array(edit.lines[0]), clicks, "grid")
-        return edit
+        return edit.model_copy(update={"photo_id": photo_id(self.results / edit.photo)})
 
     def _on_map(self, edit: Edit) -> Edit:
-        crack_map, views = self.of_map(edit.map)
+        views, crack_map = self.of_map(edit.map)[1], self.corrected(edit.map)[0]
         lines = [np.array(line) for line in edit.lines]
         view = best_view(views, np.vstack(lines)) or views[0]
         if edit.action == "add":
@@ -167,6 +171,7 @@ class Session:
         origin = np.array(view.window[:2]) if view.window else 0
         placed = {
             "photo": relative_to(view.photo, self.results),
+            "photo_id": view.record["photo_id"],
             "face": crack_map.face,
             "step": crack_map.step and crack_map.step.index,
             "lines": [line.round(3).tolist() for line in lines],
@@ -178,7 +183,13 @@ class Session:
         edit = validated(Edit, values, "correction")
         edit = self._set_up(edit) if edit.action in SET_UPS else self._on_map(edit)
         with locked(self.results) as corrections:
-            save_corrections(self.results, corrections.with_edit(edit))
+            changed = corrections.with_edit(edit)
+            if (
+                edit.action not in SET_UPS
+                and not self._corrected(changed, edit.map)[0].record["corrections"][-1]["applied"]
+            ):
+                raise InputError("There is nothing there to change.")
+            save_corrections(self.results, changed)
         return corrections.next_id
 
     def revert(self, edit_id: int, undo: bool) -> None:

@@ -17,6 +17,7 @@ from cracktrace.view.assemble import all_samples
 
 READING_REACH_MM = 25.0  # a reading's position is only rough
 FEWEST_READINGS = 3
+PLAUSIBLE_GAINS = (0.4, 3.0)
 
 
 @dataclass(frozen=True)
@@ -77,5 +78,9 @@ def calibrate_test(project: Project, states: list[State]) -> tuple[Calibration, 
     raw = left_out = calibration.widths(samples)[0]
     if len(known) >= FEWEST_READINGS or source == "crack scale":
         calibration, left_out = calibrate(samples, np.array([width for _, _, width in known]), source)
+        gain = float(np.median(calibration.gain(samples.width_px)))
+        if not PLAUSIBLE_GAINS[0] <= gain <= PLAUSIBLE_GAINS[1]:
+            calibration, left_out = Calibration(), raw
+            notes.append(Note("calibration_refused", {"gain": round(gain, 2)}))
     checks = [Check(*given, float(a), float(b)) for given, a, b in zip(known, raw, left_out, strict=True)]
     return calibration, checks + missed, notes

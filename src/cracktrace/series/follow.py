@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ from cracktrace.work.workers import Workers
 # Before loading there is no earlier photo to rule out marks, so a line needs stronger evidence; afterwards, less.
 INITIAL_CAUTION = 0.15
 BASELINE_BOLDNESS = 0.15
+MOST_ANCHORS = 5  # photos that are tried in turn before the steps are left to place themselves
 
 
 @dataclass
@@ -48,11 +50,17 @@ def _anchor(
         photo for photo in whole if photo == face.anchor or not given
     ]
     problem = None
-    for photo in candidates[:3] if sum(len(stage.shots) for stage in stages) > 1 else []:
+    for photo in (
+        [photo for photo in candidates if given or photo.is_file()][:MOST_ANCHORS]
+        if sum(len(stage.shots) for stage in stages) > 1
+        else []
+    ):
         site = workers.map("Placing the first photo", place_photo, [(photo, own.get(photo, face.placement))])[0]
         if not isinstance(site, InputError):
             return Known(photo, site), None
-        problem = InputError(f"it is placed by way of {photo.name}, which failed")
+        problem = InputError(
+            f"it is placed by way of {photo.name}, which failed. Restore it, or set up another in review."
+        )
     return None, problem
 
 
@@ -65,6 +73,8 @@ def _examine_all(
 
     def task(shot: Shot, initial: bool) -> tuple:
         placement = face.placement if shot.photo == face.anchor else replace(face.placement, hint=None)
+        if shot.is_drawing and anchor and not placement.grid:  # the photos' corners and scale are not the drawing's
+            placement = Placement(size=anchor.site.outline.bounds[2:])
         placement = replace(own.get(shot.photo, placement), cell=shot.cell)
         before = None if shot.is_drawing else baselines.get(shot.cell) or baselines.get(None)
         change = -INITIAL_CAUTION if initial else BASELINE_BOLDNESS if before else 0.0
@@ -86,9 +96,10 @@ def _examine_all(
             for shot in state.stage.shots
         ]
         if problem and not face.placement.grid:
-            for state, shot in shots:
-                state.failures += [] if shot.photo == face.anchor else [(shot, problem)]
-            shots = [(state, shot) for state, shot in shots if shot.photo == face.anchor]
+            stranded = [shot.photo != face.anchor and shot.photo.is_file() for _, shot in shots]
+            for state, shot in compress(shots, stranded):
+                state.failures.append((shot, problem))
+            shots = [pair for pair, is_stranded in zip(shots, stranded, strict=True) if not is_stranded]
         results = workers.map("Analysing photos", examine, [task(shot, initial) for _, shot in shots])
         for (state, shot), result in zip(shots, results, strict=True):
             if isinstance(result, InputError):

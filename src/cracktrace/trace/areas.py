@@ -8,8 +8,8 @@ from shapely import Polygon
 from cracktrace.crackmap import polygons_of
 from cracktrace.trace.lines import shifted
 
-SPALL_EDGE = 0.5  # the probability at a spall's outline
-SPALL_CORE = 0.8  # what it must reach somewhere
+SPALL_EDGE = 0.42  # the probability at a spall's outline
+SPALL_CORE = 0.72  # what it must reach somewhere
 SMALLEST_SPALL_PX = 40  # an area, on the map's own pixels
 
 

@@ -15,12 +15,14 @@ SPUR_PX = 12
 GAP_PX = 30
 HAIRPIN_PX, HAIRPIN_DEG = 20, 135
 # At the default sensitivity of 0.5:
-FAINTEST = 0.3  # the probability down to which a line is followed
+FAINTEST = 0.22  # the probability down to which a line is followed
 DOUBTFUL = 0.55  # probability above this counts for a line, and below it against
-LEAST_SUPPORT_PX = 20.0  # what a group of lines needs in all, as probability above DOUBTFUL times length
+LEAST_SUPPORT_PX = 26.0  # what a group of lines needs in all, as probability above DOUBTFUL times length
 
 # A line that keeps within this root mean square of straight over this length was made by a form or a ruler.
-RULED_PX = ((181, 0.8), (451, 2.2))
+RULED_PX = ((181, 1.0), (451, 2.8))
+# Those mostly run square to the photo, and shear cracks do not: a slanting line must be this much straighter still.
+SQUARE_DEG, SLANTING = 15, 0.4
 
 
 @dataclass(eq=False)
@@ -43,7 +45,9 @@ def is_ruled(points: np.ndarray) -> np.ndarray:
         if len(points) >= size:
             mx, my, xx, yy, xy = uniform_filter1d(np.array([x, y, x * x, y * y, x * y]), size, axis=1)
             xx, yy, xy = xx - mx * mx, yy - my * my, xy - mx * my
-            straight = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy) < stray**2
+            spread = np.hypot((xx - yy) / 2, xy)
+            square = np.abs(xy) < np.sin(2 * np.radians(SQUARE_DEG)) * spread
+            straight = (xx + yy) / 2 - spread < np.where(square, stray, SLANTING * stray) ** 2
             straight[: size // 2] = straight[len(points) - size // 2 :] = False
             ruled |= maximum_filter1d(straight, size)
     return ruled

@@ -16,6 +16,7 @@ from cracktrace.notes import Note
 from cracktrace.settings import Settings
 from cracktrace.trace.tracks import SOURCES, Neighbours, Tracks
 from cracktrace.view.findings import Findings, per_mm
+from cracktrace.work.digest import photo_id
 
 LOOSE_FIT_MM = 2.0
 
@@ -70,6 +71,10 @@ def all_samples(samples: Sequence[Samples]) -> Samples:
     )
 
 
+def _outline_of(line: np.ndarray, pixel: float) -> list[list[float]]:
+    return shapely.get_coordinates(shapely.LineString(line).simplify(pixel / 3)).round(2).tolist()
+
+
 def describe_views(crack_map: CrackMap, views: Sequence[tuple[Path, Findings]]) -> None:
     """Record in a map which photos made it, what they could show, and what they left unseen."""
     records: list[dict[str, Any]] = []
@@ -79,6 +84,7 @@ def describe_views(crack_map: CrackMap, views: Sequence[tuple[Path, Findings]]) 
         records.append(
             {
                 "photo": photo,
+                "photo_id": photo_id(photo),
                 "window": findings.window,
                 "source": "photo" if quality else "drawing",
                 "pixel": round(pixel, 5),
@@ -86,6 +92,8 @@ def describe_views(crack_map: CrackMap, views: Sequence[tuple[Path, Findings]]) 
                 "blur_px": quality and quality.blur_px and round(quality.blur_px, 2),
                 "level": quality and quality.level,
                 "grid_line_px": findings.site.grid_line_px,
+                "ink": [[_outline_of(line, pixel), round(span, 1)] for line, span in findings.site.ink],
+                "marks": [np.column_stack(mark).round(2).tolist() for mark in findings.site.marks],
                 "mapping": mapping.to_json(),
             }
         )

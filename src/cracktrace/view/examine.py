@@ -30,7 +30,7 @@ from cracktrace.view.place import known_grey, place
 from cracktrace.view.ruler import Ruler
 
 SURROUND_PX = 64
-SPALL_RIM_PX = 4  # a spall's shaded rim is not a crack
+SPALL_RIM_PX = 7  # a spall's shaded rim is not a crack
 
 
 def _on_face(polygon_px: shapely.Polygon, site: Site, factor: int = 1) -> list[shapely.Polygon]:
@@ -107,13 +107,18 @@ def examine_pixels(
     pens, ink = list[np.ndarray](), list[tuple[np.ndarray, float]]()
     if search.pens:
         # Black ink looks like a crack to the network. It is drawn before loading, when no crack is so wide and even.
-        marked = traced(evidence.pen, True)
+        # A real crack with a colour fringe can pass for a pen line, but then the network takes it for a crack too.
+        marked = [
+            line for line in traced(evidence.pen, True) if sample(evidence.crack, line.points_px - corner).mean() < 128
+        ]
         pens, ink = pen_lines(
             rgb, grey, marked, crack_like if search.before_loading else [] if before else marked, site, search.pens
         )
     site.ink = ink + (before.site.ink if before else [])
     cracks = inside(crack_lines(rgb, grey, crack_like, site, search.pens), intact, pixel)
     ruler = Ruler(grey, site, search.width_gauge_mm)
+    rim = shapely.union_all(site.spalls).buffer(4 * SPALL_RIM_PX * pixel)
+    cracks = [track for track in cracks if shapely.contains_xy(rim, *track["xy"].T).mean() < 0.7]
     if earlier:
         cracks = baseline.new_lines(cracks, ruler, earlier)
         opened, site.marks = baseline.opened_boundaries(search.boundaries, ruler, earlier)

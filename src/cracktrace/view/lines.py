@@ -19,6 +19,7 @@ from cracktrace.view.findings import Site
 SPACING_PX = 2.0
 SHORTEST_PX = 12
 OVERSHOOT_PX = 20
+WIDEST_SNAPPED_PX = 6
 LONGEST_UNDER_PX = 150  # a crack may run this far along a grid line or mark and still be one crack
 SCRAP_PX = 30  # a line this short beside ink or a grid line is a part of that
 
@@ -43,7 +44,11 @@ def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
     rough = widths_along(grey, line_px, 41, search_px=2.5)
     spans = rough.span_px[rough.shows & np.isfinite(rough.span_px)]
     span = float(np.median(spans)) if len(spans) else 2.0
-    snapped = snap(grey, line_px, 1.5 + 0.25 * span, max(1.0, span - 1.5))
+    # A wide crack's darkest path is the shadow along one side, and the network's line is the better middle.
+    is_wide = span > WIDEST_SNAPPED_PX
+    snapped = (
+        polyline.smooth(line_px, span / 5) if is_wide else snap(grey, line_px, 1.5 + 0.25 * span, max(1.0, span - 1.5))
+    )
     snapped = snapped[_dark_part(grey, snapped, span)]
     # The fainter a line, the more of its wiggle is noise, which would add to its length.
     clarity = np.nanmedian(rough.width_px / rough.noise_px) if np.isfinite(rough.width_px).any() else 0

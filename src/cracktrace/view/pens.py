@@ -15,6 +15,7 @@ from cracktrace.view.lines import refine
 
 GLYPH_MM, GLYPH_PX = 22.0, 30  # a pen mark smaller than either is writing or a tick
 EVEN_INK = 0.1  # a marker's width varies by less than this share along its line
+THICKEST_MM = 4.0  # more is paint
 SHARP_TURN_DEG = 60
 PEN_CONFIDENCE = 0.9
 COLOUR_SIZE_PX = 6000
@@ -71,7 +72,9 @@ def pen_lines(
     directions, tracks, ink = np.array([DIRECTIONS.index(name) for name in pens]), [], []
     glyph_px = max(GLYPH_PX, min(GLYPH_MM * per_mm(site.mapping.units) / site.pixel, 300))
     coloured = [line.points_px for line in traced if _coloured(rgb, line.points_px, pens) is not None]
-    if any(len(line) > 2 * GLYPH_PX for line in coloured):
+    thickest_px = max(THICKEST_MM * per_mm(site.mapping.units) / site.pixel, 6)
+    coloured = [line for line in coloured if refine(grey, line)[1] <= thickest_px]
+    if any(len(line) > 3 * GLYPH_PX for line in coloured):
         coloured = _completed(coloured, rgb, pens)
     for number, rough in enumerate(coloured + [line.points_px for line in maybe_black]):
         points_px, span = refine(grey, rough)
@@ -79,7 +82,7 @@ def pen_lines(
         if number >= len(coloured):
             name = black_pen(pens) if pen is None and _is_black_ink(grey, points_px) else None
             pen = np.full(len(points_px), list(pens).index(name)) if name else None
-        if pen is None:
+        if pen is None or span > thickest_px:
             continue
         track = new_track(site.mapping.to_face(points_px), PEN, PEN_CONFIDENCE)
         track["direction"] = directions[pen]

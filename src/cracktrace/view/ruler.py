@@ -16,6 +16,7 @@ from cracktrace.view.findings import Site, per_mm
 
 SHORTEST_GAUGE_PX, LONGEST_GAUGE_PX = 21, 301
 SHUT_DOUBT = 1.4  # a crack that seems shut may be as wide as the faintest that shows, in standard errors over 1.96
+SPALL_SLACK_PX = 4  # an outline is only so exact
 MARK_PX = 3.0  # a crack this close to an old mark is measured together with it
 
 
@@ -38,7 +39,15 @@ class Ruler:
         for line, ink_px in site.ink:
             draw_lines(self.hidden, [to_photo(line)], 1, ink_px + 1)
         for spall in site.spalls:
-            cv2.fillPoly(self.hidden, [to_photo(np.array(spall.exterior.coords)).round().astype(np.int32)], 1)
+            cv2.fillPoly(
+                self.hidden,
+                [
+                    to_photo(np.array(spall.buffer(SPALL_SLACK_PX * self.pixel).exterior.coords))
+                    .round()
+                    .astype(np.int32)
+                ],
+                1,
+            )
 
     def widths(self, line: np.ndarray, search_px: float = 1.5, masked: bool = True) -> Widths:
         hidden = self.hidden if masked else None

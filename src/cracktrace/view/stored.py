@@ -1,8 +1,9 @@
 """The photos behind a finished map, as its record names them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -28,16 +29,25 @@ class View:
     mapping: Mapping
     pixel: float
     narrowest: float | None  # None for a drawing
-    grid_line_px: float
+    record: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def footprint(self) -> shapely.Polygon:
         return self.mapping.footprint()
 
     def site(self, crack_map: CrackMap) -> Site:
-        lines = crack_map.grid.lines() if crack_map.grid and self.grid_line_px else []
-        lines = [polyline.resample(line, 20 * self.pixel) for line in lines]
-        return Site(self.mapping, crack_map.outline, self.footprint, lines, self.grid_line_px)
+        line_px = self.record["grid_line_px"]
+        lines = crack_map.grid.lines() if crack_map.grid and line_px else []
+        return Site(
+            self.mapping,
+            crack_map.outline,
+            self.footprint,
+            [polyline.resample(line, 20 * self.pixel) for line in lines],
+            line_px,
+            [(np.array(line), span) for line, span in self.record["ink"]],
+            [area.polygon for area in crack_map.damage if area.kind == "spall"],
+            [(np.array(mark)[:, :2], np.array(mark)[:, 2]) for mark in self.record["marks"]],
+        )
 
 
 def views_of(crack_map: CrackMap) -> list[View]:
@@ -48,7 +58,7 @@ def views_of(crack_map: CrackMap) -> list[View]:
             Mapping.from_json(view["mapping"]),
             view["pixel"],
             view["narrowest"],
-            view["grid_line_px"],
+            view,
         )
         for view in crack_map.record.get("views", [])
     ]

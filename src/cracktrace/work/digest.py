@@ -27,6 +27,11 @@ def file_digest(path: Path) -> str:
         return f"unreadable {path}"
 
 
+def photo_id(photo: Path) -> str:
+    """Tells a photo from another of the same name, wherever it is moved. It is stored, so it must never change."""
+    return file_digest(photo)[:16] if photo.is_file() else ""
+
+
 @cache
 def _code_digest() -> bytes:
     """Results of another release are never taken for this one's."""

@@ -37,7 +37,7 @@ export const MAP_TOOLS = {
 };
 
 /** The ways to rectify a photo. Its clicks have y up from the bottom, and are saved as column and row. */
-export function setUpTools({ photo, map, grid }, rows, kind) {
+export function setUpTools({ photo, map, grid, close_up }, rows, kind) {
   const edit = (action, points, more) =>
     ({ action, photo, map: map ?? "", lines_px: [points.map(([x, y]) => [x - 0.5, rows - y - 0.5])], ...more });
   const line = (name, edges) => [name, { step: 1, max: edges.length - 1 }];
@@ -66,6 +66,7 @@ export function setUpTools({ photo, map, grid }, rows, kind) {
       return given && edit("length", points, { value: given[0] });
     },
   };
+  if (close_up) return { hint };
   if (grid) return { hint, corners: { ...corners, label: "The grid's four corners", hint: "Click the grid's four outer corners." } };
   return kind === "survey" ? { length } : { corners, length };
 }
