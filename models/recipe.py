@@ -3,7 +3,7 @@
 python models/recipe.py TRAIN_FOLDER WORK_FOLDER
 
 TRAIN_FOLDER holds the four sets that README.md names. Each stage keeps a checkpoint in WORK_FOLDER and goes on from it
-if interrupted. The results are WORK_FOLDER/cracks.onnx and WORK_FOLDER/spalls.onnx.
+if interrupted. The results are the .onnx files in WORK_FOLDER.
 """
 
 import sys
@@ -18,16 +18,17 @@ from cracktrace.photo.folder import photos_in
 from cracktrace.photo.read import read_rgb
 from cracktrace.training.fit import CRACKS, SPALLS, Task, fit
 from cracktrace.training.network import UNet, folded, to_onnx
+from cracktrace.training.quantise import quantised
 from cracktrace.training.relabel import model_labelled, with_missed_branches
 from cracktrace.training.sources import HELD_OUT_SPALLS, Sources, SpallPhoto, centre_lines
 from cracktrace.training.tune import read_pairs
 
-FIRST_STEPS, FIRST_RATE = 9000, 3e-3
-SECOND_STEPS, SECOND_RATE = {CRACKS: 18_000, SPALLS: 12_000}, 2e-3
+STEPS = {CRACKS: (9000, 18_000, 4000), SPALLS: (9000, 12_000)}  # for each stage
+RATES = (3e-3, 2e-3, 8e-4)
 
 
 def stage(network: UNet, task: Task, sources: Sources, number: int, work: Path) -> UNet:
-    steps, rate = (FIRST_STEPS, FIRST_RATE) if number == 1 else (SECOND_STEPS[task], SECOND_RATE)
+    steps, rate = STEPS[task][number - 1], RATES[number - 1]
 
     def report(step: int, loss: float) -> None:
         if step % 500 == 0:
@@ -42,7 +43,8 @@ def main(data: Path, work: Path) -> None:
     work.mkdir(parents=True, exist_ok=True)
     torch.manual_seed(0)
     spalled = read_pairs(data / "mdmcs-spalls/images", data / "mdmcs-spalls/masks")
-    spalled = [pair for _, pair in sorted(zip(photos_in(data / "mdmcs-spalls/images"), spalled, strict=True))]
+    by_name = sorted(zip(photos_in(data / "mdmcs-spalls/images"), spalled, strict=True), key=lambda item: item[0])
+    spalled = [pair for _, pair in by_name]
     del spalled[HELD_OUT_SPALLS]
     sources = Sources(
         [[centre_lines(*pair) for pair in read_pairs(data / "crack-seg/images", data / "crack-seg/masks")]],
@@ -56,7 +58,9 @@ def main(data: Path, work: Path) -> None:
         [model_labelled(read_rgb(photo), teacher) for photo in photos_in(data / "sdnet-unlabelled")],
     ]
     for task, network in networks.items():
-        stage(network, task, sources, 2, work)
+        for number in range(2, len(STEPS[task]) + 1):
+            network = stage(network, task, sources, number, work)
+    (work / "cracks-8bit.onnx").write_bytes(quantised(work / "cracks.onnx", sources))
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ def test_pruning_a_spur_merges_its_neighbours():
 @pytest.mark.parametrize("rise", [80, 35])
 def test_lines_are_followed_through_a_crossing(rise):
     lines = trace_lines(
-        drawn([(20, 100 - rise), (300, 100 + rise)], [(20, 100 + rise), (300, 100 - rise)]), keep_ruled=True
+        drawn([(20, 100 - rise), (300, 100 + rise)], [(20, 100 + rise), (300, 100 - rise)]), vouched=True
     )
     assert sorted(np.polyfit(*line.points_px.T, 1)[0] for line in lines) == pytest.approx(
         [-rise / 140, rise / 140], abs=0.02

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from cracktrace.detect.features import CRACK_WINDOW_PX, SPALL_WINDOW_PX
-from cracktrace.detect.network import TILE_PX, Network, Wanted, model_file
+from cracktrace.detect.network import TILE_PX, Network, Wanted, running_file
 from cracktrace.photo.sampling import halve, to_grey
 
 CRACK_MARGIN_PX = 96
@@ -16,7 +16,7 @@ SPALL_MARGIN_PX = 192
 VIEW_BUDGET_PX = 2_400_000  # a picture is seen turned and mirrored as often as fits in this many pixels
 SMALLEST_LEVEL_PX, SMALLEST_SPALL_LEVEL_PX = 48, 88
 DARK_RANGE = (0.03, 0.12)
-FINE_ALONE, COARSE_ALONE = 0.6, 1.0  # the share of its probability that a line keeps if only one size shows it
+FINE_ALONE, COARSE_ALONE = 0.66, 1.0  # the share of its probability that a line keeps if only one size shows it
 
 
 @dataclass
@@ -82,10 +82,10 @@ def find_evidence(
         picture = pyramid[level]
         return network.chances(picture, _views(pyramid[max(0, level - 1)]), _touching(region_px, 2**level), tile_px)
 
-    cracks = Network(model_file("cracks", model), CRACK_WINDOW_PX, CRACK_MARGIN_PX)
+    cracks = Network(running_file("cracks", model), CRACK_WINDOW_PX, CRACK_MARGIN_PX)
     levels = [look(cracks, level) for level in range(min(3, len(pyramid)))]
 
-    spalls = Network(model_file("spalls", model), SPALL_WINDOW_PX, SPALL_MARGIN_PX)
+    spalls = Network(running_file("spalls", model), SPALL_WINDOW_PX, SPALL_MARGIN_PX)
     coarsest = sum(min(picture.shape[:2]) >= SMALLEST_SPALL_LEVEL_PX for picture in pyramid[1:])
     finest = next(
         level for level, picture in enumerate(pyramid) if max(picture.shape[:2]) <= 800 or level >= min(2, coarsest)

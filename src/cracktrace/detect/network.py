@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 
 import cv2
@@ -12,6 +13,7 @@ import onnxruntime
 from cracktrace.detect.features import STRIDE_PX, contrast
 from cracktrace.errors import InputError
 from cracktrace.files import read_bytes
+from cracktrace.work.threads import in_threads
 
 MODEL_NAMES = ("cracks", "spalls")
 TILE_PX = 1024
@@ -30,17 +32,23 @@ def model_file(name: str, folder: Path | None) -> Path:
     return packaged if packaged.is_file() else Path(__file__).parents[3] / "models" / f"{name}.onnx"
 
 
+def running_file(name: str, folder: Path | None) -> Path:
+    """The 8-bit copy beside a model, where there is one."""
+    exact = model_file(name, folder)
+    return quick if (quick := exact.with_stem(f"{name}-8bit")).is_file() else exact
+
+
 def model_record(folder: Path | None) -> dict[str, str]:
     """The start of each model file's SHA-256."""
-    return {name: hashlib.sha256(read_bytes(model_file(name, folder))).hexdigest()[:12] for name in MODEL_NAMES}
+    return {name: hashlib.sha256(read_bytes(running_file(name, folder))).hexdigest()[:12] for name in MODEL_NAMES}
 
 
 @lru_cache(maxsize=4)
-def _session(path: Path, _modified: int, threads: int) -> onnxruntime.InferenceSession:
+def _session(path: Path, _modified: int) -> onnxruntime.InferenceSession:
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = threads, 3
+    options.intra_op_num_threads = 1  # tiles side by side use the cores better than threads within one
+    options.log_severity_level = 3
     options.enable_mem_pattern = False  # tiles differ in size, and each pattern would keep its own memory
-    options.add_session_config_entry("session.force_spinning_stop", "1")
     try:
         return onnxruntime.InferenceSession(read_bytes(path), options, providers=["CPUExecutionProvider"])
     except Exception as error:  # ONNX Runtime's errors share no base class
@@ -51,7 +59,7 @@ class Network:
     """`margin_px` is how far the network sees; each tile is given that much of its neighbours."""
 
     def __init__(self, path: Path, window_px: int, margin_px: int) -> None:
-        self._session = _session(path, path.stat().st_mtime_ns, max(1, cv2.getNumThreads()))
+        self._session = _session(path, path.stat().st_mtime_ns)
         self._window_px, self._margin_px = window_px, margin_px
 
     def _logits(self, rgb: np.ndarray) -> np.ndarray:
@@ -62,15 +70,19 @@ class Network:
         rows, columns = rgb.shape[:2]
         high, wide = (STRIDE_PX * int(np.ceil(side / np.ceil(side / tile_px) / STRIDE_PX)) for side in (rows, columns))
         maps = [np.zeros((rows, columns), np.uint8) for _ in range(self._session.get_outputs()[0].shape[1])]
-        for top in range(0, rows, high):
-            for left in range(0, columns, wide):
-                if wanted and not wanted(left, top, left + wide, top + high):
-                    continue
-                y, x = max(0, top - self._margin_px), max(0, left - self._margin_px)
-                logits = self._logits(rgb[y : top + high + self._margin_px, x : left + wide + self._margin_px])
-                for chance, plane in zip(maps, logits[:, top - y :, left - x :], strict=True):
-                    steps = cv2.convertScaleAbs(np.maximum(plane[:high, :wide], -8), alpha=16, beta=128)
-                    chance[top : top + high, left : left + wide] = cv2.LUT(steps, _SIGMOID)
+
+        def fill(corner: tuple[int, int]) -> None:
+            top, left = corner
+            y, x = max(0, top - self._margin_px), max(0, left - self._margin_px)
+            logits = self._logits(rgb[y : top + high + self._margin_px, x : left + wide + self._margin_px])
+            for chance, plane in zip(maps, logits[:, top - y :, left - x :], strict=True):
+                steps = cv2.addWeighted(plane[:high, :wide], 16, plane[:high, :wide], 0, 128, dtype=cv2.CV_8U)
+                chance[top : top + high, left : left + wide] = cv2.LUT(steps, _SIGMOID)
+
+        corners = product(range(0, rows, high), range(0, columns, wide))
+        in_threads(
+            fill, [(top, left) for top, left in corners if not wanted or wanted(left, top, left + wide, top + high)]
+        )
         return maps
 
     def chances(
@@ -79,12 +91,14 @@ class Network:
         """Each output's probability from 0 to 255, as the mean over 1, 2, 4 or 8 turned and mirrored views."""
         if views == 1:
             return self._tiled(rgb, wanted, tile_px)
-        total: np.ndarray | int = 0
-        for turns, mirror in _VIEWS[:views]:
-            view = np.ascontiguousarray(np.rot90(rgb, turns)[::mirror])
-            maps = np.stack(self._tiled(view, None, tile_px))
-            total = total + np.rot90(maps[:, ::mirror], -turns, axes=(1, 2)).astype(np.uint16)
-        return list(np.ascontiguousarray(np.asarray(total) // views, np.uint8))
+
+        def seen(view: tuple[int, int]) -> np.ndarray:
+            turns, mirror = view
+            maps = np.stack(self._tiled(np.ascontiguousarray(np.rot90(rgb, turns)[::mirror]), None, tile_px))
+            return np.rot90(maps[:, ::mirror], -turns, axes=(1, 2))
+
+        total = np.stack(in_threads(seen, _VIEWS[:views])).sum(axis=0, dtype=np.uint16)
+        return list(np.ascontiguousarray(total // views, np.uint8))
 
 
 _SIGMOID = np.round(255 / (1 + np.exp(-(np.arange(256) - 128) / 16))).astype(np.uint8)

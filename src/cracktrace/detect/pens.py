@@ -8,7 +8,7 @@ from cracktrace.photo.sampling import across, sample
 PenColours = dict[str, tuple[int, int, int]]  # by loading direction
 WIDEST_HUE_DEG = 40
 FAINTEST_TINT = 0.05  # the difference between the channels' absorption; a crack's is near zero
-SURE_TINT = 0.13
+SURE_TINT, FALSE_TINT = 0.11, 0.04
 BLACK_SPREAD = 60  # a pen colour whose channels are this close is black
 
 
@@ -33,10 +33,10 @@ def ink_chance(rgb: np.ndarray, colours: PenColours) -> np.ndarray:
     chance = np.zeros(rgb.shape[:2], np.uint8)
     for hue, colour in zip(_hues(colours), colours.values(), strict=True):
         if np.ptp(colour) >= BLACK_SPREAD:
-            chance = cv2.max(chance, cv2.transform(passed, -hue[None] * 2 / SURE_TINT))
+            # Black ink and shadows look faintly tinted on a tinted wall, so a share of the darkness is taken off.
+            weights = np.r_[FALSE_TINT - hue, -3 * 128 * FALSE_TINT]
+            chance = cv2.max(chance, cv2.transform(passed, weights[None] * 2 / SURE_TINT))
     darker = cv2.transform(passed, np.array([[-1, -1, -1, 3 * 128]]) * 2 / 3 / SURE_TINT)
-    # Black ink and shadows look faintly tinted on a tinted wall, in proportion to their darkness.
-    chance = cv2.subtract(chance, cv2.transform(passed, np.array([[-1, -1, -1, 3 * 128]]) * 0.08 / SURE_TINT))
     return cv2.min(chance, darker) * (cv2.cvtColor(wall, cv2.COLOR_RGB2GRAY) > 50)
 
 

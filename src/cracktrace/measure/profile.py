@@ -10,12 +10,12 @@ import numpy as np
 
 # These were fitted together, on real profiles from two bridges and on simulated photos.
 CORE_LEVEL = 0.6  # a trough's core is where it has this share of its depth
-SKIRT_PX = 0.6  # darkness is summed this far beyond the core, and further in proportion to the core
-SKIRT_SHARE = 0.24
+SKIRT_PX = 0.5  # darkness is summed this far beyond the core, and further in proportion to the core
+SKIRT_SHARE = 0.28
 FLANK_PX = 11.0  # the wall's brightness is the median over this much on either side
 # The darkness that one pixel's width of crack adds, by the trough's depth. Tone curves lift a crack that is nearly
 # resolved more than a faint one or a black one.
-TROUGH_DEPTHS, DARKNESS_PER_PX = (0.4, 0.8, 0.95), (0.9, 0.79, 0.93)
+TROUGH_DEPTHS, DARKNESS_PER_PX = (0.68, 0.78, 0.97), (0.87, 0.75, 0.94)
 SHORTEST_PROFILE = 9
 
 
@@ -88,7 +88,7 @@ def profile_width(values: Sequence[float] | np.ndarray) -> float:
 
     The result is 0 where there is no trough, and NaN where the values show no wall beside it.
 
-    >>> round(profile_width([200] * 10 + [110] + [200] * 10), 2)
+    >>> round(profile_width([200] * 10 + [113] + [200] * 10), 2)
     0.5
     """
     profile = np.asarray(values, float)

@@ -68,12 +68,28 @@ def _contrast(profiles: np.ndarray, gauge: int, search_px: float) -> tuple[np.nd
     known = np.isfinite(ridge)
     beside = np.abs(np.arange(ridge.shape[1]) - (half - 3)) > 5
     spread = 1.48 * np.nan_to_num(nan_median(np.abs(ridge[:, beside]).reshape(1, -1))[0], nan=0.02) + 1e-3
+    middle = np.abs(np.arange(ridge.shape[1]) - (half - 3)) <= search_px
+    ridge, known = ridge[:, middle], known[:, middle]
     # Clipping lets many faint sections outweigh one void.
     total = gaussian_filter1d(np.where(known, np.clip(ridge, -2.5 * spread, 2.5 * spread), 0), gauge / 4, axis=0)
     mean = total / np.maximum(gaussian_filter1d(known.astype(float), gauge / 4, axis=0), 0.3)
     error = spread * np.sqrt(min(1.0, 4.2 * ALONG_SIGMA_PX / min(gauge, len(profiles))))
-    middle = np.abs(np.arange(ridge.shape[1]) - (half - 3)) <= search_px
-    return mean[:, middle].max(axis=1) / error, np.full(len(profiles), 2.4 * error)
+    return mean.max(axis=1) / error, np.full(len(profiles), 2.4 * error)
+
+
+def typical_trough(grey: np.ndarray, line_px: np.ndarray) -> tuple[float, float]:
+    """A quick look at a line with vertices a pixel apart: its trough's span, and its depth over the wall's noise."""
+    for half in HALF_PROFILES_PX:
+        steps = np.arange(0, len(line_px), max(4, len(line_px) // 60))
+        normals = polyline.normals(line_px, max(3.0, half / 6))[steps]
+        profiles = sample(grey, line_px[steps, None] + normals[:, None] * np.arange(-half, half + 1.0)[:, None])
+        troughs = measure_troughs(profiles, max(2.5, half / 8))
+        span, depth = (float(nan_median(values[None])[0]) for values in (troughs.span_px, troughs.depth))
+        wall = np.median(sample(grey, line_px[steps, None] + normals[:, None] * np.array([[-2.7], [2.7]]) * half))
+        if (span <= 0.6 * half or depth <= 0.2) and np.median(profiles) > 0.6 * wall:
+            break
+    noise = float(np.median(np.abs(np.diff(profiles)))) / max(float(wall), 1) + 1e-3
+    return (span, depth / noise) if depth > 3 * noise else (2.0, 0.0)
 
 
 def widths_along(

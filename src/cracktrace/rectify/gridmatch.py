@@ -10,6 +10,7 @@ from cracktrace.photo.sampling import enlarged
 from cracktrace.rectify.fit import fit_camera
 from cracktrace.rectify.mapping import Mapping
 from cracktrace.rectify.rulings import Ruling, crossing, level_rulings
+from cracktrace.work.threads import in_threads
 
 TOLERANCE = 0.06  # of a cell: how far a hand-drawn line may be from its place
 MOST_RIVALS = 7
@@ -56,8 +57,7 @@ def _assignments(drawn: np.ndarray, seen: np.ndarray, lengths: np.ndarray) -> li
 
 def candidate_mappings(small: np.ndarray, factor: int, size_px: tuple[int, int], grid: Grid) -> list[Mapping]:
     """Rough mappings under which the lines of a photo, reduced by `factor`, could be this grid."""
-    levels: list[Ruling] = level_rulings(small)
-    uprights = level_rulings(np.ascontiguousarray(small.T))
+    levels, uprights = in_threads(level_rulings, [small, np.ascontiguousarray(small.T)])
     if len(levels) < 2 or len(uprights) < 2:
         return []
     points = np.array([[crossing(level, upright) for upright in uprights] for level in levels])

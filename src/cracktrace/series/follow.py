@@ -169,7 +169,9 @@ def follow_face(
     face: Face, stages: list[Stage], settings: Settings, own: Mapping[Path, Placement], workers: Workers
 ) -> list[State]:
     """`own` has the placements that were clicked for single photos."""
-    search = replace(Search.of(settings), ignore=face.layout.ignore, boundaries=face.layout.boundaries)
+    search = replace(
+        Search.of(settings), ignore=face.layout.ignore, boundaries=face.layout.boundaries, with_widths=False
+    )
     states = _examine_all(face, stages, search, own, workers)
     _track(states, settings)
     _measure(states, settings, workers)

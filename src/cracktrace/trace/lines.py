@@ -16,13 +16,15 @@ GAP_PX = 30
 HAIRPIN_PX, HAIRPIN_DEG = 20, 135
 # At the default sensitivity of 0.5:
 FAINTEST = 0.22  # the probability down to which a line is followed
-DOUBTFUL = 0.55  # probability above this counts for a line, and below it against
-LEAST_SUPPORT_PX = 26.0  # what a group of lines needs in all, as probability above DOUBTFUL times length
+DOUBTFUL = 0.54  # probability above this counts for a line, and below it against
+LEAST_SUPPORT_PX = 22.0  # what a group of lines needs in all, as probability above DOUBTFUL times length
 
+SUPPORT_PER_DOUBLING_PX = 14.0  # more from a megapixel on, since a larger photo has more chances of a false line
 # A line that keeps within this root mean square of straight over this length was made by a form or a ruler.
-RULED_PX = ((181, 1.0), (451, 2.8))
+RULED_PX = ((181, 0.9), (451, 2.5))
 # Those mostly run square to the photo, and shear cracks do not: a slanting line must be this much straighter still.
 SQUARE_DEG, SLANTING = 15, 0.4
+SURE = 0.93
 
 
 @dataclass(eq=False)
@@ -60,16 +62,20 @@ def _without_hairpins(points: np.ndarray) -> list[np.ndarray]:
     return [points[start : stop + 1] for start, stop in pairwise([0, *cuts, len(points)])]
 
 
-def _unruled(points: np.ndarray) -> list[np.ndarray]:
-    """A line that is mostly ruled loses those stretches. A crack with one straight stretch keeps it."""
+def _unruled(points: np.ndarray, chance: np.ndarray) -> list[np.ndarray]:
+    """A line that is mostly ruled loses those stretches, unless the network is sure of them."""
     ruled = is_ruled(points)
-    if ruled.mean() < 0.45:
+    if ruled.mean() < 0.45 or np.median(sample(chance, points[ruled])) > 255 * SURE:
         return [points]
     return [points[start:stop] for start, stop in polyline.spans(~ruled) if stop - start > RULED_PX[0][0] / 2]
 
 
-def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, keep_ruled: bool = False) -> list[Line]:
-    """Whole lines along the ridges of a probability map that runs from 0 to 255."""
+def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, vouched: bool = False) -> list[Line]:
+    """Whole lines along the ridges of a probability map that runs from 0 to 255.
+
+    Lines are `vouched` if something else will weed out the false ones, such as their colour or an earlier photo.
+    Then straight ones are kept, and a large photo is judged like a small one.
+    """
     skeleton = skeleton_pixels(chance > int(255 * shifted(FAINTEST, sensitivity)))
     branches = [
         branch
@@ -80,6 +86,7 @@ def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, keep_ruled: bool =
     if not branches:
         return []
     doubtful, needed = shifted(DOUBTFUL, sensitivity), LEAST_SUPPORT_PX * 16 ** (0.5 - sensitivity)
+    needed += 0 if vouched else SUPPORT_PER_DOUBLING_PX * max(0.0, np.log2(chance.size / 1e6))
 
     def support(points: np.ndarray) -> np.ndarray:
         return (sample(chance, points) / 255 - doubtful) * polyline.shares(points)
@@ -97,7 +104,7 @@ def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, keep_ruled: bool =
     lines = []
     whole = follow_through([branch for branch, label in zip(branches, group, strict=True) if totals[label] >= needed])
     whole = [part for line in whole for part in _without_hairpins(line)]
-    for points in whole if keep_ruled else [part for line in whole for part in _unruled(line)]:
+    for points in whole if vouched else [part for line in whole for part in _unruled(line, chance)]:
         gains = support(points)
         if np.maximum(gains, 0).sum() >= needed / 4 and (gains > 0).sum() > 2:
             believed = np.flatnonzero(gains > 0)

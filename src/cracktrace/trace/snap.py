@@ -16,12 +16,11 @@ def best_path(reward: np.ndarray, step_cost: float) -> np.ndarray:
     for row in range(1, rows):
         before = totals[row - 1]
         totals[row, 1:-1] = reward[row] + np.maximum(before[1:-1], np.maximum(before[:-2], before[2:]) - step_cost)
-    table = totals.tolist()
     path = [int(totals[-1].argmax())]
     for row in range(rows - 2, -1, -1):
-        at, options = path[-1], table[row]
-        side = at - 1 if options[at - 1] > options[at + 1] else at + 1
-        path.append(side if options[side] - step_cost > options[at] else at)
+        at = path[-1]
+        left, here, right = totals[row, at - 1 : at + 2].tolist()
+        path.append(at if max(left, right) - step_cost <= here else at - 1 if left > right else at + 1)
     return np.array(path[::-1]) - 1
 
 

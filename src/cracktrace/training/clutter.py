@@ -54,11 +54,16 @@ def form_lines(rng: Generator, picture: np.ndarray) -> None:
         line = _ruled(rng, len(picture), bearing + rng.normal(0, 0.01))
         count, normal = len(line), polyline.normals(line)
         typical = log_uniform(rng, 0.15, 6)
-        ragged = rng.uniform(0, 0.7) * wave(rng, count, rng.uniform(0.7, 3))
+        roughness = rng.random()  # a seam that wobbles is also uneven; an even line that wobbles is a crack
+        ragged = 0.7 * roughness * wave(rng, count, rng.uniform(0.7, 3))
         width = np.minimum(typical * np.exp(ragged + rng.uniform(0, 0.6) * wave(rng, count, 12)), 12)
         if rng.random() < 0.4:
             width *= np.clip(wave(rng, count, rng.uniform(2, 20)) + 0.9, 0, 1)
-        line = line + normal * (rng.uniform(0, 0.75 + 0.15 * typical) * wave(rng, count, rng.uniform(0.7, 3)))[:, None]
+        line = (
+            line
+            + normal
+            * (roughness * rng.uniform(0, 0.8 + 0.15 * typical) * wave(rng, count, rng.uniform(0.7, 2)))[:, None]
+        )
         if rng.random() < 0.4:
             tint(picture, filled(picture.shape, np.vstack([line, line[[-1, 0]] + 400 * normal[0]])), rng.normal(1, 0.1))
         if rng.random() < 0.4:

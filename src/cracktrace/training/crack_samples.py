@@ -17,6 +17,7 @@ from cracktrace.training.spall_samples import add_spall
 
 SIZE_PX = 192
 REAL_SHARE = 0.42
+SPECIMEN_SHARE = 0.2  # of the rest
 # A drawn hairline is a target only where its darkness is this many times the wall's fine texture.
 VISIBLE_CONTRAST = 1.1
 
@@ -120,6 +121,26 @@ def _drawn(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray
     return picture, blur
 
 
+def _on_specimen(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """Fresh cracks on a clean, gridded face. They are smooth and even, and often run along a grid line."""
+    picture = bare_surface(rng, sources if rng.random() < 0.5 else Sources(), SIZE_PX)
+    bearing, along = rng.normal(0, 0.06), np.arange(-SIZE_PX, SIZE_PX, 2.0)[:, None]
+    ruled_px, factor, through = log_uniform(rng, 0.6, 4), rng.uniform(0.1, 0.6), rng.uniform(0, SIZE_PX, 2)
+    for turn in (0, np.pi / 2)[: rng.integers(3)]:
+        line = through + along * [np.cos(bearing + turn), np.sin(bearing + turn)]
+        stroke(picture.shape, line, ruled_px).tint(picture, factor)
+    for _ in range(rng.choice(3, p=[0.1, 0.6, 0.3])):
+        heading = bearing + rng.normal(0, 0.1) if rng.random() < 0.6 else rng.uniform(0, np.pi)
+        path = wander(rng, np.zeros(2), np.full(400, heading), log_uniform(rng, 0.13, 0.3), log_uniform(rng, 1.5, 5))
+        path += through + rng.normal(0, 20, 2) - path[200]
+        width = log_uniform(rng, 0.25, 5)
+        stroke(picture.shape, path, width * np.exp(0.12 * wave(rng, 400, 30))).tint(picture, rng.uniform(0.05, 0.3))
+        labels.add_crack(path, width)
+        if rng.random() < 0.25:
+            _draw_pen_line(rng, picture, labels, path, clutter.ink(rng))
+    return picture, rng.uniform(0.4, 0.9)
+
+
 def _real(rng: Generator, photo: CrackPhoto, labels: Labels) -> np.ndarray:
     zoom = 1.0 if rng.random() < 0.35 else log_uniform(rng, 0.45, 2.8)
     centre = None
@@ -146,7 +167,7 @@ def crack_sample(rng: Generator, sources: Sources) -> np.ndarray:
         photos = sources.cracked[rng.integers(len(sources.cracked))]
         picture, blur = _real(rng, photos[rng.integers(len(photos))], labels), rng.uniform(-0.8, 0.8)
     else:
-        picture, blur = _drawn(rng, sources, labels)
+        picture, blur = (_on_specimen if rng.random() < SPECIMEN_SHARE else _drawn)(rng, sources, labels)
     hidden = clutter.add_objects(rng, picture, 0.8)
     if rng.random() < 0.06:
         hidden = np.maximum(hidden, add_spall(rng, picture, sources))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cracktrace.detect.network import model_file
+from cracktrace.detect.network import model_file, running_file
 from cracktrace.errors import InputError, import_extra
 from cracktrace.files import write_bytes
 from cracktrace.photo.folder import gather
@@ -60,6 +60,7 @@ def train(
         import_extra(module, "train", "Training")
     from cracktrace.training.fit import CRACKS, SPALLS, fit
     from cracktrace.training.network import from_onnx, to_onnx
+    from cracktrace.training.quantise import quantised
 
     sources = Sources()
     if "cracks" in names:
@@ -73,7 +74,8 @@ def train(
     for task in (CRACKS, SPALLS):
         weights, checkpoint = model_file(task.name, start), out / f"{task.name}.pt"
         if task.name not in names:
-            write_bytes(out / weights.name, weights.read_bytes())
+            for kept in {weights, running_file(task.name, start)}:
+                write_bytes(out / kept.name, kept.read_bytes())
             continue
 
         def on_step(step: int, loss: float, name: str = task.name) -> None:
@@ -84,5 +86,7 @@ def train(
             from_onnx(weights, task.outputs, task.spread), task, sources, steps, TUNING_RATE, 0, checkpoint, on_step
         )
         write_bytes(out / weights.name, to_onnx(tuned))
+        if task is CRACKS:
+            write_bytes(out / "cracks-8bit.onnx", quantised(out / weights.name, sources))
         checkpoint.unlink()
     return out

@@ -15,6 +15,7 @@ from cracktrace.trace.tracks import PHOTO, new_track
 from cracktrace.view.findings import Site, per_mm
 from cracktrace.view.lines import LONGEST_UNDER_PX, SPACING_PX, without
 from cracktrace.view.ruler import Ruler
+from cracktrace.work.threads import in_threads
 
 SAME_MARK = 0.6  # a line that had this share of its darkness before loading is an old mark
 CHANGE_PX = 1000  # the size at which surfaces are compared
@@ -27,14 +28,16 @@ LEAST_OPENING_MM = 0.08
 
 def new_lines(tracks: list[np.ndarray], now: Ruler, before: Ruler) -> list[np.ndarray]:
     """The stretches that are darker than they were."""
-    kept = []
-    for track in tracks:
-        line = track["xy"]
-        old, new = before.widths(line, 2.0, masked=False), now.widths(line, 2.0, masked=False)
-        same = old.shows & (old.width_px * before.pixel > SAME_MARK * new.width_px * now.pixel)
-        if same.mean() < 0.7:
-            kept += without(track, same, now.pixel, LONGEST_UNDER_PX)
-    return kept
+
+    def darker(track: np.ndarray) -> list[np.ndarray]:
+        old = before.widths(track["xy"], 2.0, masked=False)
+        same = old.shows
+        if same.any():
+            new = now.widths(track["xy"], 2.0, masked=False)
+            same &= old.width_px * before.pixel > SAME_MARK * new.width_px * now.pixel
+        return without(track, same, now.pixel, LONGEST_UNDER_PX) if same.mean() < 0.7 else []
+
+    return [part for parts in in_threads(darker, tracks) for part in parts]
 
 
 def opened_boundaries(

@@ -28,6 +28,7 @@ from cracktrace.view.pens import GLYPH_MM, pen_lines
 from cracktrace.view.pictures import RECTIFIED_PX, fit_picture, rectified_picture
 from cracktrace.view.place import known_grey, place
 from cracktrace.view.ruler import Ruler
+from cracktrace.work.threads import in_threads
 
 SURROUND_PX = 64
 SPALL_RIM_PX = 7  # a spall's shaded rim is not a crack
@@ -82,7 +83,7 @@ def examine_pixels(
     region_px = shapely.transform(site.region.segmentize(50 * pixel), site.mapping.to_photo).buffer(16)
     # What lies around the face is not looked at.
     left, top = np.maximum(np.array(region_px.bounds[:2]) - SURROUND_PX, 0).astype(int) // 64 * 64
-    right, bottom = np.array(region_px.bounds[2:]).astype(int) + SURROUND_PX
+    right, bottom = (np.array(region_px.bounds[2:]).astype(int) + SURROUND_PX) // 64 * 64 + 64
     corner = np.array([left, top])
     evidence = find_evidence(
         rgb[top:bottom, left:right], search.model, shapely.transform(region_px, lambda points: points - corner)
@@ -96,10 +97,9 @@ def examine_pixels(
     site.spalls = [area.polygon for area in damage]
     intact = site.region.buffer(pixel) - shapely.union_all(site.spalls).buffer(SPALL_RIM_PX * pixel)
 
-    def traced(chance: np.ndarray, keep_ruled: bool) -> list[Line]:
+    def traced(chance: np.ndarray, vouched: bool) -> list[Line]:
         lines = [
-            Line(line.points_px + corner, line.confidence)
-            for line in trace_lines(chance, search.sensitivity, keep_ruled)
+            Line(line.points_px + corner, line.confidence) for line in trace_lines(chance, search.sensitivity, vouched)
         ]
         return [line for line in lines if region_px.intersects(shapely.LineString(line.points_px))]
 
@@ -129,7 +129,11 @@ def examine_pixels(
     drawn = inside(
         [part for track in pens for part in without(track, on_grid(track), pixel, LONGEST_UNDER_PX)], intact, pixel
     )
-    samples = [ruler.samples(track["xy"]) for track in cracks] + [Samples.unknown(len(track)) for track in drawn]
+    samples = []
+    if search.with_widths:
+        samples = in_threads(ruler.samples, [track["xy"] for track in cracks]) + [
+            Samples.unknown(len(track)) for track in drawn
+        ]
     picture, quality = rectified_picture(rgb, site, picture_px), assess_quality(grey, _places_px(site))
     return Findings(site, cracks + drawn, samples, damage, picture, quality, unchanged=unchanged)
 

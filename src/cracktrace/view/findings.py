@@ -38,6 +38,7 @@ class Search:
     ignore: tuple[shapely.Geometry, ...] = ()
     boundaries: tuple[np.ndarray, ...] = ()
     before_loading: bool = False
+    with_widths: bool = True  # a loading test measures later, along the cracks of all steps so far
 
     @classmethod
     def of(cls, settings: Settings) -> "Search":
@@ -82,7 +83,7 @@ class Picture:
 class Findings:
     site: Site
     lines: list[np.ndarray]  # tracks
-    samples: list[Samples]  # one for each line
+    samples: list[Samples]  # one for each line, if widths were asked for
     damage: list[Damage]
     picture: Picture
     quality: Quality | None = None  # a drawing has none

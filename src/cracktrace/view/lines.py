@@ -9,12 +9,13 @@ from scipy.spatial import KDTree
 
 from cracktrace import polyline
 from cracktrace.detect.pens import PenColours, pen_along
-from cracktrace.measure.width import widths_along
+from cracktrace.measure.width import typical_trough
 from cracktrace.photo.sampling import across, sample, within
 from cracktrace.trace.lines import Line
 from cracktrace.trace.snap import snap
 from cracktrace.trace.tracks import PHOTO, Neighbours, new_track
 from cracktrace.view.findings import Site
+from cracktrace.work.threads import in_threads
 
 SPACING_PX = 2.0
 SHORTEST_PX = 12
@@ -41,9 +42,8 @@ def _dark_part(grey: np.ndarray, line_px: np.ndarray, span: float) -> slice:
 
 def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
     """A traced line moved onto the middle of its trough, and the trough's typical span."""
-    rough = widths_along(grey, line_px, 41, search_px=2.5)
-    spans = rough.span_px[rough.shows & np.isfinite(rough.span_px)]
-    span = float(np.median(spans)) if len(spans) else 2.0
+    line_px = polyline.resample(line_px, 1.0)
+    span, clarity = typical_trough(grey, line_px)
     # A wide crack's darkest path is the shadow along one side, and the network's line is the better middle.
     is_wide = span > WIDEST_SNAPPED_PX
     snapped = (
@@ -51,8 +51,7 @@ def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
     )
     snapped = snapped[_dark_part(grey, snapped, span)]
     # The fainter a line, the more of its wiggle is noise, which would add to its length.
-    clarity = np.nanmedian(rough.width_px / rough.noise_px) if np.isfinite(rough.width_px).any() else 0
-    smoothed = polyline.smooth(snapped, 1.0 if clarity > 12 else 2.0)
+    smoothed = polyline.smooth(snapped, 1.0 if clarity > 7 else 2.0)
     return np.clip(polyline.resample(smoothed, SPACING_PX), -0.5, np.array(grey.shape[::-1]) - 0.5), span
 
 
@@ -83,7 +82,7 @@ def crack_lines(
 ) -> list[np.ndarray]:
     """Tracks of cracks. What follows a grid line, ink or the inside of a wider crack is left out."""
     pixel = site.pixel
-    refined = [(*refine(grey, line.points_px), line.confidence) for line in traced]
+    refined = in_threads(lambda line: (*refine(grey, line.points_px), line.confidence), traced)
     refined = [item for item in refined if len(item[0]) > 2 and within(grey.shape, item[0]).any()]
     on_grid = grid_test(site)
     ink = Neighbours([line for line, _ in site.ink])

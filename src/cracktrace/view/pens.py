@@ -19,6 +19,7 @@ THICKEST_MM = 4.0  # more is paint
 SHARP_TURN_DEG = 60
 PEN_CONFIDENCE = 0.9
 COLOUR_SIZE_PX = 6000
+COLOUR_SENSITIVITY = 0.72
 
 
 def _is_black_ink(grey: np.ndarray, line_px: np.ndarray) -> bool:
@@ -54,7 +55,7 @@ def _coloured(rgb: np.ndarray, line_px: np.ndarray, pens: PenColours) -> np.ndar
 def _completed(lines: list[np.ndarray], rgb: np.ndarray, pens: PenColours) -> list[np.ndarray]:
     """The network's lines, with what else has a pen's colour."""
     small, factor = reduce_to(rgb, COLOUR_SIZE_PX)
-    by_colour = trace_lines(ink_chance(small, pens), keep_ruled=True)
+    by_colour = trace_lines(ink_chance(small, pens), COLOUR_SENSITIVITY, vouched=True)
     tracks = Tracks()
     for batch in (lines, [enlarged(line.points_px, factor) for line in by_colour]):
         tracks.add([new_track(polyline.resample(line, 1.0), PHOTO, 1.0) for line in batch], Reach(5.0, 5.0, 4.0))

@@ -1,5 +1,6 @@
 """Measure lines of the face in a photo."""
 
+from copy import copy
 from pathlib import Path
 
 import cv2
@@ -13,6 +14,7 @@ from cracktrace.measure.width import OPEN, Widths, widths_along
 from cracktrace.photo.read import read_grey
 from cracktrace.trace.snap import snap
 from cracktrace.view.findings import Site, per_mm
+from cracktrace.work.threads import in_threads
 
 SHORTEST_GAUGE_PX, LONGEST_GAUGE_PX = 21, 301
 SHUT_DOUBT = 1.4  # a crack that seems shut may be as wide as the faintest that shows, in standard errors over 1.96
@@ -31,6 +33,7 @@ class Ruler:
         self.gauge_px = float(
             np.clip(gauge_mm * per_mm(site.mapping.units) / self.pixel, SHORTEST_GAUGE_PX, LONGEST_GAUGE_PX)
         )
+        self._region = site.region.buffer(2 * self.pixel)
         self.hidden = np.zeros(grey.shape, np.uint8)
         to_photo, slack_px = site.mapping.to_photo, 2 * min(2.0, (site.mapping.error or 0) / self.pixel)
         thickness_px = site.grid_line_px + 1 + slack_px
@@ -56,7 +59,8 @@ class Ruler:
     def samples(self, line: np.ndarray, known: bool = False) -> Samples:
         """A `known` crack, one seen in another photo, has shut where it is no darker than the wall."""
         samples = Samples.unknown(len(line))
-        for start, stop in polyline.spans(shapely.intersects_xy(self.site.region.buffer(2 * self.pixel), *line.T)):
+        # A copy of the region, since shapely prepares it in place and this runs in threads.
+        for start, stop in polyline.spans(shapely.intersects_xy(copy(self._region), *line.T)):
             if stop - start < 2:
                 continue
             part, cut = line[start:stop], slice(start, stop)
@@ -94,4 +98,4 @@ def measure_lines(photo: Path, site: Site, gauge_mm: float, lines: list[np.ndarr
     if not lines:
         return []
     ruler = Ruler(read_grey(photo), site, gauge_mm)
-    return [ruler.samples(line, known=True) for line in lines]
+    return in_threads(lambda line: ruler.samples(line, known=True), lines)
