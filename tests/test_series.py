@@ -173,7 +173,7 @@ def test_close_ups_and_sheets_of_single_cells_merge_without_doubling(own_test, a
         rows.append(f"{name}.png,1/100,{name},photo")
     sheet = np.full((560, 600, 3), 255, np.uint8)
     cv2.polylines(
-        sheet, [(4 * crack((20, 20), 30, 100, 0).points).astype(np.int32)], False, (210, 30, 30), 3, cv2.LINE_AA
+        sheet, [(4 * crack((20, 20), 80, 100, 0).points).astype(np.int32)], False, (210, 30, 30), 3, cv2.LINE_AA
     )
     save(project.parent / "sheet.png", sheet)
     (project.parent / "steps.csv").write_text(

@@ -98,13 +98,13 @@ def _placement(spec: FaceSpec, grid: Grid | None) -> Placement:
 
 
 def _face_specs(spec: ProjectSpec) -> dict[str, FaceSpec]:
-    """Each [[faces]] table takes from the top of the file what it does not say itself."""
+    """Each [[faces]] table takes from the top of the file what it does not say; one with its own size, only the axis."""
     faces: dict[str, FaceSpec] = {}
     for face in spec.faces:
         if not face.name or face.name in faces:
             raise ValueError("each of the [[faces]] needs a name of its own")
         own = face.model_fields_set
-        own = own | {"grid", "scale", "corners", "size"} if own & {"grid", "scale", "size"} else own
+        own = FaceSpec.model_fields.keys() - ({"axis"} - own) if own & {"grid", "scale", "size"} else own
         faces[face.name] = face.model_copy(
             update={key: getattr(spec, key) for key in FaceSpec.model_fields if key not in own}
         )

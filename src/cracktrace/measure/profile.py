@@ -15,7 +15,7 @@ SKIRT_SHARE = 0.28
 FLANK_PX = 11.0  # the wall's brightness is the median over this much on either side
 # The darkness that one pixel's width of crack adds, by the trough's depth. Tone curves lift a crack that is nearly
 # resolved more than a faint one or a black one.
-TROUGH_DEPTHS, DARKNESS_PER_PX = (0.68, 0.78, 0.97), (0.87, 0.75, 0.94)
+TROUGH_DEPTHS, DARKNESS_PER_PX = (0.62, 0.78, 0.97), (0.87, 0.75, 0.94)
 SHORTEST_PROFILE = 9
 
 

@@ -23,7 +23,7 @@ def _assignments(drawn: np.ndarray, seen: np.ndarray, lengths: np.ndarray) -> li
     """The best ways to see lines at `drawn` millimetres, in perspective, among the ascending positions `seen`."""
     unit = drawn / drawn[-1]
     size = min(3, len(drawn), len(seen))
-    seeds = [picks for picks in combinations(range(len(seen)), size) if picks[-1] - picks[0] <= size + 2]
+    seeds = [picks for picks in combinations(range(len(seen)), size) if size < 3 or picks[-1] - picks[0] <= 5]
     places = [picks for picks in combinations(range(len(drawn)), size) if picks[-1] - picks[0] <= size]
     found: dict[Assignment, float] = {}
     tried: set[tuple[int, int, int, int]] = set()
@@ -55,6 +55,16 @@ def _assignments(drawn: np.ndarray, seen: np.ndarray, lengths: np.ndarray) -> li
     return [pairs for pairs in ranked[:MOST_RIVALS] if len(pairs) >= len(ranked[0]) - 1]
 
 
+def _skips_lines(pairs: Assignment, seen: np.ndarray, meetings: np.ndarray) -> bool:
+    """Wrong sizes can fit by passing over lines of the grid. One joint or cable among many lines is no such sign.
+
+    `meetings` says which seen lines meet each matched line of the other direction.
+    """
+    taken = seen[[b for _, b in pairs]]
+    between = (seen > taken[0]) & (seen < taken[-1]) & (np.abs(seen[:, None] - taken).min(axis=1) > 15)
+    return int((between & meetings.all(axis=0)).sum()) > len(pairs) // 5
+
+
 def candidate_mappings(small: np.ndarray, factor: int, size_px: tuple[int, int], grid: Grid) -> list[Mapping]:
     """Rough mappings under which the lines of a photo, reduced by `factor`, could be this grid."""
     levels, uprights = in_threads(level_rulings, [small, np.ascontiguousarray(small.T)])
@@ -70,9 +80,8 @@ def candidate_mappings(small: np.ndarray, factor: int, size_px: tuple[int, int],
 
     def family(meetings: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The lines of one direction, in their order along a line of the other that is central to the lattice."""
-        members = np.flatnonzero(
-            meetings.sum(axis=0) >= max(min(2, len(grid.columns), len(grid.rows)), meetings.sum(axis=0).max() / 4)
-        )
+        fewest = 1 if min(len(grid.columns), len(grid.rows)) == 1 else max(2, meetings.sum(axis=0).max() / 4)
+        members = np.flatnonzero(meetings.sum(axis=0) >= fewest)
         transversal = int(meetings[:, members].sum(axis=1).argmax())
         members = members[np.argsort(positions[transversal, members])]
         return members, positions[transversal, members]
@@ -89,6 +98,11 @@ def candidate_mappings(small: np.ndarray, factor: int, size_px: tuple[int, int],
     ):
         pairs = [(i, j, rows[b], columns[a]) for (i, a), (j, b) in product(across, up)]
         if len(pairs) < 4:
+            continue
+        lattice = meet[np.ix_(rows, columns)]
+        if _skips_lines(across, xs, lattice[[b for _, b in up]]) or _skips_lines(
+            up, ys, lattice.T[[a for _, a in across]]
+        ):
             continue
         met = [pair for pair in pairs if meet[pair[2:]]]
         pairs = met if len(met) > max(3, len(pairs) / 2) else pairs

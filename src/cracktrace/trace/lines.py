@@ -16,7 +16,7 @@ GAP_PX = 30
 HAIRPIN_PX, HAIRPIN_DEG = 20, 135
 # At the default sensitivity of 0.5:
 FAINTEST = 0.22  # the probability down to which a line is followed
-DOUBTFUL = 0.54  # probability above this counts for a line, and below it against
+DOUBTFUL = 0.55  # probability above this counts for a line, and below it against
 LEAST_SUPPORT_PX = 22.0  # what a group of lines needs in all, as probability above DOUBTFUL times length
 
 SUPPORT_PER_DOUBLING_PX = 14.0  # more from a megapixel on, since a larger photo has more chances of a false line

@@ -107,12 +107,16 @@ def examine_pixels(
     pens, ink = list[np.ndarray](), list[tuple[np.ndarray, float]]()
     if search.pens:
         # Black ink looks like a crack to the network. It is drawn before loading, when no crack is so wide and even.
-        # A real crack with a colour fringe can pass for a pen line, but then the network takes it for a crack too.
-        marked = [
-            line for line in traced(evidence.pen, True) if sample(evidence.crack, line.points_px - corner).mean() < 128
-        ]
+        marked = traced(evidence.pen, True)
+        maybe_black = crack_like if search.before_loading else [] if before else marked
         pens, ink = pen_lines(
-            rgb, grey, marked, crack_like if search.before_loading else [] if before else marked, site, search.pens
+            rgb,
+            grey,
+            marked,
+            maybe_black,
+            site,
+            search.pens,
+            lambda line: float(sample(evidence.crack, line - corner).mean()) / 255,
         )
     site.ink = ink + (before.site.ink if before else [])
     cracks = inside(crack_lines(rgb, grey, crack_like, site, search.pens), intact, pixel)

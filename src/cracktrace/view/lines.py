@@ -47,7 +47,7 @@ def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
     # A wide crack's darkest path is the shadow along one side, and the network's line is the better middle.
     is_wide = span > WIDEST_SNAPPED_PX
     snapped = (
-        polyline.smooth(line_px, span / 5) if is_wide else snap(grey, line_px, 1.5 + 0.25 * span, max(1.0, span - 1.5))
+        polyline.smooth(line_px, span / 8) if is_wide else snap(grey, line_px, 1.5 + 0.25 * span, max(1.0, span - 1.5))
     )
     snapped = snapped[_dark_part(grey, snapped, span)]
     # The fainter a line, the more of its wiggle is noise, which would add to its length.
@@ -96,7 +96,8 @@ def crack_lines(
         unwanted = on_grid(track)
         if site.ink:
             unwanted |= ink.along(track["xy"], ink_reach) >= 0
-            unwanted |= median_filter(pen_along(rgb, points_px, pens) >= 0, 5)  # handwriting
+            for start, stop in polyline.spans(median_filter(pen_along(rgb, points_px, pens) >= 0, 5)):
+                unwanted[start:stop] |= (stop - start) * SPACING_PX < 2 * SCRAP_PX  # handwriting
         if wide:
             distance, index = wide_tree.query(points_px, k=[*range(1, 25)])
             index = np.minimum(index, len(wide_points) - 1)

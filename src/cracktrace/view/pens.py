@@ -1,5 +1,7 @@
 """The marker lines of one photo, without the handwriting."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.ndimage import median_filter
 
@@ -52,31 +54,41 @@ def _coloured(rgb: np.ndarray, line_px: np.ndarray, pens: PenColours) -> np.ndar
     return median_filter(pen[known], 21, mode="reflect")[nearest]
 
 
-def _completed(lines: list[np.ndarray], rgb: np.ndarray, pens: PenColours) -> list[np.ndarray]:
+def _completed(
+    lines: list[np.ndarray], rgb: np.ndarray, pens: PenColours, crack_chance: Callable[[np.ndarray], float]
+) -> list[np.ndarray]:
     """The network's lines, with what else has a pen's colour."""
     small, factor = reduce_to(rgb, COLOUR_SIZE_PX)
     by_colour = trace_lines(ink_chance(small, pens), COLOUR_SENSITIVITY, vouched=True)
     tracks = Tracks()
-    for batch in (lines, [enlarged(line.points_px, factor) for line in by_colour]):
+    others = [enlarged(line.points_px, factor) for line in by_colour]
+    for batch in (lines, [line for line in others if crack_chance(line) < 0.6]):
         tracks.add([new_track(polyline.resample(line, 1.0), PHOTO, 1.0) for line in batch], Reach(5.0, 5.0, 4.0))
     return [track["xy"] for track in tracks.lines]
 
 
 def pen_lines(
-    rgb: np.ndarray, grey: np.ndarray, traced: list[Line], maybe_black: list[Line], site: Site, pens: PenColours
+    rgb: np.ndarray,
+    grey: np.ndarray,
+    traced: list[Line],
+    maybe_black: list[Line],
+    site: Site,
+    pens: PenColours,
+    crack_chance: Callable[[np.ndarray], float],
 ) -> tuple[list[np.ndarray], list[tuple[np.ndarray, float]]]:
     """Tracks of marker lines, and all ink with its thickness in pixels.
 
     `traced` is what the network took for pen lines. It tells a marked specimen from rust and graffiti, but misses
-    short lines, so once it has found one in a pen's colour, the rest are found by colour.
+    short lines, so once it has found one in a pen's colour, the rest are found by colour. A real crack can
+    have a colour fringe, so a line with a high `crack_chance` is no ink.
     """
     directions, tracks, ink = np.array([DIRECTIONS.index(name) for name in pens]), [], []
     glyph_px = max(GLYPH_PX, min(GLYPH_MM * per_mm(site.mapping.units) / site.pixel, 300))
     coloured = [line.points_px for line in traced if _coloured(rgb, line.points_px, pens) is not None]
     thickest_px = max(THICKEST_MM * per_mm(site.mapping.units) / site.pixel, 6)
-    coloured = [line for line in coloured if refine(grey, line)[1] <= thickest_px]
+    coloured = [line for line in coloured if crack_chance(line) < 0.5 and refine(grey, line)[1] <= thickest_px]
     if any(len(line) > 3 * GLYPH_PX for line in coloured):
-        coloured = _completed(coloured, rgb, pens)
+        coloured = _completed(coloured, rgb, pens, crack_chance)
     for number, rough in enumerate(coloured + [line.points_px for line in maybe_black]):
         points_px, span = refine(grey, rough)
         pen = _coloured(rgb, points_px, pens)
