@@ -33,9 +33,9 @@ TEXTS = {
     ),
     "uncalibrated": (
         "Widths use the default calibration. A camera with an unusual tone curve can read as little as half the "
-        "true width, which the stated intervals do not cover. Give hand readings or a crack scale to calibrate.",
+        "true width, which the stated intervals do not cover. Check them against a crack scale.",
         "幅は既定の較正値によります。トーンカーブが特殊なカメラでは真値の半分程度になることがあり、この誤差は"
-        "信頼区間に含まれません。目視計測値またはクラックスケールで較正してください。",
+        "信頼区間に含まれません。クラックスケールの読みと照合してください。",
     ),
     "no_initial": (
         "There is no photo from before loading, so marks on the surface could not be told from new cracks.",

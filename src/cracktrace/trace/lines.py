@@ -15,11 +15,11 @@ SPUR_PX = 12
 GAP_PX = 30
 HAIRPIN_PX, HAIRPIN_DEG = 20, 135
 # At the default sensitivity of 0.5:
-FAINTEST = 0.22  # the probability down to which a line is followed
-DOUBTFUL = 0.55  # probability above this counts for a line, and below it against
+FAINTEST = 0.27  # the probability down to which a line is followed
+DOUBTFUL = 0.5  # probability above this counts for a line, and below it against
 LEAST_SUPPORT_PX = 22.0  # what a group of lines needs in all, as probability above DOUBTFUL times length
 
-SUPPORT_PER_DOUBLING_PX = 14.0  # more from a megapixel on, since a larger photo has more chances of a false line
+SUPPORT_PER_DOUBLING_PX = 18.0  # more from a megapixel on, since a larger photo has more chances of a false line
 # A line that keeps within this root mean square of straight over this length was made by a form or a ruler.
 RULED_PX = ((181, 0.9), (451, 2.5))
 # Those mostly run square to the photo, and shear cracks do not: a slanting line must be this much straighter still.

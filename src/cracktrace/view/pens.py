@@ -10,8 +10,9 @@ from cracktrace.crackmap import DIRECTIONS
 from cracktrace.detect.pens import PenColours, black_pen, ink_chance, pen_along
 from cracktrace.measure.width import widths_along
 from cracktrace.photo.sampling import enlarged, reduce_to
+from cracktrace.trace.graph import branches_of, skeleton_pixels
 from cracktrace.trace.lines import Line, trace_lines
-from cracktrace.trace.tracks import PEN, PHOTO, Reach, Tracks, new_track
+from cracktrace.trace.tracks import PEN, PHOTO, Neighbours, Reach, Tracks, new_track
 from cracktrace.view.findings import Site, per_mm
 from cracktrace.view.lines import refine
 
@@ -56,15 +57,17 @@ def _coloured(rgb: np.ndarray, line_px: np.ndarray, pens: PenColours) -> np.ndar
 
 def _completed(
     lines: list[np.ndarray], rgb: np.ndarray, pens: PenColours, crack_chance: Callable[[np.ndarray], float]
-) -> list[np.ndarray]:
-    """The network's lines, with what else has a pen's colour."""
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The network's lines with the others that have a pen's colour, and the strokes of all small marks."""
     small, factor = reduce_to(rgb, COLOUR_SIZE_PX)
-    by_colour = trace_lines(ink_chance(small, pens), COLOUR_SENSITIVITY, vouched=True)
+    chance = ink_chance(small, pens)
+    strokes = [enlarged(branch.points, factor) for branch in branches_of(skeleton_pixels(chance > 180))]
+    by_colour = trace_lines(chance, COLOUR_SENSITIVITY, vouched=True)
     tracks = Tracks()
     others = [enlarged(line.points_px, factor) for line in by_colour]
     for batch in (lines, [line for line in others if crack_chance(line) < 0.6]):
         tracks.add([new_track(polyline.resample(line, 1.0), PHOTO, 1.0) for line in batch], Reach(5.0, 5.0, 4.0))
-    return [track["xy"] for track in tracks.lines]
+    return [track["xy"] for track in tracks.lines], [stroke for stroke in strokes if 4 <= len(stroke) < 6 * GLYPH_PX]
 
 
 def pen_lines(
@@ -88,7 +91,12 @@ def pen_lines(
     thickest_px = max(THICKEST_MM * per_mm(site.mapping.units) / site.pixel, 6)
     coloured = [line for line in coloured if crack_chance(line) < 0.5 and refine(grey, line)[1] <= thickest_px]
     if any(len(line) > 3 * GLYPH_PX for line in coloured):
-        coloured = _completed(coloured, rgb, pens, crack_chance)
+        stroke_px = refine(grey, max(coloured, key=len))[1] + 1
+        coloured, strokes = _completed(coloured, rgb, pens, crack_chance)
+        known = Neighbours(coloured)
+        for stroke in strokes:  # writing is no line, but it must not be measured where it lies on a crack
+            if (known.along(stroke, 3.0) < 0).mean() > 0.3:
+                ink.append((site.mapping.to_face(stroke), stroke_px))
     for number, rough in enumerate(coloured + [line.points_px for line in maybe_black]):
         points_px, span = refine(grey, rough)
         pen = _coloured(rgb, points_px, pens)
