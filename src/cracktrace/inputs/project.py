@@ -98,7 +98,7 @@ def _placement(spec: FaceSpec, grid: Grid | None) -> Placement:
 
 
 def _face_specs(spec: ProjectSpec) -> dict[str, FaceSpec]:
-    """Each [[faces]] table takes from the top of the file what it does not say; one with its own size, only the axis."""
+    """A face takes from the top of the file what it does not say. One with its own size takes only the axis."""
     faces: dict[str, FaceSpec] = {}
     for face in spec.faces:
         if not face.name or face.name in faces:
