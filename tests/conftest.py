@@ -1,10 +1,14 @@
 import shutil
 
 import pytest
+from hypothesis import settings
 from scenes import SMALL, cracked_photo
 
 import cracktrace
 from cracktrace.simulate.specimen import render_test
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -63,7 +63,7 @@ def test_thinning_by_blocks_leaves_no_seam():
     assert len(prune(branches_of(skeleton_pixels(mask)), 12)) == 1
 
 
-@settings(deadline=None, derandomize=True, max_examples=60)
+@settings(max_examples=60)
 @given(st.integers(0, 10_000), st.floats(0.05, 0.7))
 def test_any_mask_gives_connected_lines_and_valid_polygons(seed, density):
     mask = np.random.default_rng(seed).random((24, 40)) < density
