@@ -1,7 +1,7 @@
 """Arithmetic on polylines: arrays of shape (n, 2), x then y, in any one unit."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, median_filter
 
 
 def stations(points: np.ndarray) -> np.ndarray:
@@ -68,6 +68,12 @@ def close_gaps(mask: np.ndarray, along: np.ndarray, longest: float) -> np.ndarra
         if start > 0 and stop < len(mask) and along[stop] - along[start - 1] <= longest:
             closed[start:stop] = True
     return closed
+
+
+def steady_labels(labels: np.ndarray, known: np.ndarray, size: int) -> np.ndarray:
+    """For every vertex, the running median of the labels at the `known` indices, taken at the nearest of those."""
+    nearest = np.round(np.interp(np.arange(len(labels)), known, np.arange(len(known)))).astype(int)
+    return median_filter(labels[known], size, mode="reflect")[nearest]
 
 
 def turns(points: np.ndarray, reach: int) -> np.ndarray:

@@ -23,6 +23,10 @@ Limits = Annotated[tuple[Positive, ...], AfterValidator(_ascending)]
 Colour = Annotated[str, StringConstraints(pattern=r"^#[0-9a-fA-F]{6}$")]
 
 
+def rgb_of(colour: str) -> tuple[int, int, int]:
+    return int(colour[1:3], 16), int(colour[3:5], 16), int(colour[5:], 16)
+
+
 class Pens(Strict):
     """The markers' colours, for reading photos and for drawing maps."""
 
@@ -31,7 +35,7 @@ class Pens(Strict):
     negative: Colour = "#d81e28"
 
     def rgb(self) -> dict[str, tuple[int, int, int]]:
-        return {name: (int(code[1:3], 16), int(code[3:5], 16), int(code[5:], 16)) for name, code in self}
+        return {name: rgb_of(code) for name, code in self}
 
 
 class Settings(Strict):

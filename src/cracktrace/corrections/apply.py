@@ -34,8 +34,7 @@ def _placed_lines(edit: Edit, view: View | None) -> list[np.ndarray]:
     """An edit follows its photo's pixels, in case the photo has been rectified anew."""
     if view is None or view.record["photo_id"] != edit.photo_id or not edit.lines_px:
         return [np.array(line) for line in edit.lines]
-    origin = np.array(view.window[:2]) if view.window else 0
-    return [view.mapping.to_face(np.array(line) - origin).round(2) for line in edit.lines_px]
+    return [view.mapping.to_face(np.array(line) - view.origin_px).round(2) for line in edit.lines_px]
 
 
 class _Editor:

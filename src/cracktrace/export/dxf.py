@@ -13,10 +13,10 @@ from ezdxf.enums import TextEntityAlignment as Align
 
 from cracktrace.crackmap import CrackMap, Damage, polygons_of
 from cracktrace.export.labels import place_labels
-from cracktrace.export.style import DAMAGE_COLOUR, Pen, hatch_lines, plain, rgb_of, round_length, styled_runs, title_of
+from cracktrace.export.style import DAMAGE_COLOUR, Pen, hatch_lines, plain, round_length, styled_runs, title_of
 from cracktrace.export.words import say
 from cracktrace.rectify.warp import Canvas
-from cracktrace.settings import Settings
+from cracktrace.settings import Settings, rgb_of
 
 BLACK, GREY = "#000000", "#808080"
 # The colour numbers that every program agrees on. 7 shows black on paper and white on a dark screen.

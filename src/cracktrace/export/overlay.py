@@ -18,14 +18,13 @@ from cracktrace.export.style import (
     hatch_lines,
     japanese_font,
     plain,
-    rgb_of,
     round_length,
     styled_runs,
     title_of,
 )
 from cracktrace.export.words import say
 from cracktrace.rectify.warp import Canvas
-from cracktrace.settings import Settings
+from cracktrace.settings import Settings, rgb_of
 from cracktrace.view.mosaic import mask_of
 
 INK, PAPER, GRID = (30, 30, 30), (255, 255, 255), (255, 214, 0)

@@ -11,7 +11,7 @@ import shapely
 
 from cracktrace.crackmap import DIRECTIONS, KINDS, CrackMap, Run
 from cracktrace.export.words import say
-from cracktrace.measure.summary import band_names
+from cracktrace.measure.summary import band_names, band_of
 from cracktrace.settings import Settings
 
 KIND_COLOURS = {"flexural": "#0072b2", "shear": "#d55e00", "boundary": "#9b30c8"}
@@ -36,10 +36,6 @@ def japanese_font() -> Path:
     return Path(spec.origin).parent / "fonts" / "ipaexg.ttf"
 
 
-def rgb_of(colour: str) -> tuple[int, int, int]:
-    return int(colour[1:3], 16), int(colour[3:5], 16), int(colour[5:], 16)
-
-
 def plain(text: object) -> str:
     """Without control codes, or what cannot be encoded."""
     return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\ufffe\uffff]", " ", str(text))
@@ -57,7 +53,7 @@ def styled_runs(crack_map: CrackMap, settings: Settings) -> list[tuple[Pen, Run]
     for run in crack_map.runs:
         if "survey" in crack_map.record and crack_map.units == "mm":
             limits, names = settings.width_bands_mm, band_names(settings.width_bands_mm)
-            bands = np.where(np.isnan(run.widths), len(limits) + 1, np.searchsorted(limits, run.widths, side="right"))
+            bands = band_of(run.widths, limits)
             for start, piece in run.pieces(bands):
                 band = int(bands[start])
                 colour = UNKNOWN_COLOUR if band > len(limits) else BAND_COLOURS[band % len(BAND_COLOURS)]

@@ -27,7 +27,8 @@ from cracktrace.jobs.folder import Results, opened
 from cracktrace.measure.calibration import Samples
 from cracktrace.notes import Note
 from cracktrace.photo.read import open_header
-from cracktrace.survey.defects import cut_close_ups, list_defects
+from cracktrace.survey.defects import Defect, cut_close_ups, list_defects
+from cracktrace.view.stored import View
 from cracktrace.work.cache import Cache
 from cracktrace.work.digest import digest
 from cracktrace.work.workers import Progress, Workers, cores
@@ -127,9 +128,10 @@ def _places(crack_map: CrackMap, results: Results) -> list[str]:
 def _add_defects(study: Study, job: Job) -> None:
     for crack_map in study.maps:
         study.defects[crack_map.name] = defects = list_defects(crack_map)
-        by_view = {defect.view: [] for defect in defects if defect.view}  # type: ignore[var-annotated]
+        by_view: dict[View, list[Defect]] = {}
         for defect in defects:
-            by_view.get(defect.view, []).append(defect)  # type: ignore[arg-type]
+            if defect.view:
+                by_view.setdefault(defect.view, []).append(defect)
         tasks = [
             (
                 view.photo,

@@ -93,8 +93,12 @@ class Vertices:
 
     def length_by_band(self, limits: Sequence[float]) -> list[float]:
         """The length under the first limit, between each two and from the last; then that of unknown width."""
-        band = np.where(np.isnan(self.widths), len(limits) + 1, np.searchsorted(limits, self.widths, side="right"))
-        return np.bincount(band.astype(int), self.lengths, minlength=len(limits) + 2).astype(float).tolist()
+        return np.bincount(band_of(self.widths, limits), self.lengths, minlength=len(limits) + 2).astype(float).tolist()
+
+
+def band_of(widths: np.ndarray, limits: Sequence[float]) -> np.ndarray:
+    """Each width's index into `band_names`."""
+    return np.where(np.isnan(widths), len(limits) + 1, np.searchsorted(limits, widths, side="right"))
 
 
 def band_names(limits: Sequence[float]) -> list[str]:

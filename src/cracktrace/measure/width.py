@@ -79,8 +79,8 @@ def _contrast(profiles: np.ndarray, gauge: int, search_px: float) -> tuple[np.nd
 
 def typical_trough(grey: np.ndarray, line_px: np.ndarray) -> tuple[float, float]:
     """A quick look at a line with vertices a pixel apart: its trough's span, and its depth over the wall's noise."""
+    steps = np.arange(0, len(line_px), max(4, len(line_px) // 60))
     for half in HALF_PROFILES_PX:
-        steps = np.arange(0, len(line_px), max(4, len(line_px) // 60))
         normals = polyline.normals(line_px, max(3.0, half / 6))[steps]
         profiles = sample(grey, line_px[steps, None] + normals[:, None] * np.arange(-half, half + 1.0)[:, None])
         troughs = measure_troughs(profiles, max(2.5, half / 8))

@@ -168,14 +168,13 @@ class Session:
             raise InputError("The outline has no area.")
         elif edit.action == "reading" and crack_map.units != "mm":
             raise InputError("This map has no scale yet. Give it one under Set up.")
-        origin = np.array(view.window[:2]) if view.window else 0
         placed = {
             "photo": relative_to(view.photo, self.results),
             "photo_id": view.record["photo_id"],
             "face": crack_map.face,
             "step": crack_map.step and crack_map.step.index,
             "lines": [line.round(3).tolist() for line in lines],
-            "lines_px": [(view.mapping.to_photo(line) + origin).round(3).tolist() for line in lines],
+            "lines_px": [(view.mapping.to_photo(line) + view.origin_px).round(3).tolist() for line in lines],
         }
         return validated(Edit, dict(edit) | placed, "correction")
 

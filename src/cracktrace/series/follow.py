@@ -44,17 +44,15 @@ def _anchor(
     face: Face, stages: list[Stage], own: Mapping[Path, Placement], workers: Workers
 ) -> tuple[Known | None, InputError | None]:
     """The placed photo that the others are registered on where the grid does not place them, or why there is none."""
+    if sum(len(stage.shots) for stage in stages) < 2:
+        return None, None
     whole = [shot.photo for stage in stages for shot in stage.shots if not shot.cell and not shot.is_drawing]
     given = face.placement.hint is not None or face.placement.corners_px is not None
     candidates = [photo for photo in whole if photo in own] + [
         photo for photo in whole if photo == face.anchor or not given
     ]
     problem = None
-    for photo in (
-        [photo for photo in candidates if given or photo.is_file()][:MOST_ANCHORS]
-        if sum(len(stage.shots) for stage in stages) > 1
-        else []
-    ):
+    for photo in [photo for photo in candidates if given or photo.is_file()][:MOST_ANCHORS]:
         site = workers.map("Placing the first photo", place_photo, [(photo, own.get(photo, face.placement))])[0]
         if not isinstance(site, InputError):
             return Known(photo, site), None
@@ -131,9 +129,8 @@ def _track(states: list[State], settings: Settings) -> None:
         if step.phase == "initial":
             initial = shapely.union_all([initial, *(area.polygon for area in damage)])
         state.tracks, state.damage = list(tracks.lines), damage
-        if fallen := [
-            area.polygon for area in damage if area.kind == "spall"
-        ]:  # a crack goes with the concrete it was in
+        # A crack goes with the concrete it was in.
+        if fallen := [area.polygon for area in damage if area.kind == "spall"]:
             gone = shapely.union_all(fallen)
             shapely.prepare(gone)
             kept = [(line, ~shapely.contains_xy(gone, *line["xy"].T)) for line in tracks.lines]
@@ -159,9 +156,8 @@ def _measure(states: list[State], settings: Settings, workers: Workers) -> None:
             state.failures.append((shot, result))
             continue
         for track, samples, measured in zip(state.tracks, state.samples, result, strict=True):
-            known = np.isfinite(measured.width_px) & (
-                track["source"] == PHOTO
-            )  # where only ink has shown, none is known
+            # Where only ink has shown, no width is known.
+            known = np.isfinite(measured.width_px) & (track["source"] == PHOTO)
             samples[known] = measured[known]
 
 

@@ -207,9 +207,8 @@ def _coloured(track: np.ndarray, pens: Neighbours, directions: np.ndarray, reach
     known = np.flatnonzero(beside & (index >= 0))
     if len(known) < min(10, len(track) // 2 + 1):
         return track
-    nearest = np.round(np.interp(np.arange(len(track)), known, np.arange(len(known)))).astype(int)
     track = track.copy()
-    track["direction"][beside] = median_filter(directions[index[known]], 41, mode="reflect")[nearest][beside]
+    track["direction"][beside] = polyline.steady_labels(directions[index], known, 41)[beside]
     return track
 
 

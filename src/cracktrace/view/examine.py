@@ -154,7 +154,7 @@ def _examine_drawing(rgb: np.ndarray, site: Site, search: Search) -> Findings:
     # Writing is told by its size, so only sheets at full scale can be cleared of it.
     on_sheet = site.mapping.units == "mm" and GLYPH_MM / pixel > 12 * ink.stroke_px
     keep = without_writing(lines_px, GLYPH_MM / pixel) if on_sheet else [True] * len(lines_px)
-    on_grid, tracks = grid_test(site), []
+    on_grid, region, tracks = grid_test(site), site.region.buffer(pixel), []
     for line, pen, kept in zip(lines_px, pens, keep, strict=True):
         name = names[pen] if pen >= 0 else black_pen(search.pens) if in_colour else None
         track = new_track(
@@ -163,7 +163,7 @@ def _examine_drawing(rgb: np.ndarray, site: Site, search: Search) -> Findings:
             1.0,
             DIRECTIONS.index(name) if name else NO_DIRECTION,
         )
-        unwanted = ~shapely.intersects_xy(site.region.buffer(pixel), *track["xy"].T)
+        unwanted = ~shapely.intersects_xy(region, *track["xy"].T)
         if pen < 0:
             unwanted |= on_grid(track)
         if kept:

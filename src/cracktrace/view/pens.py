@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from cracktrace import polyline
 from cracktrace.crackmap import DIRECTIONS
@@ -51,8 +50,7 @@ def _coloured(rgb: np.ndarray, line_px: np.ndarray, pens: PenColours) -> np.ndar
     known = np.flatnonzero(pen >= 0)
     if len(known) <= len(pen) / 2:
         return None
-    nearest = np.round(np.interp(np.arange(len(pen)), known, np.arange(len(known)))).astype(int)
-    return median_filter(pen[known], 21, mode="reflect")[nearest]
+    return polyline.steady_labels(pen, known, 21)
 
 
 def _completed(

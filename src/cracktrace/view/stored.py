@@ -35,6 +35,11 @@ class View:
     def footprint(self) -> shapely.Polygon:
         return self.mapping.footprint()
 
+    @property
+    def origin_px(self) -> np.ndarray:
+        """Where this view's first pixel lies in its photo."""
+        return np.array(self.window[:2] if self.window else (0, 0))
+
     def site(self, crack_map: CrackMap) -> Site:
         line_px = self.record["grid_line_px"]
         lines = crack_map.grid.lines() if crack_map.grid and line_px else []
