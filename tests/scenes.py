@@ -8,12 +8,14 @@ import numpy as np
 from PIL import Image
 from scipy.spatial import KDTree
 
+import cracktrace
 from cracktrace import polyline
 from cracktrace.crackmap import CrackMap, Grid, Run
 from cracktrace.measure.summary import Vertices
 from cracktrace.rectify.mapping import by_scale
 from cracktrace.simulate.noise import wander
-from cracktrace.simulate.scene import Camera, Crack, Marks, Wall
+from cracktrace.simulate.opening import Crack
+from cracktrace.simulate.scene import Camera, Marks, Wall
 from cracktrace.simulate.specimen import Specimen
 
 SCALE = 0.5
@@ -41,6 +43,7 @@ def shoot(cracks, ruled=(), size_px=SIZE_PX, camera=None, seed=0, spall=None):
     if spall is not None:
         wall.spall(rng, spall)
     lines = [(polyline.resample(np.array(line, float), 2), width) for line, width in ruled]
+    rng = np.random.default_rng([seed, len(cracks)])  # the same wall, with other noise at each step of a test
     return wall.photograph(rng, by_scale(size_px, SCALE), Marks(list(cracks), lines), camera or Camera())
 
 
@@ -57,6 +60,15 @@ def save(path, rgb, **options):
 
 def cracked_photo(path):
     return save(path, two_cracks())
+
+
+def loading_test(folder, photos, project=f"scale = {SCALE}"):
+    rows = [f"{number}.png,{drift}" for number, drift in enumerate(["0", "1/200", "-1/200"][: len(photos)])]
+    for number, rgb in enumerate(photos):
+        save(folder / f"{number}.png", rgb)
+    (folder / "steps.csv").write_text("\n".join(["photo,drift", *rows]))
+    (folder / "project.toml").write_text(project)
+    return cracktrace.run(folder / "project.toml", folder / "out", jobs=1)
 
 
 def true_cracks(path):

@@ -6,10 +6,11 @@ from scenes import SCALE, TWO_CRACKS, compare, crack, rows_of, save, shoot, two_
 from scipy.spatial import KDTree
 
 import cracktrace
-from cracktrace.detect.evidence import find_evidence
+from cracktrace.detect.lines import find_lines
 from cracktrace.measure.summary import Vertices
 from cracktrace.simulate.noise import blob, wander, wave
-from cracktrace.simulate.scene import Camera, Crack
+from cracktrace.simulate.opening import Crack
+from cracktrace.simulate.scene import Camera
 
 
 @pytest.fixture
@@ -33,10 +34,9 @@ def test_cracks_are_found_measured_and_classed(mapped):
 
 
 def test_results_do_not_depend_on_tiling():
-    whole, tiled = (find_evidence(two_cracks(), tile_px=size) for size in (1024, 112))
-    assert whole.crack.max() > 200
-    assert np.abs(whole.crack.astype(int) - tiled.crack).max() <= 12
-    assert np.abs(whole.spall.astype(int) - tiled.spall).max() <= 12
+    whole, tiled = (find_lines(two_cracks(), tile_px=size) for size in (1024, 112))
+    assert whole.crack.values.max() > 200
+    assert np.abs(whole.crack.values.astype(int) - tiled.crack.values).max() <= 12
 
 
 @pytest.mark.parametrize(

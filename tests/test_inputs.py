@@ -10,9 +10,11 @@ from scenes import rows_of
 import cracktrace
 from cracktrace.errors import InputError
 from cracktrace.inputs.drift import parse_drift, spell_drift
+from cracktrace.inputs.load import read_load
 from cracktrace.inputs.project import read_project
+from cracktrace.inputs.schema import LoadColumns
 from cracktrace.inputs.starter import read_name
-from cracktrace.inputs.steps import locate, read_load, read_steps
+from cracktrace.inputs.steps import locate, read_steps
 
 CLEAN = "photo,drift,cycle,phase\n写真0.jpg,0,0,initial\nb.jpg,1/400,1,peak\nc.jpg,-1/400,2,unloaded\n"
 
@@ -24,7 +26,7 @@ def steps(tmp_path):
             (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
         return [
             (stage.step, [shot.photo.name for shot in stage.shots])
-            for stage in read_steps(tmp_path / name, tmp_path, {"": []}, False)
+            for stage in read_steps(tmp_path / name, tmp_path, {"": []}, False)[0]
         ]
 
     return read
@@ -113,7 +115,7 @@ def test_a_workbook_reads_the_same_and_a_date_in_it_is_explained(steps, tmp_path
         (",1/400", ",0,25%", "row 3: .*more cells"),
         ("peak", "top", "row 3: phase must be"),
         ("c.jpg", "b.jpg", "row 4: b.jpg is also in row 3"),
-        ("drift", "angle", "no row has the headings photo, drift"),
+        ("drift", "angle", "no row has all of these headings: photo or .*写真.*; drift or .*変形角"),
     ],
 )
 def test_what_is_ambiguous_is_named_with_its_row(steps, old, new, message):
@@ -158,11 +160,11 @@ def test_areas_may_be_given_by_labels_of_any_kind(project):
 
 def test_a_logger_s_file_is_mapped_to_drift_and_load(tmp_path):
     (tmp_path / "log.csv").write_text("Logger 7\nTime,CH1,CH2\ns,mm,N\n0,0,0\n1,9,12500\n")
-    drift, load = read_load(tmp_path / "log.csv", "CH1", "CH2", None, None, 1800)
+    (drift, load), _ = read_load(tmp_path / "log.csv", LoadColumns(drift="CH1", load="CH2", height_mm=1800))
     assert (drift.tolist(), load.tolist()) == ([0, pytest.approx(0.005)], [0, 12.5])
     (tmp_path / "log.csv").write_text("drift,load_kN\n0,0\n0.5,10\n")
     with pytest.raises(InputError, match=r"row 3: .*percentage"):
-        read_load(tmp_path / "log.csv", None, None, None, None, None)
+        read_load(tmp_path / "log.csv", LoadColumns())
 
 
 @pytest.mark.parametrize(

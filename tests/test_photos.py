@@ -13,7 +13,7 @@ from cracktrace.errors import InputError
 from cracktrace.photo.folder import distinct_names, photos_in
 from cracktrace.photo.metadata import dji_fields, read_metadata
 from cracktrace.photo.ortho import Orthophoto
-from cracktrace.photo.read import read_grey, read_rgb
+from cracktrace.photo.read import read_grey, read_rgb, stored_size
 
 WRITERS = {
     "16.tif": lambda path, rgb: tifffile.imwrite(path, rgb.astype(np.uint16) * 257),
@@ -48,7 +48,7 @@ def test_exif_rotation_is_applied_once(tmp_path, orientation, suffix):
     assert np.abs(read_grey(path).astype(int) - upright).mean() < 1.5
 
 
-def test_raw_is_read_in_linear_light(tmp_path):
+def test_raw_is_read_in_linear_light_and_at_its_own_size(tmp_path):
     sensor = np.full((96, 128), 2000, np.uint16)
     sensor[:, 64:] = 1000
     tags = [
@@ -58,7 +58,10 @@ def test_raw_is_read_in_linear_light(tmp_path):
         (50717, "I", 1, 4095),
         (50708, "s", 0, "Test"),
     ]
-    tifffile.imwrite(tmp_path / "a.dng", sensor, photometric="cfa", extratags=tags, metadata=None)
+    with tifffile.TiffWriter(tmp_path / "a.dng") as file:
+        file.write(np.zeros((16, 21, 3), np.uint8), subfiletype=1, subifds=1, extratags=tags[::4], metadata=None)
+        file.write(sensor, photometric="cfa", extratags=tags[1:4], metadata=None)
+    assert stored_size(tmp_path / "a.dng") == (128, 96)
     grey = read_grey(tmp_path / "a.dng")
     assert grey[48, 100] / grey[48, 30] == pytest.approx(0.5, abs=0.02)
 

@@ -119,6 +119,7 @@ def test_only_the_page_itself_is_served(single, photo):
     ) == (200, 200, 200)
     assert status("/api/state", headers={"Host": "elsewhere.example:8123"}) == 403
     assert status("/api/run", "POST", json={}, headers={"Origin": "http://elsewhere.example"}) == 403
+    assert status("/api/state", headers={"Sec-Fetch-Site": "cross-site"}) == 403
     assert status("/api/run", "POST", data="{}") == 415
     for path in (
         "/api/photo?photo=../photos/private.png",
@@ -159,4 +160,4 @@ def test_corrections_follow_their_photo_and_no_other(single, photo, tmp_path):
     assert cracktrace.analyze(photo, moved, scale=0.52).maps[0].length < 115
     result = cracktrace.analyze(save(tmp_path / "wall.png", shoot(TWO_CRACKS, seed=3)), moved, scale=SCALE)
     assert result.maps[0].length > 280
-    assert any("found nothing to change" in warning for warning in result.warnings)
+    assert any("results of another job" in warning for warning in result.warnings)

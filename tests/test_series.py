@@ -5,23 +5,14 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from scenes import SCALE, SMALL, TWO_CRACKS, compare, crack, rows_of, save, shoot, true_cracks
+from scenes import SCALE, SMALL, TWO_CRACKS, compare, crack, loading_test, rows_of, save, shoot, true_cracks
 
 import cracktrace
+from cracktrace.assemble.sources import views_of
 from cracktrace.measure.summary import Vertices
 from cracktrace.photo.read import read_rgb
 from cracktrace.simulate.scene import Camera
 from cracktrace.simulate.specimen import render_test
-from cracktrace.view.stored import views_of
-
-
-def write_test(folder, photos, project=f"scale = {SCALE}"):
-    rows = [f"{number}.png,{drift}" for number, drift in enumerate(["0", "1/200", "-1/200"][: len(photos)])]
-    for number, rgb in enumerate(photos):
-        save(folder / f"{number}.png", rgb)
-    (folder / "steps.csv").write_text("\n".join(["photo,drift", *rows]))
-    (folder / "project.toml").write_text(project)
-    return cracktrace.run(folder / "project.toml", folder / "out", jobs=1)
 
 
 def stages_worked(project, out):
@@ -106,13 +97,13 @@ def test_a_failed_step_is_a_gap_and_its_old_map_goes(own_test):
 
 def test_old_marks_are_not_new_cracks_and_an_initial_crack_stays_initial(tmp_path):
     old, new = TWO_CRACKS
-    maps = write_test(tmp_path, [shoot([old]), shoot([old, new])]).maps
+    maps = loading_test(tmp_path, [shoot([old]), shoot([old, new])]).maps
     lengths = {way: sum(run.length for run in maps[1].runs if run.direction == way) for way in ("initial", "positive")}
     assert lengths == pytest.approx({"initial": 199, "positive": 99}, rel=0.07)
 
 
 def test_a_black_pen_line_marks_an_initial_crack_and_is_not_measured(tmp_path):
-    (found,) = write_test(tmp_path, [shoot([crack((15, 60), 5, 200, 0.15, direction=0, pen=True)])]).maps
+    (found,) = loading_test(tmp_path, [shoot([crack((15, 60), 5, 200, 0.15, direction=0, pen=True)])]).maps
     assert found.length == pytest.approx(199, rel=0.08)
     assert found.max_width < 0.3
 
@@ -121,7 +112,7 @@ def test_a_boundary_crack_is_measured_as_its_opening(tmp_path):
     joint, opened = ([(0, 50), (240, 50)], 0.6), crack((20, 50), 0, 200, 0.5)
     opened.points[:, 1] = 50.4
     photos = [shoot([], [joint]), shoot([opened], [joint])]
-    found = write_test(tmp_path, photos, f"scale = {SCALE}\n[[boundaries]]\nline = [[0, 50], [240, 50]]").maps[1]
+    found = loading_test(tmp_path, photos, f"scale = {SCALE}\n[[boundaries]]\nline = [[0, 50], [240, 50]]").maps[1]
     assert {run.kind for run in found.runs} == {"boundary"}
     assert found.length == pytest.approx(195, rel=0.12)
     assert found.max_width == pytest.approx(0.45, abs=0.15)
@@ -129,7 +120,7 @@ def test_a_boundary_crack_is_measured_as_its_opening(tmp_path):
 
 def test_an_ignored_region_holds_no_crack_and_is_reported_as_not_seen(tmp_path):
     project = f"scale = {SCALE}\n[[ignore]]\nbox = [0, 80, 240, 176]\n[[areas]]\nname = 'top'\nbox = [0, 90, 240, 176]"
-    result = write_test(tmp_path, [shoot([]), shoot(TWO_CRACKS)], project)
+    result = loading_test(tmp_path, [shoot([]), shoot(TWO_CRACKS)], project)
     assert result.maps[1].length == pytest.approx(199, rel=0.05)
     assert {row["status"] for row in result.tables["width_history"] if row["area"] == "top"} == {"not seen"}
 
@@ -153,8 +144,10 @@ def test_a_crack_scale_calibrates(tmp_path):
     scale = (
         f"[crack_scale]\nphoto = '0.png'\ncorners = [[60, 50], [190, 50], [190, 125], [60, 125]]\nwidths_mm = {known}"
     )
-    found = write_test(
-        tmp_path, [shoot(card, camera=flat), shoot([*card, TWO_CRACKS[0]], camera=flat)], f"scale = {SCALE}\n{scale}"
+    found = loading_test(
+        tmp_path,
+        [shoot(card, camera=flat), shoot([*card, TWO_CRACKS[0]], camera=flat)],
+        f"scale = {SCALE}\n{scale}\n[settings]\nmotion = false",
     ).maps[1]
     assert found.record["calibration"]["source"] == "crack scale"
     assert np.nanmedian(Vertices.of([run for run in found.runs if run.first_step]).widths) == pytest.approx(

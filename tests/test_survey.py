@@ -11,10 +11,10 @@ from PIL import Image
 from scenes import TWO_CRACKS, compare, save, shoot, true_cracks, two_cracks
 
 import cracktrace
+from cracktrace.assemble.sources import views_of
 from cracktrace.jobs import facade
 from cracktrace.simulate.flight import Flight, render_flight
 from cracktrace.survey.ties import read_frame, tie_frames
-from cracktrace.view.stored import views_of
 
 FLIGHT = Flight(columns=3, rows=2, size_px=(800, 600))
 

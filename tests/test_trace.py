@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scenes import crack
 
 from cracktrace import polyline
+from cracktrace.examine.describe import is_straight
 from cracktrace.simulate.noise import beside
 from cracktrace.trace.areas import outlines
 from cracktrace.trace.graph import branches_of, prune, skeleton_pixels
@@ -35,9 +36,7 @@ def test_pruning_a_spur_merges_its_neighbours():
 
 @pytest.mark.parametrize("rise", [80, 35])
 def test_lines_are_followed_through_a_crossing(rise):
-    lines = trace_lines(
-        drawn([(20, 100 - rise), (300, 100 + rise)], [(20, 100 + rise), (300, 100 - rise)]), vouched=True
-    )
+    lines = trace_lines(drawn([(20, 100 - rise), (300, 100 + rise)], [(20, 100 + rise), (300, 100 - rise)]))
     assert sorted(np.polyfit(*line.points_px.T, 1)[0] for line in lines) == pytest.approx(
         [-rise / 140, rise / 140], abs=0.02
     )
@@ -48,14 +47,16 @@ def test_a_gap_is_bridged_but_parallel_lines_are_not_joined():
     assert len(trace_lines(drawn([(10, 50), (150, 50)], [(10, 62), (150, 62)]))) == 2
 
 
-def test_a_ruled_line_is_no_crack_and_a_wandering_one_is():
-    assert trace_lines(drawn([(5, 50), (315, 60)]) // 8 * 7) == []
-    assert len(trace_lines(drawn(crack((5, 100), 0, 300, 1).points))) == 1
+def test_a_ruled_line_is_straight_and_a_crack_is_not():
+    assert is_straight(polyline.resample(np.array([[5.0, 50], [315, 60]]), 2), 3).all()
+    assert not is_straight(polyline.resample(crack((5, 100), 0, 300, 1).points, 2), 3).any()
 
 
-def test_sensitivity_decides_on_a_faint_line():
+def test_a_faint_line_is_kept_and_sensitivity_sets_its_support():
     faint = drawn(crack((5, 100), 0, 200, 1).points) // 2
-    assert (len(trace_lines(faint, 0.2)), len(trace_lines(faint, 0.9))) == (0, 1)
+    (plain,), (bold,) = trace_lines(faint), trace_lines(faint, 0.9)
+    assert plain.support_px == 0
+    assert bold.support_px > 40
 
 
 def test_thinning_by_blocks_leaves_no_seam():
@@ -79,7 +80,7 @@ def test_a_polygon_has_the_area_of_its_pixels():
     assert [polygon.area for polygon in outlines(mask, 1)] == [1000]
 
 
-def test_a_crack_keeps_its_id_and_dates_its_parts_as_it_grows_and_joins():
+def test_a_crack_keeps_its_oldest_id_and_dates_its_parts_as_it_grows_and_joins():
     whole, tracks = crack((0, 0), 0, 300, 1).points, Tracks()
     tracks.add([new_track(whole[:100], PHOTO, 1), new_track(whole[220:], PHOTO, 1)], REACH, 0)
     tracks.add([new_track(whole[:150][::-1] + 0.3, PHOTO, 1)], REACH, 1)
@@ -88,7 +89,7 @@ def test_a_crack_keeps_its_id_and_dates_its_parts_as_it_grows_and_joins():
     track = track[np.argsort(track["xy"][:, 0])]
     assert polyline.length(tracks.lines[0]["xy"]) == pytest.approx(299, rel=0.01)
     assert (track["crack"][[50, 120, -20]].tolist(), track["born"][[50, 120, 180, -20]].tolist()) == (
-        [1, 1, 2],
+        [1, 1, 1],
         [0, 1, 2, 0],
     )
 

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scenes import SCALE, SIZE_PX, crack, shoot
 
 import cracktrace
-from cracktrace.measure.calibration import Calibration, Samples, calibrate, read_crack_scale
+from cracktrace.measure.calibration import Calibration, calibrate, read_crack_scale
+from cracktrace.measure.samples import Samples
 from cracktrace.measure.width import widths_along
 from cracktrace.photo.sampling import to_grey
 from cracktrace.rectify.mapping import by_scale
@@ -64,14 +65,14 @@ def test_the_stated_interval_holds_the_truth_about_95_times_in_100():
     for seed, width_mm in enumerate(np.geomspace(0.07, 0.9, 14)):
         true = crack((15, 60), 10, 200, width_mm, seed)
         found = widths_along(to_grey(shoot([true], seed=seed)), MAPPING.to_photo(true.points), 40)
-        widths, doubts = Calibration().widths(Samples(found.width_px, found.noise_px, np.full(200, SCALE)))
+        widths, doubts = Calibration().widths(Samples.of_darkness(found.width_px, found.noise_px, np.full(200, SCALE)))
         held.append(np.abs(widths - width_mm) <= doubts)
     assert 0.9 <= np.mean(held) <= 0.995
 
 
 def test_calibration_recovers_a_camera_and_judges_itself_on_left_out_widths():
     known = np.array([0.1, 0.15, 0.2, 0.3, 0.5, 0.8, 1.2])
-    samples = Samples(0.55 * known / SCALE, np.full(7, 0.02), np.full(7, SCALE))
+    samples = Samples.of_darkness(0.55 * known / SCALE, np.full(7, 0.02), np.full(7, SCALE))
     calibration, left_out = calibrate(samples, known, "readings")
     assert calibration.widths(samples)[0] == pytest.approx(known, rel=0.02)
     wrong = known * [1, 1, 1, 2, 1, 1, 1]

@@ -16,14 +16,27 @@ from cracktrace import polyline
 from cracktrace.notes import Note
 
 KINDS = ("flexural", "shear", "boundary")
-DAMAGE_KINDS = ("spall", "delamination")
+DAMAGE_KINDS = ("spall", "delamination", "exposed_bar")
 DIRECTIONS = ("initial", "positive", "negative")
 KATAKANA = "アイウエオカキクケコサシスセソタチツテトナニヌネノハヒフヘホマミムメモヤユヨラリルレロワヲン"
 
 
+# Why a width is unknown.
+UNDER_INK, TOO_FINE, HIDDEN, UNSUPPORTED, DRAWN = "under ink", "too fine", "hidden", "unsupported", "drawn"
+UNDER_A_SPALL = "it lies under a spall"
+TEXT = "U11"  # the dtype of words along a line; the empty word stands for none
+ALONG_A_RUN = (
+    "points", "widths", "uncertainties", "slips", "slip_uncertainties", "upper_bounds", "width_from", "why_unknown",
+)  # fmt: skip
+
+
+def _none() -> np.ndarray:
+    return np.empty(0)
+
+
 @dataclass(eq=False)
 class Run:
-    """A stretch of one crack that has one kind and appeared in one step."""
+    """A stretch of one crack that has one kind and appeared in one step. Its arrays have a value for each vertex."""
 
     points: np.ndarray
     widths: np.ndarray  # 0 where the crack has shut
@@ -35,6 +48,20 @@ class Run:
     direction: str | None = None
     first_step: int | None = None  # counted from 0
     corrected: bool = False
+    slips: np.ndarray = field(default_factory=_none)  # positive where the far side has moved to the right
+    slip_uncertainties: np.ndarray = field(default_factory=_none)
+    upper_bounds: np.ndarray = field(default_factory=_none)  # what an unknown width is known to be under
+    width_from: np.ndarray = field(default_factory=_none)  # "darkness", "motion", "both" or "hand"
+    why_unknown: np.ndarray = field(default_factory=_none)
+
+    def __post_init__(self) -> None:
+        for name in ("slips", "slip_uncertainties", "upper_bounds"):
+            if not len(getattr(self, name)):
+                setattr(self, name, np.full(len(self.points), np.nan))
+        if not len(self.width_from):
+            self.width_from = np.where(np.isfinite(self.widths), "darkness", "").astype(TEXT)
+        if not len(self.why_unknown):
+            self.why_unknown = np.full(len(self.points), "", TEXT)
 
     @property
     def length(self) -> float:
@@ -45,8 +72,7 @@ class Run:
         return float(np.nanmax(self.widths)) if np.isfinite(self.widths).any() else None
 
     def part(self, start: int, stop: int) -> "Run":
-        cut = slice(start, stop)
-        return replace(self, points=self.points[cut], widths=self.widths[cut], uncertainties=self.uncertainties[cut])
+        return replace(self, **{name: getattr(self, name)[start:stop] for name in ALONG_A_RUN})
 
     def pieces(self, labels: np.ndarray) -> list[tuple[int, "Run"]]:
         """Cut where the vertices' labels change, losing no length. Each piece comes with its first vertex's index."""
@@ -60,7 +86,7 @@ class Run:
 
 @dataclass(eq=False)
 class Damage:
-    """A spalled or delaminated area."""
+    """A spalled or delaminated area, or an exposed bar. A spall includes the bars inside it."""
 
     polygon: Polygon
     kind: str = "spall"
@@ -70,6 +96,16 @@ class Damage:
     @property
     def area(self) -> float:
         return float(self.polygon.area)
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """A line or an area that was found and is not on the map."""
+
+    shape: shapely.Geometry
+    verdict: str
+    reason: str
+    confidence: float  # in the verdict
 
 
 @dataclass(frozen=True)
@@ -141,6 +177,7 @@ class CrackMap:
     unseen: list[Polygon] = field(default_factory=list)  # parts of the outline that were ignored or not photographed
     warnings: list[Note] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=dict)  # how it was made: views, settings, model, calibration
+    left_out: list[LeftOut] = field(default_factory=list)
 
     @property
     def length(self) -> float:
@@ -174,12 +211,32 @@ def polygons_of(geometry: shapely.Geometry, smallest: float = 0.0) -> list[Polyg
 def merged(damage: list[Damage]) -> list[Damage]:
     """Overlapping areas of one kind become one, and what has fallen off is no longer delaminated."""
     result, fallen = [], shapely.Polygon()
-    for kind in ("spall", "delamination"):
+    for kind in DAMAGE_KINDS:
         areas = [area for area in damage if area.kind == kind]
-        whole = shapely.union_all([area.polygon for area in areas]) - fallen if areas else fallen
+        whole = shapely.union_all([shapely.Polygon(), *(area.polygon for area in areas)])
+        whole = whole - fallen if kind == "delamination" else whole
         tree = shapely.STRtree([area.polygon for area in areas])
-        for part in polygons_of(whole) if areas else []:
+        for part in polygons_of(whole):
             own = [areas[index] for index in tree.query(part, "intersects")] or areas
             result.append(Damage(part, kind, max(a.confidence for a in own), any(a.corrected for a in own)))
-        fallen = whole
+        fallen = whole if kind == "spall" else fallen
     return result
+
+
+def spalled(damage: list[Damage]) -> shapely.Geometry:
+    """Return all that has fallen off."""
+    return shapely.union_all([shapely.Polygon(), *(area.polygon for area in damage if area.kind == "spall")])
+
+
+def with_spalls_on_top(crack_map: CrackMap) -> CrackMap:
+    """Return the map with the cracks under its spalls moved to `left_out`."""
+    if (fallen := spalled(crack_map.damage)).is_empty:
+        return crack_map
+    shapely.prepare(fallen)
+    shown, hidden = list[Run](), list[Run]()
+    for run in crack_map.runs:
+        under = shapely.contains_xy(fallen, *run.points.T)
+        shown += run.keeping(~under) if under.any() else [run]
+        hidden += run.keeping(under)
+    gone = [LeftOut(shapely.LineString(run.points), "crack", UNDER_A_SPALL, run.confidence) for run in hidden]
+    return replace(crack_map, runs=shown, left_out=crack_map.left_out + gone)

@@ -23,9 +23,13 @@ TEXTS = {
         "The photo is too coarse or noisy to show cracks under about {narrowest} mm.",
         "解像度またはノイズのため、約 {narrowest} mm 未満のひび割れは写りません。",
     ),
+    "coarse_but_moved": (
+        "By darkness alone, the photo shows no crack under about {narrowest} mm. Finer ones rest on motion.",
+        "暗さだけでは約 {narrowest} mm 未満のひび割れは写りません。より細いものは変位から求めています。",
+    ),
     "loose_fit": (
         "The grid fits only to {error} mm. Check the picture of the fit and the cell sizes.",
-        "グリッドの適合誤差が {error} mm あります。適合図とマス寸法を確認してください。",
+        "グリッドの残差が {error} mm あります。適合図とマス寸法を確認してください。",
     ),
     "partial": (
         "The photos show only {share}% of the face. Nothing is known of the rest.",
@@ -38,8 +42,61 @@ TEXTS = {
         "信頼区間に含まれません。クラックスケールの読みと照合してください。",
     ),
     "no_initial": (
-        "There is no photo from before loading, so marks on the surface could not be told from new cracks.",
-        "載荷前の写真がないため、表面の模様と新しいひび割れを区別できません。",
+        "There is no photo from before loading, so marks on the surface could not be told from new cracks, and "
+        "widths come from darkness alone.",
+        "載荷前の写真がないため、表面の模様と新しいひび割れを区別できず、幅は暗さのみから求めています。",
+    ),
+    "no_texture": (
+        "In {count} of {total} steps, the surface's texture does not match the photo before loading. Their widths "
+        "come from darkness alone, and they have no slip.",
+        "{total} ステップ中 {count} ステップで、表面の模様が載荷前の写真と対応しません。これらの幅は暗さのみから求め、"
+        "ずれは不明です。",
+    ),
+    "no_parting": (
+        "Clear cracks show, but nowhere have their sides parted since the photo before loading. Motion was not used. "
+        "Check that photo, and whether the cracks were there already.",
+        "明瞭なひび割れが写っていますが、載荷前の写真からの開きがどこにも認められないため、変位は使用していません。"
+        "載荷前の写真と、ひび割れが以前からあったかを確認してください。",
+    ),
+    "measures_disagree": (
+        "Darkness and motion disagree beyond their intervals along {share}% of the cracks that have both.",
+        "暗さと変位の両方で計測したひび割れの {share}% で、両者が信頼区間を超えて食い違っています。",
+    ),
+    "readings_disagree": (
+        "{count} of {total} hand readings differ from the photos' widths by more than the intervals. "
+        "Check their units and places.",
+        "目視計測値 {total} 件中 {count} 件が画像計測幅の信頼区間外です。単位と位置を確認してください。",
+    ),
+    "camera_moved": (
+        "In some steps the camera has moved, by an amount that the surroundings do not show. Gauges and the parts of "
+        "the drift are unknown there; widths and slips are not affected.",
+        "一部のステップでカメラが動いており、その量を周囲から求められません。そのステップの変位計と変形成分は不明です。"
+        "幅とずれには影響しません。",
+    ),
+    "columns_unused": (
+        "In {file}, these columns were passed over: {columns}.",
+        "{file} の次の列は使用していません: {columns}。",
+    ),
+    "rows_blank": (
+        "In {file}, these rows have no width and were passed over: {rows}.",
+        "{file} の次の行は幅が空欄のため使用していません: {rows}。",
+    ),
+    "set_aside": (
+        "The folder held the results of another job, {title}. They are now in {folder}, with their corrections.",
+        "このフォルダーには別の解析（{title}）の結果がありました。修正とともに {folder} へ移しました。",
+    ),
+    "file_kept": (
+        "{name} was not written by cracktrace, and is kept as {now}.",
+        "{name} は cracktrace が作成したファイルではないため、{now} として残しました。",
+    ),
+    "clicks_stale": (
+        "The crossings that were clicked in {photo} are not those of the project's grid, and were not used. "
+        "Click them again in review.",
+        "{photo} でクリックした交点が現在のグリッドと対応しないため使用していません。確認画面で指定し直してください。",
+    ),
+    "few_crossings": (
+        "Only {found} of the {expected} grid crossings in view were found, so the cells rest mostly on the hint.",
+        "写っているグリッド交点 {expected} 点のうち {found} 点しか検出できず、マスの位置は主に指定点によります。",
     ),
     "readings_unused": (
         "{count} hand readings have no measured crack near them and were not used.",

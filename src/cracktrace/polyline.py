@@ -6,17 +6,17 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 
 def stations(points: np.ndarray) -> np.ndarray:
     """Distance along the line to each vertex."""
-    return np.r_[0.0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
+    return np.concatenate([[0.0], np.cumsum(np.hypot(*(points[1:] - points[:-1]).T))])
 
 
 def length(points: np.ndarray) -> float:
-    return float(np.hypot(*np.diff(points, axis=0).T).sum())
+    return float(np.hypot(*(points[1:] - points[:-1]).T).sum())
 
 
 def shares(points: np.ndarray) -> np.ndarray:
     """The length that each vertex stands for: half of the segment on either side."""
     halves = np.hypot(*np.diff(points, axis=0).T) / 2
-    return np.r_[halves, 0.0] + np.r_[0.0, halves]
+    return np.concatenate([halves, [0.0]]) + np.concatenate([[0.0], halves])
 
 
 def points_at(points: np.ndarray, distances: np.ndarray) -> np.ndarray:
@@ -37,7 +37,12 @@ def resample(points: np.ndarray, spacing: float) -> np.ndarray:
 def smooth(points: np.ndarray, sigma: float) -> np.ndarray:
     """Gaussian smoothing over `sigma` vertices. The ends stay put, so the line does not shrink from them."""
     reach = int(4 * sigma + 1)
-    padded = np.pad(points.astype(float), ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
+    if len(points) > reach:  # the same as below, and several times quicker
+        padded = np.concatenate(
+            [2.0 * points[0] - points[reach:0:-1], points, 2.0 * points[-1] - points[-2 : -reach - 2 : -1]]
+        )
+    else:
+        padded = np.pad(points.astype(float), ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
     return gaussian_filter1d(padded, sigma, axis=0)[reach:-reach]
 
 
@@ -57,7 +62,8 @@ def spans(mask: np.ndarray) -> list[tuple[int, int]]:
     >>> spans(np.array([True, True, False, True]))
     [(0, 2), (3, 4)]
     """
-    edges = np.flatnonzero(np.diff(np.r_[False, mask, False])).tolist()
+    padded = np.concatenate([[False], mask, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1]).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 

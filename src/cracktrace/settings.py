@@ -44,8 +44,10 @@ class Settings(Strict):
     sensitivity: Annotated[float, Field(ge=0, le=1)] = 0.5
     model: Path | None = None
     trace_pens: bool = True
+    cracks_marked: bool = False
     pens: Pens = Pens()
     pen_offset_mm: Positive = 6.0
+    motion: bool = True
     shear_from_deg: Annotated[float, Field(gt=0, lt=90)] = 30.0
     angle_gauge_mm: Positive = 50.0
     width_gauge_mm: Positive = 20.0

@@ -28,7 +28,7 @@ def damage_class(width_mm: float, uncertainty_mm: float = 0.0, limits_mm: Sequen
 
 @dataclass(frozen=True)
 class Quantity:
-    item: str  # "crack", "spall" or "delamination"
+    item: str  # "crack", or a kind of damaged area
     band: str
     repair: str
     amount: float
@@ -54,5 +54,8 @@ def repair_quantities(crack_map: CrackMap, settings: Settings) -> list[Quantity]
     ]
     for kind in DAMAGE_KINDS:
         area = sum(area.area for area in crack_map.damage if area.kind == kind)
-        quantities.append(Quantity(kind, "", "patch", area / 1e6, "m²", settings.spall_price_per_m2))
+        if kind != "exposed_bar":
+            quantities.append(Quantity(kind, "", "patch", area / 1e6, "m²", settings.spall_price_per_m2))
+        elif area:  # it lies inside a spall, which has the price
+            quantities.append(Quantity(kind, "", "rust-proof", area / 1e6, "m²", None))
     return quantities

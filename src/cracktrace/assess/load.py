@@ -126,7 +126,9 @@ def locate_steps(steps: list[Step], drift: np.ndarray, load_kn: np.ndarray) -> l
     target = steps[0] if steps else Step(0, "0", 0, 0, "initial", None)
     following = dict(pairwise([*turns, len(drift) - 1]))
     for step in steps:
-        target = step if step.drift_rad or step.phase != "unloaded" else target  # unloaded at 0: from the peak before
+        # An unloaded step comes from the peak before it, unless it names a peak of the record that has no photo.
+        own_peak = step.drift_rad and abs(step.drift_rad) >= 0.9 * abs(target.drift_rad)
+        target = step if step.phase != "unloaded" or own_peak else target
         peaks = [turn for turn in turns if abs(drift[turn] - target.drift_rad) <= 0.1 * abs(target.drift_rad)]
         cycle = max(target.cycle, 1)
         place = 0 if step.phase == "initial" else peaks[cycle - 1] if cycle <= len(peaks) else None

@@ -1,9 +1,9 @@
 """Cracking strength. Units are N and mm; compression is positive."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cracktrace.settings import Positive, Strict
 
@@ -23,8 +23,14 @@ def cracking_shear_stress(
     return math.sqrt(max(tensile + stress_1_mpa, 0) * max(tensile + stress_2_mpa, 0))
 
 
+class BarRow(Strict):
+    depth_mm: Positive  # from the edge that positive loading compresses
+    area_mm2: Positive
+    steel_mpa: Positive | None = None
+
+
 class Strength(Strict):
-    """A member's data for its cracking loads. The section is a rectangle unless its modulus and area are given."""
+    """A member's data for its cracking loads and strengths. Without a modulus and area it is a rectangle."""
 
     concrete_mpa: Positive
     width_mm: Positive
@@ -36,6 +42,37 @@ class Strength(Strict):
     section_modulus_mm3: Positive | None = None
     shear_area_mm2: Positive | None = None
     shear_shape_factor: Annotated[float, Field(ge=1)] = 1.5  # the largest shear stress over the mean
+    member: Literal["wall", "beam"] = "wall"  # which shear formula holds
+    double_curvature: bool = False
+    concrete_modulus_mpa: Positive | None = None
+    steel_mpa: Positive | None = None  # these stresses are at yield
+    tension_area_mm2: Positive | None = None
+    other_tension_area_mm2: Positive | None = None  # the bars that negative loading, or the other end, pulls
+    effective_depth_mm: Positive | None = None
+    bars: tuple[BarRow, ...] = ()
+    web_ratio: Annotated[float, Field(ge=0, lt=0.1)] | None = None  # a fraction, not a percentage
+    web_steel_mpa: Positive | None = None
+    dowel_area_mm2: Positive | None = None
+    dowel_steel_mpa: Positive | None = None
+
+    @model_validator(mode="after")
+    def _bars_lie_inside(self) -> Self:
+        if max([self.effective_depth_mm or 0, *(row.depth_mm for row in self.bars)]) >= self.depth_mm:
+            raise ValueError("the bars must lie within depth_mm")
+        return self
+
+    @property
+    def area_mm2(self) -> float:
+        return self.shear_area_mm2 or self.width_mm * self.depth_mm
+
+    @property
+    def axial_n(self) -> float:
+        return self.axial_stress_mpa * self.area_mm2
+
+    @property
+    def length_mm(self) -> float:
+        """The clear length, over which the drift is taken."""
+        return self.shear_span_mm * (2 if self.double_curvature else 1)
 
     def flexural_load_kn(self) -> float:
         modulus = self.section_modulus_mm3 or self.width_mm * self.depth_mm**2 / 6
@@ -43,4 +80,4 @@ class Strength(Strict):
 
     def diagonal_load_kn(self) -> float:
         stress = cracking_shear_stress(self.concrete_mpa, self.axial_stress_mpa, self.lateral_stress_mpa, self.material)
-        return stress * (self.shear_area_mm2 or self.width_mm * self.depth_mm) / self.shear_shape_factor / 1000
+        return stress * self.area_mm2 / self.shear_shape_factor / 1000

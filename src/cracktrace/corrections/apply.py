@@ -3,34 +3,45 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
 
 from cracktrace import polyline
+from cracktrace.assemble.maps import rule_of
+from cracktrace.assemble.sources import SourcePhoto, Window, best_view, read_view, views_of
 from cracktrace.corrections.setup import made_on
 from cracktrace.corrections.store import SET_UPS, Edit
-from cracktrace.crackmap import KINDS, CrackMap, Damage, Run, merged, polygons_of
-from cracktrace.measure.calibration import Calibration, Samples
+from cracktrace.crackmap import KINDS, CrackMap, Damage, Run, merged, polygons_of, spalled, with_spalls_on_top
+from cracktrace.examine.compare import PATTERNED_PX
+from cracktrace.examine.records import Obstructions, PlacedPhoto, per_mm
+from cracktrace.examine.ruler import Ruler
+from cracktrace.measure.calibration import Calibration
+from cracktrace.measure.combine import combined
 from cracktrace.measure.kind import classify
 from cracktrace.measure.layout import Layout
+from cracktrace.measure.samples import Samples
 from cracktrace.photo.sampling import to_grey
 from cracktrace.settings import Settings
 from cracktrace.trace.tracks import Neighbours
-from cracktrace.view.assemble import rule_of
-from cracktrace.view.findings import Site, per_mm
-from cracktrace.view.ruler import Ruler
-from cracktrace.view.stored import View, Window, best_view, read_view, views_of
 
 READING_UNCERTAINTY_MM = 0.025
-Measure = Callable[[Path, Window | None, Site, float, np.ndarray], Samples | None]
+Measure = Callable[[Path, Window | None, PlacedPhoto, Obstructions, float, np.ndarray], Samples | None]
 
 
-def measure_drawn(photo: Path, window: Window | None, site: Site, gauge_mm: float, line: np.ndarray) -> Samples:
-    return Ruler(to_grey(read_view(photo, window)), site, gauge_mm).samples(line, known=True)
+def measure_drawn(
+    photo: Path,
+    window: Window | None,
+    placed: PlacedPhoto,
+    obstructions: Obstructions,
+    gauge_mm: float,
+    line: np.ndarray,
+) -> Samples:
+    return Ruler(to_grey(read_view(photo, window)), placed, gauge_mm, obstructions).samples(line)
 
 
-def _placed_lines(edit: Edit, view: View | None) -> list[np.ndarray]:
+def _placed_lines(edit: Edit, view: SourcePhoto | None) -> list[np.ndarray]:
     """An edit follows its photo's pixels, in case the photo has been rectified anew."""
     if view is None or view.record["photo_id"] != edit.photo_id or not edit.lines_px:
         return [np.array(line) for line in edit.lines]
@@ -75,25 +86,70 @@ class _Editor:
         distance, index, vertex = min(found, default=(np.inf, 0, 0))
         return (self.map.runs[index], vertex) if distance <= reach else None
 
-    def _drawn(self, line: np.ndarray, crack: int, step: int | None, direction: str | None) -> list[Run]:
-        view = best_view([view for view in self.views if view.narrowest is not None], line)
-        samples = view and self.measure(
-            view.photo, view.window, view.site(self.map), self.settings.width_gauge_mm, line
+    def _measured(self, line: np.ndarray, step: int | None) -> dict[str, Any]:
+        """Return a run's values along a line that appeared in `step`."""
+        view, samples = best_view([view for view in self.views if view.narrowest is not None], line), None
+        if view:
+            placed, obstructions = view.placed(self.map), view.obstructions(self.map)
+            samples = self.measure(view.photo, view.window, placed, obstructions, self.settings.width_gauge_mm, line)
+        if samples and view and view.narrowest and view.narrowest > PATTERNED_PX * view.pixel:
+            samples = samples.without_darkness_under(view.narrowest / view.pixel)
+        was_open = bool(self.map.step and step is not None and step < self.map.step.index)
+        return combined(
+            samples or Samples.unknown(len(line)), Calibration(**self.map.record["calibration"]), self.mm, was_open
         )
-        widths = Calibration(**self.map.record["calibration"]).widths(samples or Samples.unknown(len(line)))
+
+    def _uncover(self, fallen: shapely.Geometry) -> None:
+        """Measure the cracks that a spall which has now gone had hidden."""
+        freed, runs = (fallen - spalled(self.map.damage)).buffer(self.reach), []
+        for run in self.map.runs:
+            blank = shapely.intersects_xy(freed, *run.points.T) & np.isnan(run.widths) & (run.source != "pen")
+            if blank.any():
+                found = self._measured(run.points, run.first_step)
+                run = replace(run, **{key: np.where(blank, new, getattr(run, key)) for key, new in found.items()})
+            runs.append(run)
+        self.map.runs = runs
+
+    def _drawn(self, line: np.ndarray, crack: int, step: int | None, direction: str | None) -> list[Run]:
         kinds = classify(line, Layout.from_json(self.map.record["layout"]), rule_of(self.settings, self.map.units))
-        whole = Run(line, *widths, crack, "", 1.0, "review", direction, step, corrected=True)
+        known: dict[str, Any] = {"source": "review", "direction": direction, "first_step": step, "corrected": True}
+        whole = Run(line, crack=crack, kind="", **known, **self._measured(line, step))
         return [replace(piece, kind=KINDS[kinds[start]]) for start, piece in whole.pieces(kinds)]
 
+    def _is_on_ink(self, line: np.ndarray) -> bool:
+        strokes = [
+            (stroke, view.pixel * span) for view in self.views for stroke, span in view.obstructions(self.map).strokes
+        ]
+        ink = Neighbours([polyline.resample(stroke, self.reach / 4) for stroke, _ in strokes])
+        return bool(strokes) and bool(
+            (ink.along(line, float(np.median([span for _, span in strokes]))) >= 0).mean() > 0.5
+        )
+
     def _add(self, line: np.ndarray, crack: int, step: int | None, direction: str | None) -> None:
-        """It takes the place of what was found along it, and with that its date and direction."""
-        pen_reach = max(self.reach, self.settings.pen_offset_mm * self.mm)
-        along = {run: self._beside([line], run, pen_reach if run.source == "pen" else None) for run in self.map.runs}
+        """It takes the place of what was found along it, and with that its date and direction.
+
+        A line on a pen's ink stands for the crack beside it, so there what was found is kept, and only added to.
+        """
+        pen_reach, on_ink = max(self.reach, self.settings.pen_offset_mm * self.mm), self._is_on_ink(line)
+        along = {
+            run: self._beside([line], run, pen_reach if on_ink or run.source == "pen" else None)
+            for run in self.map.runs
+        }
         replaced = max(along, key=lambda run: int(along[run].sum()), default=None)
         if replaced and along[replaced].any():
-            step, direction = replaced.first_step, replaced.direction
-        self._remove(along.__getitem__)
-        self.map.runs = self.map.runs + self._drawn(line, crack, step, direction)
+            step, direction, crack = replaced.first_step, replaced.direction, replaced.crack if on_ink else crack
+        if not on_ink:
+            self._remove(along.__getitem__)
+            self.map.runs = self.map.runs + self._drawn(line, crack, step, direction)
+            return
+        known = [run.points for run, near in along.items() if near.any()]
+        covered = polyline.close_gaps(
+            Neighbours(known).along(line, pen_reach) >= 0, polyline.stations(line), 4 * pen_reach
+        )
+        rest = [line[start:stop] for start, stop in polyline.spans(~covered)]
+        self.map.runs = [replace(run, corrected=True) if near.any() else run for run, near in along.items()]
+        for part in (part for part in rest if polyline.length(part) > pen_reach):
+            self.map.runs = self.map.runs + self._drawn(part, crack, step, direction)
 
     def _reclass(self, lines: list[np.ndarray], kind: str) -> None:
         runs = []
@@ -168,17 +224,20 @@ class _Editor:
                     run,
                     widths=np.where(near, width, run.widths),
                     uncertainties=np.where(near, READING_UNCERTAINTY_MM, run.uncertainties),
+                    width_from=np.where(near, "hand", run.width_from),
+                    upper_bounds=np.where(near, np.nan, run.upper_bounds),
+                    why_unknown=np.where(near, "", run.why_unknown),
                 )
-                runs += [
-                    replace(piece, corrected=run.corrected or bool(near[start])) for start, piece in read.pieces(near)
-                ]
+                # Neighbouring pieces share a vertex, so every piece that has one of the reading's is corrected.
+                for _, piece in read.pieces(near | np.r_[near[1:], False]):
+                    runs.append(replace(piece, corrected=run.corrected or bool((piece.width_from == "hand").any())))
             else:
                 runs.append(run)
         self.map.runs = runs
 
     def apply(self, edit: Edit, lines: list[np.ndarray], step: int | None, direction: str | None) -> bool:
         """Returns whether it changed anything."""
-        before = (*self.map.runs, *self.map.damage, *self.map.unseen)
+        before, fallen = (*self.map.runs, *self.map.damage, *self.map.unseen), spalled(self.map.damage)
         later = 0 if step is None or self.map.step is None else self.map.step.index - step
         if (later < 0 and edit.action in ("add", "draw_area")) or (later and edit.action == "reading"):
             return False
@@ -215,11 +274,10 @@ class _Editor:
                     self._cut_areas(region, as_reviewed)
                 drawn = [Damage(part, str(edit.kind), 1.0, True) for part in polygons_of(shapely.Polygon(lines[0]))]
                 self.map.damage = merged(self.map.damage + drawn)
-                if edit.kind == "spall":
-                    fallen = shapely.union_all([area.polygon for area in drawn])
-                    self._remove(lambda run: shapely.contains_xy(fallen, *run.points.T))
             case "reading":
                 self._reading(lines[0][0], edit.value or 0.0)
+        if edit.action in ("delete_area", "draw_area") and not fallen.is_empty:
+            self._uncover(fallen)
         x, y = np.vstack(lines).mean(axis=0).round(1).tolist()
         applied = before != (*self.map.runs, *self.map.damage, *self.map.unseen)
         entry = {"id": edit.id, "action": edit.action, "x": x, "y": y, "kind": edit.kind, "value": edit.value}
@@ -229,15 +287,15 @@ class _Editor:
 
 def apply_corrections(
     maps: Sequence[CrackMap], edits: Sequence[Edit], results: Path, measure: Measure, only: str | None = None
-) -> tuple[list[CrackMap], int]:
-    """The corrected maps, or `only` one of them, and how many edits changed nothing."""
+) -> tuple[list[CrackMap], list[Edit]]:
+    """Return the corrected maps, or `only` one of them, and the edits that changed nothing."""
     edits = [edit for edit in edits if edit.action not in SET_UPS]
     wanted = [crack_map for crack_map in maps if only in (None, crack_map.name)]
     if not edits:
-        return wanted, 0
+        return list(map(with_spalls_on_top, wanted)), []
     highest = max((run.crack for crack_map in maps for run in crack_map.runs), default=0)
     editors = [_Editor(crack_map, measure, max(1000, 10 ** len(str(highest)))) for crack_map in wanted]
-    views, unused = [(crack_map, view) for crack_map in maps for view in views_of(crack_map)], 0
+    views, unused = [(crack_map, view) for crack_map in maps for view in views_of(crack_map)], []
     for edit in edits:
         index = made_on(edit, results, [(view.photo, view.record["photo_id"]) for _, view in views])
         home, view = (
@@ -245,10 +303,12 @@ def apply_corrections(
             if index is not None
             else (next((m for m in maps if m.name == edit.map and "survey" in m.record), None), None)
         )
-        lines, face = _placed_lines(edit, view), home.face if home else edit.face
-        step = home.step.index if home and home.step else None if home else edit.step
-        direction = home.step.direction if home and home.step else None
-        same_face = [m.name for m in maps if m is home or (step is not None and m.step and m.face == face)]
-        applied = [editor.apply(edit, lines, step, direction) for editor in editors if editor.map.name in same_face]
-        unused += not any(applied)
-    return [editor.map for editor in editors], unused
+        if home is None:  # its photo has left the job
+            unused.append(edit)
+            continue
+        lines, step = _placed_lines(edit, view), home.step
+        same_face = [m.name for m in maps if m is home or (step and m.step and m.face == home.face)]
+        when = (step.index, step.direction) if step else (None, None)
+        applied = [editor.apply(edit, lines, *when) for editor in editors if editor.map.name in same_face]
+        unused += [] if any(applied) else [edit]
+    return [with_spalls_on_top(editor.map) for editor in editors], unused

@@ -7,15 +7,15 @@ import cv2
 import numpy as np
 import shapely
 
+from cracktrace.assemble.sources import SourcePhoto, read_view, views_of
 from cracktrace.crackmap import CrackMap
+from cracktrace.examine.pictures import draw_lines
 from cracktrace.files import write_bytes
-from cracktrace.view.ruler import draw_lines
-from cracktrace.view.stored import View, read_view, views_of
 
 THINNEST_PX = 3
 
 
-def _masks(crack_map: CrackMap, view: View) -> tuple[np.ndarray, np.ndarray]:
+def _masks(crack_map: CrackMap, view: SourcePhoto) -> tuple[np.ndarray, np.ndarray]:
     """Only what the photo shows: a crack that has shut, or is known from its pen line alone, is left out."""
     cracks, spalls = (np.zeros(view.mapping.size_px[::-1], np.uint8) for _ in range(2))
     shown = view.footprint

@@ -2,15 +2,16 @@
 
 import itertools
 
+import cv2
 import numpy as np
 from scipy.ndimage import gaussian_filter, grey_closing
 from skimage.graph import route_through_array
 
 from cracktrace import polyline
 from cracktrace.errors import InputError
+from cracktrace.examine.refine import refine
 from cracktrace.photo.sampling import enlarged, reduce_to, within
 from cracktrace.trace.snap import snap
-from cracktrace.view.lines import refine
 
 LARGEST_SEARCH_PX = 1400
 CLICK_SLACK_PX = 6
@@ -22,17 +23,31 @@ def _darkness(grey: np.ndarray) -> np.ndarray:
     return dark / (np.median(dark) + 1e-3)
 
 
+def _margin_px(clicks_px: np.ndarray) -> float:
+    return 30 + 0.35 * polyline.length(clicks_px)
+
+
+def _painted_out(grey: np.ndarray, clicks_px: np.ndarray, avoid: np.ndarray) -> np.ndarray:
+    """Return the photo with wall in place of the ink and grid lines around some clicks, blurred rims included."""
+    left, top = np.maximum(clicks_px.min(axis=0) - _margin_px(clicks_px), 0).astype(int)
+    right, bottom = (clicks_px.max(axis=0) + _margin_px(clicks_px)).astype(int)
+    grey, part = grey.copy(), np.s_[top:bottom, left:right]
+    covered = cv2.dilate(np.ascontiguousarray(avoid[part]), np.ones((3, 3)))
+    grey[part] = np.where(covered, cv2.medianBlur(np.ascontiguousarray(grey[part]), 31), grey[part])
+    return grey
+
+
 def follow_crack(grey: np.ndarray, clicks_px: np.ndarray, avoid: np.ndarray) -> np.ndarray:
-    """The darkest way through the clicks. It keeps off where `avoid` is set, such as grid lines."""
+    """Return the darkest way through the clicks. It keeps off where `avoid` is set, such as grid lines."""
     if not within(grey.shape, clicks_px).all():
         raise InputError("Click on the photo.")
-    legs = []
+    legs, grey = [], _painted_out(grey, clicks_px, avoid)
     for ends in itertools.pairwise(clicks_px):
-        margin = 30 + 0.35 * float(np.hypot(*(ends[1] - ends[0])))
+        margin = _margin_px(np.array(ends))
         left, top = np.maximum(np.min(ends, axis=0) - margin, 0).astype(int)
         right, bottom = (np.max(ends, axis=0) + margin).astype(int)
         crop, factor = reduce_to(grey[top:bottom, left:right], LARGEST_SEARCH_PX)
-        dark = np.where(avoid[top:bottom:factor, left:right:factor] > 0, 1.0, _darkness(crop))
+        dark = _darkness(crop)
         cost = 1 / (0.3 + np.minimum(dark, 6) ** 2)
         stops = []
         for end in ends:

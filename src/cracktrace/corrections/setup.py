@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cracktrace.corrections.store import SET_UPS, Edit
+from cracktrace.corrections.store import SET_UPS, Edit, crossings_at
 from cracktrace.crackmap import Grid
-from cracktrace.view.findings import Placement
+from cracktrace.examine.records import Placement
 from cracktrace.work.digest import photo_id
 
 
@@ -25,10 +25,16 @@ def clicked(edits: Iterable[Edit], results: Path, photos: Sequence[Path]) -> dic
     return {photos[index]: edit for edit in set_ups if (index := made_on(edit, results, known)) is not None}
 
 
-def placement_of(edit: Edit, grid: Grid | None) -> Placement:
+def placement_of(edit: Edit, grid: Grid | None) -> Placement | None:
+    """Return what a set-up says under today's cell sizes, or None if its crossings are not those of this grid."""
     clicks = np.array(edit.lines_px[0])
     if edit.action == "hint":
-        return Placement(grid=grid, hint=(np.array(edit.lines[0]), clicks))
+        crossings = np.array(edit.crossings or (grid and crossings_at(edit.lines[0], grid)) or [], int)
+        if not grid or not len(crossings) or (crossings > (len(grid.columns), len(grid.rows))).any():
+            return None
+        return Placement(
+            grid=grid, hint=(np.column_stack([grid.xs[crossings[:, 0]], grid.ys[crossings[:, 1]]]), clicks)
+        )
     if edit.action == "corners":
-        return Placement(corners_px=clicks, size=edit.size)
+        return Placement(corners_px=clicks, size=(float(grid.xs[-1]), float(grid.ys[-1])) if grid else edit.size)
     return Placement(scale=(edit.value or 0) / float(np.hypot(*(clicks[1] - clicks[0]))))

@@ -3,9 +3,11 @@
 import cv2
 import numpy as np
 
-STRIDE_PX = 16  # the networks' coarsest layer; inputs are padded to a multiple of it
+STRIDE_PX = 32  # the networks' coarsest layer; inputs are padded to a multiple of it
 CRACK_WINDOW_PX = 41
-SPALL_WINDOW_PX = 161
+SPALL_WINDOW_PX = 161  # for the spall network in model folders of the first release
+CLUTTER_KINDS = ("writing", "wire", "ruled")  # what the crack network names besides cracks and pen lines
+SURFACE_KINDS = ("spall", "bar", "other")  # what the surface model marks; the rest is wall
 # The offset keeps the noise of nearly black pixels from looking like contrast.
 _LOG_VALUE = np.log(np.arange(256, dtype=np.float32) + 12)
 
@@ -18,3 +20,10 @@ def contrast(rgb: np.ndarray, window_px: int) -> np.ndarray:
         mean = cv2.blur(values, (window_px, window_px), borderType=cv2.BORDER_REFLECT)
         np.subtract(cv2.LUT(values, _LOG_VALUE), cv2.LUT(mean, _LOG_VALUE), out=plane[:rows, :columns])
     return planes
+
+
+def brightness(rgb: np.ndarray) -> np.ndarray:
+    """Return the surface model's input, as (3, rows, columns) from -1 to 1, with the border repeated as padding."""
+    rows, columns = rgb.shape[:2]
+    padded = cv2.copyMakeBorder(rgb, 0, -rows % STRIDE_PX, 0, -columns % STRIDE_PX, cv2.BORDER_REPLICATE)
+    return (np.ascontiguousarray(padded.transpose(2, 0, 1), np.float32) - 127) / 128

@@ -1,58 +1,82 @@
-"""Tell which marker drew a line."""
+"""Find coloured ink, and tell which marker drew a line."""
 
 import cv2
 import numpy as np
 
-from cracktrace.photo.sampling import across, sample
+from cracktrace.detect.plane import Plane
+from cracktrace.photo.sampling import across, reduce_to, sample
 
 PenColours = dict[str, tuple[int, int, int]]  # by loading direction
-WIDEST_HUE_DEG = 40
-FAINTEST_TINT = 0.05  # the difference between the channels' absorption; a crack's is near zero
-SURE_TINT, FALSE_TINT = 0.11, 0.04
 BLACK_SPREAD = 60  # a pen colour whose channels are this close is black
+WIDEST_HUE_DEG = 55  # between a pen as set and as photographed: sky blue still is the blue pen, and green is not
+SAME_HUE_DEG = 35  # between a line and the pen as photographed
+# A tint is the difference between the channels' absorption. A crack's is near zero.
+FAINTEST_TINT, SURE_TINT = 0.035, 0.11
+FALSE_TINT = 0.1  # black ink and shadows look tinted on a tinted wall, by up to this share of their darkness
+COLOUR_SIZE_PX = 6000  # colour is looked for on the photo reduced to this; JPEG halves it anyway
+DARKEST_WALL = 50  # grey value; on a darker one, colour is noise
+PALEST_WALL = 0.6  # its weakest channel over its strongest; on a more colourful one, any shadow has a tint
+FLANKS_PX = (-14.0, -10.0, 10.0, 14.0)  # where the wall beside a line is read
 
 
-def _tint(absorbed: np.ndarray) -> np.ndarray:
-    """Absorption less its grey part. Its direction is the hue, whatever the line's width or the light."""
+def tint_of(absorbed: np.ndarray) -> np.ndarray:
+    """Return absorption less its grey part. Its direction is the hue, whatever the line's width or the light."""
     return absorbed - absorbed.mean(axis=-1, keepdims=True)
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-9)
 
 
 def black_pen(colours: PenColours) -> str | None:
     return next((name for name, colour in colours.items() if np.ptp(colour) < BLACK_SPREAD), None)
 
 
-def _hues(colours: PenColours) -> np.ndarray:
-    hues = _tint(1 - np.array(list(colours.values()), float) / 255)
-    return hues / np.maximum(np.linalg.norm(hues, axis=1, keepdims=True), 1e-9)
+def hues_of(colours: PenColours) -> dict[str, np.ndarray]:
+    """Return the unit tint of each pen that is not black."""
+    coloured = {name: colour for name, colour in colours.items() if np.ptp(colour) >= BLACK_SPREAD}
+    return {name: _unit(tint_of(1 - np.array(colour) / 255)) for name, colour in coloured.items()}
 
 
-def ink_chance(rgb: np.ndarray, colours: PenColours) -> np.ndarray:
-    """From 0 to 255: how clearly each pixel is part of a thin mark in one of the pens' hues."""
-    wall = cv2.resize(cv2.medianBlur(np.ascontiguousarray(rgb[::4, ::4]), 7), rgb.shape[1::-1])
-    passed = cv2.divide(rgb, cv2.max(wall, (50, 50, 50, 0)), scale=128)  # 128 where nothing is absorbed
-    chance = np.zeros(rgb.shape[:2], np.uint8)
-    for hue, colour in zip(_hues(colours), colours.values(), strict=True):
-        if np.ptp(colour) >= BLACK_SPREAD:
-            # Black ink and shadows look faintly tinted on a tinted wall, so a share of the darkness is taken off.
-            weights = np.r_[FALSE_TINT - hue, -3 * 128 * FALSE_TINT]
-            chance = cv2.max(chance, cv2.transform(passed, weights[None] * 2 / SURE_TINT))
-    darker = cv2.transform(passed, np.array([[-1, -1, -1, 3 * 128]]) * 2 / 3 / SURE_TINT)
-    return cv2.min(chance, darker) * (cv2.cvtColor(wall, cv2.COLOR_RGB2GRAY) > 50)
+def find_ink(rgb: np.ndarray, colours: PenColours) -> Plane:
+    """Return how clearly each pixel is part of a thin, dark mark of about one of the pens' hues."""
+    small, factor = reduce_to(rgb, COLOUR_SIZE_PX)
+    wall = cv2.medianBlur(np.ascontiguousarray(small[::4, ::4]), 7)
+    weakest, strongest = wall.min(axis=2), wall.max(axis=2)
+    lit = 255 * ((weakest > DARKEST_WALL) & (weakest > PALEST_WALL * strongest)).astype(np.uint8)
+    lit = cv2.erode(lit, np.ones((3, 3)))
+    wall = cv2.resize(cv2.max(wall, (DARKEST_WALL,) * 3 + (0,)), small.shape[1::-1])
+    passed, gain = cv2.divide(small, wall, scale=128), 2 / SURE_TINT  # 128 where nothing is absorbed
+    chance = np.zeros(small.shape[:2], np.uint8)
+    for hue in hues_of(colours).values():
+        chance = cv2.max(chance, cv2.transform(passed, gain * np.r_[FALSE_TINT / 3 - hue, -128 * FALSE_TINT][None]))
+    darker = cv2.transform(passed, np.array([[-1, -1, -1, 3 * 128]]) * gain / 3)
+    return Plane(cv2.min(cv2.min(chance, darker), cv2.resize(lit, small.shape[1::-1])), factor)
 
 
-def pen_along(rgb: np.ndarray, line_px: np.ndarray, colours: PenColours) -> np.ndarray:
-    """For each vertex, the index in `colours` of the coloured pen that drew it, or -1."""
-    values = sample(rgb, across(line_px, np.array([-14.0, -10, -1, 0, 1, 10, 14]))) + 5
-    wall = np.median(values[:, [0, 1, 5, 6]], axis=1)
-    return pen_of(1 - values[:, 2:5].mean(axis=1) / wall, colours)
+def absorbed_along(rgb: np.ndarray, line_px: np.ndarray) -> np.ndarray:
+    """Return the share of the wall's red, green and blue light that a line absorbs at each vertex."""
+    values = sample(rgb, across(line_px, np.array([*FLANKS_PX, -1, 0, 1]))) + 5
+    return 1 - values[:, len(FLANKS_PX) :].mean(axis=1) / np.median(values[:, : len(FLANKS_PX)], axis=1)
 
 
-def pen_of(absorbed: np.ndarray, colours: PenColours) -> np.ndarray:
-    """The same for shares of red, green and blue light that the ink absorbs, of shape (n, 3)."""
-    tint, inks = _tint(absorbed), np.array(list(colours.values()), float)
-    strength = np.linalg.norm(tint, axis=1)
-    likeness = np.where(
-        np.ptp(inks, axis=1) < BLACK_SPREAD, -1, tint @ _hues(colours).T / np.maximum(strength, 1e-9)[:, None]
-    )
-    coloured = (strength > FAINTEST_TINT) & (strength > 0.12 * absorbed.max(axis=1))
-    return np.where(coloured & (likeness.max(axis=1) > np.cos(np.radians(WIDEST_HUE_DEG))), likeness.argmax(axis=1), -1)
+def is_coloured(absorbed: np.ndarray) -> np.ndarray:
+    strength = np.linalg.norm(tint_of(absorbed), axis=-1)
+    return strength > np.maximum(FAINTEST_TINT, FALSE_TINT * absorbed.max(axis=-1))
+
+
+def nearest_pen(absorbed: np.ndarray, hues: dict[str, np.ndarray], within_deg: float = WIDEST_HUE_DEG) -> np.ndarray:
+    """Return for each row of absorption the name of the pen whose hue is nearest, or "" if none is near."""
+    likeness = _unit(tint_of(absorbed)) @ np.reshape([*hues.values()], (-1, 3)).T
+    nobody = np.where(is_coloured(absorbed), np.cos(np.radians(within_deg)), np.inf)
+    return np.array([*hues, ""])[np.column_stack([likeness, nobody]).argmax(axis=1)]
+
+
+def learn_hues(absorbed: np.ndarray, colours: PenColours) -> dict[str, np.ndarray]:
+    """Return each pen's hue as this photo shows it, from rows of absorption along its ink."""
+    hues = hues_of(colours)
+    names = nearest_pen(absorbed, hues)
+    return {
+        name: _unit(np.median(_unit(tint_of(absorbed[names == name])), axis=0)) if name in names else hue
+        for name, hue in hues.items()
+    }

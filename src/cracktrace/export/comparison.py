@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from cracktrace.crackmap import KINDS, CrackMap
 from cracktrace.export.plotting import new_figure, paper_style, svg_bytes
 from cracktrace.export.style import plain
-from cracktrace.export.tables import Row, heading
 from cracktrace.export.words import say
 from cracktrace.measure.summary import Vertices
+from cracktrace.tabulate.tables import Row, heading
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Crack maps as DXF: 1:1, on layers, in R2010 or in R12 for Jw_cad."""
 
 import io
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -13,7 +14,7 @@ from ezdxf.enums import TextEntityAlignment as Align
 
 from cracktrace.crackmap import CrackMap, Damage, polygons_of
 from cracktrace.export.labels import place_labels
-from cracktrace.export.style import DAMAGE_COLOUR, Pen, hatch_lines, plain, round_length, styled_runs, title_of
+from cracktrace.export.style import Pen, area_colour, hatch_lines, plain, round_length, styled_runs, title_of
 from cracktrace.export.words import say
 from cracktrace.rectify.warp import Canvas
 from cracktrace.settings import Settings, rgb_of
@@ -81,6 +82,10 @@ class _Drawing:
     def text(
         self, text: str, at: Sequence[float], attributes: dict[str, str], align: Align = Align.LEFT, size: float = 1
     ) -> None:
+        if (
+            self.old
+        ):  # its escapes have four digits, so a character beyond them becomes the printer's mark for one missing
+            text = re.sub("[\U00010000-\U0010ffff]", "〓", text)
         self.space.add_text(
             _literal(text), height=size * self.height, dxfattribs=attributes | {"style": "NOTES"}
         ).set_placement(tuple(at), align=align)
@@ -97,7 +102,7 @@ class _Drawing:
 
     def area(self, area: Damage, name: str) -> None:
         attributes, crossed = (
-            self.layer(name, BLACK if self.settings.monochrome else DAMAGE_COLOUR),
+            self.layer(name, area_colour(area.kind, self.settings)),
             area.kind == "spall",
         )
         rings = [np.array(ring.coords)[:-1] for ring in shapely.get_rings(area.polygon)]

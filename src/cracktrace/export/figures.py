@@ -7,29 +7,36 @@ from matplotlib.figure import Figure
 
 from cracktrace.assess.crack_length import Section, predict_crack_lengths
 from cracktrace.assess.load import envelope
-from cracktrace.export.derived import first_appearances, step_places
 from cracktrace.export.histories import cell_figure, sheet_figure, totals_figure, width_figure
+from cracktrace.export.motion_figures import drift_figure, gauge_figure, slip_figure
 from cracktrace.export.plotting import new_figure, paper_style, svg_bytes
-from cracktrace.export.study import Study
 from cracktrace.export.style import DAMAGE_COLOUR, KIND_COLOURS, safe_name
-from cracktrace.export.tables import Row
 from cracktrace.export.words import say
+from cracktrace.tabulate.analysis import Analysis
+from cracktrace.tabulate.derived import first_appearances, step_places
+from cracktrace.tabulate.tables import Row
 
+SKELETON_COLOUR = "#b0126e"
 FIRST_MARKERS = {"flexural": "v", "shear": "^", "boundary": "D", "spall": "X"}
 
 
-def load_figure(study: Study, drift: np.ndarray, load: np.ndarray) -> Figure:
-    lang, figure = study.settings.lang, new_figure(7.2, 4.4)
+def load_figure(analysis: Analysis, drift: np.ndarray, load: np.ndarray, predicted: Sequence[Row]) -> Figure:
+    lang, figure = analysis.settings.lang, new_figure(7.2, 4.4)
     axes = figure.subplots()
     axes.axhline(0, color="0.6", linewidth=0.6)
     axes.axvline(0, color="0.6", linewidth=0.6)
     axes.plot(100 * drift, load, color="0.65", linewidth=0.7, label=say("loops", lang))
     skeleton = np.vstack([envelope(drift, load, -1)[::-1], envelope(drift, load, 1)])
     axes.plot(100 * skeleton[:, 0], skeleton[:, 1], color="black", label=say("envelope", lang))
-    places = [at for face in study.layouts for at in step_places(study, face).values() if at is not None]
+    if predicted:  # it runs on level from its last corner
+        corners = np.array(sorted((row["drift_rad"], row["load_kN"]) for row in predicted))
+        ends = [[min(drift.min(), corners[0, 0]), corners[0, 1]], [max(drift.max(), corners[-1, 0]), corners[-1, 1]]]
+        curve = np.vstack([ends[0], corners, ends[1]])
+        axes.plot(100 * curve[:, 0], curve[:, 1], "--", color=SKELETON_COLOUR, label=say("predicted skeleton", lang))
+    places = [at for face in analysis.layouts for at in step_places(analysis, face).values() if at is not None]
     axes.plot(100 * drift[places], load[places], "o", color="black", mfc="white", label=say("photographed", lang))
-    for size, (kind, (crack_map, _)) in enumerate(first_appearances(study).items()):
-        if crack_map.step and (at := step_places(study, crack_map.face)[crack_map.step]) is not None:
+    for size, (kind, (crack_map, _)) in enumerate(first_appearances(analysis).items()):
+        if crack_map.step and (at := step_places(analysis, crack_map.face)[crack_map.step]) is not None:
             colour = KIND_COLOURS.get(kind, DAMAGE_COLOUR)
             label = say("first spall" if kind == "spall" else f"first {kind} crack", lang)
             axes.plot(
@@ -88,15 +95,23 @@ def model_figure(rows: Sequence[Row], section: Section, lang: str) -> Figure:
     return figure
 
 
-def _figures(study: Study, tables: dict[str, list[Row]]) -> Iterator[tuple[str, Figure]]:
-    settings = study.settings
-    for face, layout in study.layouts.items():
-        maps = study.of_face(face)
+def _figures(analysis: Analysis, tables: dict[str, list[Row]]) -> Iterator[tuple[str, Figure]]:
+    settings = analysis.settings
+    for face, layout in analysis.layouts.items():
+        maps = analysis.of_face(face)
         if len(maps) < 2:
             continue
-        history, totals = (
-            [row for row in tables[name] if row.get("face", "") == face] for name in ("width_history", "totals")
+        history, totals, gauges, parts = (
+            [row for row in tables.get(name, []) if row.get("face", "") == face]
+            for name in ("width_history", "totals", "gauges", "drift_parts")
         )
+        units, whole = maps[0].units, [row for row in history if row["area"] == "all"]
+        if any(f"max_slip_{units}" in row for row in whole):
+            yield safe_name("slip", face), slip_figure(whole, units, settings.lang)
+        if any(row["strain"] for row in gauges):
+            yield safe_name("gauges", face), gauge_figure(gauges, units, settings.lang)
+        if any(row.get("total_rad") for row in parts):
+            yield safe_name("drift_parts", face), drift_figure(parts, settings.lang)
         for number, area in enumerate(["all", *layout.areas, *(member.name for member in layout.members)]):
             title = " ".join(filter(None, (face, area if number else say("whole face", settings.lang))))
             yield (
@@ -107,19 +122,19 @@ def _figures(study: Study, tables: dict[str, list[Row]]) -> Iterator[tuple[str, 
             yield safe_name("cells", face), cell_figure(history, layout.grid, settings)
         yield safe_name("totals", face), totals_figure([row for row in totals if row["area"] == "all"], settings)
         yield safe_name("steps", face), sheet_figure(maps, settings)
-    if study.load:
-        yield "load", load_figure(study, *study.load)
+    if analysis.load:
+        yield "load", load_figure(analysis, *analysis.load, tables.get("skeleton", []))
     if any(row["photo_mm"] is not None for row in tables.get("readings", [])):
         yield "readings", readings_figure(tables["readings"], settings.lang)
-    if study.section and "crack_length" in tables:
-        yield "crack_length", model_figure(tables["crack_length"], study.section, settings.lang)
+    if analysis.section and "crack_length" in tables:
+        yield "crack_length", model_figure(tables["crack_length"], analysis.section, settings.lang)
 
 
-def draw_figures(study: Study, tables: dict[str, list[Row]]) -> dict[str, bytes]:
+def draw_figures(analysis: Analysis, tables: dict[str, list[Row]]) -> dict[str, bytes]:
     """SVG files by name."""
     figures: dict[str, bytes] = {}
     with paper_style():
-        for name, figure in _figures(study, tables):
+        for name, figure in _figures(analysis, tables):
             figures[f"{name}_{len(figures)}" if name.casefold() in map(str.casefold, figures) else name] = svg_bytes(
                 figure
             )

@@ -10,17 +10,22 @@ import numpy as np
 import shapely
 from shapely.geometry import mapping, shape
 
-from cracktrace.crackmap import CrackMap, Damage, Grid, Run, Step, polygons_of
+from cracktrace.crackmap import TEXT, CrackMap, Damage, Grid, Run, Step, polygons_of
 from cracktrace.errors import InputError, check_format
 from cracktrace.files import read_json, relative_to
 from cracktrace.notes import Note
 
 MAP_FORMAT = 1
+LEFT_OUT_FORMAT = 1
 _OWN_KEYS = ("format", "units", "name", "photo", "face", "step", "outline", "grid", "unseen", "warnings")
 
 
 def _numbers(values: np.ndarray) -> list[float | None]:
     return [None if value != value else value for value in values.round(4).tolist()]
+
+
+def _words(values: np.ndarray) -> list[str | None]:
+    return [word or None for word in values.tolist()]
 
 
 def _with_photos(record: dict[str, Any], change: Callable[[Any], object]) -> dict[str, Any]:
@@ -43,6 +48,11 @@ def to_geojson(crack_map: CrackMap, folder: Path) -> dict[str, Any]:
                 "length": round(run.length, 2),
                 "widths": _numbers(run.widths),
                 "uncertainties": _numbers(np.where(np.isnan(run.widths), np.nan, run.uncertainties)),
+                "slips": _numbers(run.slips),
+                "slip_uncertainties": _numbers(run.slip_uncertainties),
+                "width_from": _words(run.width_from),
+                "upper_bounds": _numbers(run.upper_bounds),
+                "why_unknown": _words(run.why_unknown),
                 "confidence": round(run.confidence, 3),
                 "source": run.source,
                 "direction": run.direction,
@@ -86,6 +96,21 @@ def geojson_bytes(crack_map: CrackMap, folder: Path) -> bytes:
     return json.dumps(to_geojson(crack_map, folder), allow_nan=False, separators=(",", ":")).encode()
 
 
+def left_out_bytes(crack_map: CrackMap) -> bytes:
+    features = [
+        {
+            "type": "Feature",
+            "geometry": mapping(shapely.transform(item.shape, lambda points: points.round(2))),
+            "properties": {"verdict": item.verdict, "reason": item.reason, "confidence": round(item.confidence, 2)},
+        }
+        for item in crack_map.left_out
+    ]
+    header = {"left_out_format": LEFT_OUT_FORMAT, "units": crack_map.units, "name": crack_map.name}
+    return json.dumps(
+        {"type": "FeatureCollection", "cracktrace": header, "features": features}, separators=(",", ":")
+    ).encode()
+
+
 def _run(feature: dict[str, Any]) -> Run:
     values = feature["properties"]
     points, widths, uncertainties = (
@@ -93,7 +118,14 @@ def _run(feature: dict[str, Any]) -> Run:
         for given in (feature["geometry"]["coordinates"], values["widths"], values["uncertainties"])
     )
     names = ("crack", "kind", "confidence", "source", "direction", "first_step", "corrected")
-    return Run(points, widths, uncertainties, **{name: values[name] for name in names})
+    # A map of the first release lacks these.
+    along: dict[str, Any] = {
+        name: np.array(values.get(name, []), float) for name in ("slips", "slip_uncertainties", "upper_bounds")
+    }
+    along |= {
+        name: np.array([word or "" for word in values.get(name, [])], TEXT) for name in ("width_from", "why_unknown")
+    }
+    return Run(points, widths, uncertainties, **{name: values[name] for name in names} | along)
 
 
 def read_map(path: str | Path) -> CrackMap:

@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from cracktrace.crackmap import DAMAGE_KINDS, KINDS, CrackMap, Grid
 from cracktrace.export.plotting import new_figure
 from cracktrace.export.style import (
+    BAR_COLOUR,
     DAMAGE_COLOUR,
     KIND_COLOURS,
     Pen,
@@ -23,10 +24,10 @@ from cracktrace.export.style import (
     step_label,
     styled_runs,
 )
-from cracktrace.export.tables import Row
 from cracktrace.export.words import say
 from cracktrace.measure.summary import band_names
 from cracktrace.settings import Settings
+from cracktrace.tabulate.tables import Row
 
 USUAL_LIMIT_MM = 2.0
 PHASE_STYLES = {"peak": ("-", "o"), "unloaded": ("--", "s")}
@@ -175,7 +176,7 @@ def totals_figure(rows: Sequence[Row], settings: Settings) -> Figure:
     )
     areas = {
         f"{kind}_{units}2": (say(kind, lang), colour)
-        for kind, colour in zip(DAMAGE_KINDS, (DAMAGE_COLOUR, "#9ccc65"), strict=True)
+        for kind, colour in zip(DAMAGE_KINDS, (DAMAGE_COLOUR, "#9ccc65", BAR_COLOUR), strict=True)
     }
     draw(panels[3], f"{say('Area', lang)} ({'m²' if metric else 'px²'})", 1e-6 if metric else 1, areas)
     for axes in panels[2:]:

@@ -5,17 +5,17 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from cracktrace.assemble.mosaic import mosaic
 from cracktrace.crackmap import CrackMap
+from cracktrace.examine.pictures import encode_jpeg
+from cracktrace.examine.records import Picture
 from cracktrace.export.dxf import map_dxf
-from cracktrace.export.geojson import geojson_bytes
-from cracktrace.export.overlay import coverage_picture, overlay
+from cracktrace.export.geojson import geojson_bytes, left_out_bytes
+from cracktrace.export.overlay import coverage_picture, overlay, strain_page
 from cracktrace.files import WORK_FOLDER
 from cracktrace.rectify.warp import Canvas
 from cracktrace.settings import Settings
 from cracktrace.survey.defects import coverage
-from cracktrace.view.findings import Picture
-from cracktrace.view.mosaic import mosaic
-from cracktrace.view.pictures import encode_jpeg
 
 OVERLAY_PX, SURVEY_OVERLAY_PX, SMALLEST_OVERLAY_PX = 1800, 3000, 700
 MOSAIC_PX = 6000
@@ -40,8 +40,10 @@ def _world_file(canvas: Canvas) -> bytes:
     return "".join(f"{value:.9g}\n" for value in (canvas.pixel, 0, 0, -canvas.pixel, x, y)).encode()
 
 
-def map_files(crack_map: CrackMap, pictures: list[Picture], settings: Settings, results: str) -> dict[str, bytes]:
-    """By their paths in the results folder."""
+def map_files(
+    crack_map: CrackMap, pictures: list[Picture], strains: list[Picture], settings: Settings, results: str
+) -> dict[str, bytes]:
+    """Return the files of a map, by their paths in the results folder."""
     name, bounds, is_survey = crack_map.name, crack_map.outline.bounds, "survey" in crack_map.record
     finest, side = min(picture.canvas.pixel for picture in pictures), max(bounds[2] - bounds[0], bounds[3] - bounds[1])
     canvas = Canvas.over(
@@ -51,9 +53,14 @@ def map_files(crack_map: CrackMap, pictures: list[Picture], settings: Settings, 
     picture = overlay(crack_map, backdrop, canvas, settings)
     files = {
         f"maps/{name}.geojson": geojson_bytes(crack_map, Path(results, "maps")),
+        f"left-out/{name}.geojson": left_out_bytes(crack_map),
         f"maps/{name}.png": _png(picture),
         thumbnail_name(name): _thumbnail(picture),
     }
+    if strains:
+        strain = mosaic(strains, canvas)
+        files[f"strain/{name}.jpg"], files[f"strain/{name}.jgw"] = encode_jpeg(strain), _world_file(canvas)
+        files[thumbnail_name(f"{name}_strain")] = _thumbnail(strain_page(crack_map, strain, canvas, settings.lang))
     underlay = None
     if (
         settings.underlay

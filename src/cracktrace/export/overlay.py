@@ -10,11 +10,13 @@ import shapely
 from PIL import Image, ImageDraw, ImageFont
 
 from cracktrace import polyline
+from cracktrace.assemble.mosaic import mask_of
 from cracktrace.crackmap import DAMAGE_KINDS, CrackMap
+from cracktrace.examine.pictures import STRAIN_RANGE, UNMATCHED_GREY, strain_colours
 from cracktrace.export.labels import place_labels
 from cracktrace.export.style import (
-    DAMAGE_COLOUR,
     Pen,
+    area_colour,
     hatch_lines,
     japanese_font,
     plain,
@@ -25,10 +27,10 @@ from cracktrace.export.style import (
 from cracktrace.export.words import say
 from cracktrace.rectify.warp import Canvas
 from cracktrace.settings import Settings, rgb_of
-from cracktrace.view.mosaic import mask_of
 
 INK, PAPER, GRID = (30, 30, 30), (255, 255, 255), (255, 214, 0)
 MOST_LABELS = 60
+STRAIN_KEYS = 5
 COVERAGE_COLOURS = ("#1a9850", "#a6d96a", "#fdae61", "#d7191c")
 
 
@@ -99,11 +101,13 @@ def overlay(crack_map: CrackMap, backdrop: np.ndarray, canvas: Canvas, settings:
     for part in crack_map.unseen:
         _draw(rgb, canvas, hatch_lines(part, size * canvas.pixel, False), (150, 150, 150), 1)
     _draw(rgb, canvas, crack_map.grid.lines() if crack_map.grid else [], GRID, 1)
-    green = "#000000" if settings.monochrome else DAMAGE_COLOUR
     for area in crack_map.damage:
-        _draw(rgb, canvas, hatch_lines(area.polygon, 0.6 * size * canvas.pixel, area.kind == "spall"), rgb_of(green), 1)
+        colour = area_colour(area.kind, settings)
         _draw(
-            rgb, canvas, [np.array(ring.coords) for ring in shapely.get_rings(area.polygon)], rgb_of(green), thickness
+            rgb, canvas, hatch_lines(area.polygon, 0.6 * size * canvas.pixel, area.kind == "spall"), rgb_of(colour), 1
+        )
+        _draw(
+            rgb, canvas, [np.array(ring.coords) for ring in shapely.get_rings(area.polygon)], rgb_of(colour), thickness
         )
     pens: set[Pen] = set()
     for pen, run in styled_runs(crack_map, settings):
@@ -121,7 +125,9 @@ def overlay(crack_map: CrackMap, backdrop: np.ndarray, canvas: Canvas, settings:
         ("dashed" if pen.dashed else "line", pen.colour, pen.label) for pen in sorted(pens, key=lambda pen: pen.order)
     ]
     keys += [
-        (kind, green, say(kind, lang)) for kind in DAMAGE_KINDS if any(area.kind == kind for area in crack_map.damage)
+        (kind, area_colour(kind, settings), say(kind, lang))
+        for kind in DAMAGE_KINDS
+        if any(area.kind == kind for area in crack_map.damage)
     ]
     keys += [("unseen", "#969696", say("not seen", lang))] if crack_map.unseen else []
     note = say("Units: px (no scale was given).", lang) if crack_map.units == "px" else ""
@@ -133,6 +139,18 @@ def overlay(crack_map: CrackMap, backdrop: np.ndarray, canvas: Canvas, settings:
             (x, y), label.text, INK, _font(round(0.95 * size)), "mm", stroke_width=max(1, size // 9), stroke_fill=PAPER
         )
     return np.asarray(page)
+
+
+def strain_page(crack_map: CrackMap, strain: np.ndarray, canvas: Canvas, lang: str) -> np.ndarray:
+    """Return a picture of the principal strain with its colour scale."""
+    colours = strain_colours(np.linspace(0, 255, STRAIN_KEYS).astype(np.uint8)[None])[0]
+    keys = [
+        ("fill", f"#{bytes(colour).hex()}", f"{100 * value:.2g}%")
+        for colour, value in zip(colours, np.geomspace(*STRAIN_RANGE, STRAIN_KEYS), strict=True)
+    ]
+    keys.append(("fill", f"#{bytes([UNMATCHED_GREY] * 3).hex()}", say("not matched", lang)))
+    title = f"{title_of(crack_map, lang)}   {say('Principal strain', lang)}"
+    return np.asarray(_framed(strain, canvas, crack_map, title, keys, _text_size(canvas)))
 
 
 def coverage_picture(

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
@@ -9,12 +10,13 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from cracktrace.export.spreadsheets import columns_of
-from cracktrace.export.study import Study
 from cracktrace.export.style import band_label, japanese_font, plain, title_of
-from cracktrace.export.tables import Row
 from cracktrace.export.words import column_heading, say
-from cracktrace.measure.summary import Vertices
+from cracktrace.measure.summary import UNSEEN_SHARE
+from cracktrace.tabulate.analysis import Analysis
+from cracktrace.tabulate.catalogue import columns_of
+from cracktrace.tabulate.headlines import Headlines, headlines
+from cracktrace.tabulate.tables import Row
 
 MOST_ROWS, MOST_CLOSE_UPS, MOST_MAPS = 200, 48, 200
 _WORD_COLUMNS = (
@@ -28,6 +30,10 @@ _WORD_COLUMNS = (
     "change",
     "rectified_by",
     "damage_class",
+    "width_from",
+    "why_unknown",
+    "mode",
+    "formula",
 )
 
 
@@ -44,6 +50,8 @@ def _cell(column: str, value: object, lang: str) -> str:
         return ""
     if column == "band_mm":
         return band_label(str(value), lang)
+    if column == "notes":
+        return " ".join(say(sentence, lang) for sentence in re.split(r"(?<=\.) ", str(value)))
     if column == "damage_class":
         value = str(value).replace(" or ", say(" or ", lang))
     return say(str(value), lang) if column in _WORD_COLUMNS or (column, value) == ("member", "all") else str(value)
@@ -65,60 +73,41 @@ def _table(rows: list[Row], lang: str, without: tuple[str, ...] = ()) -> dict[st
     }
 
 
-def _findings(study: Study, tables: dict[str, list[Row]]) -> list[tuple[str, str, str]]:
-    """The headline figures: what, how much, and a remark."""
-    lang = study.settings.lang
-    units = "mm" if any(crack_map.units == "mm" for crack_map in study.maps) else "px"
-    maps = [crack_map for crack_map in study.maps if crack_map.units == units]
-    final = list({crack_map.face: crack_map for crack_map in maps}.values()) if study.kind == "test" else maps
-    cards = []
-    widest = [(found, crack_map) for crack_map in maps if (found := Vertices.of(crack_map.runs).widest())]
-    if widest:
-        found, where = max(widest, key=lambda pair: pair[0].width)
-        remark = f"C{found.crack}, {title_of(where, lang)}" + say(" * corrected", lang) * found.corrected
-        cards.append((say("Largest width", lang), f"{found.width:.2f} ± {found.uncertainty:.2f} {units}", remark))
-    if final:
-        length, count = (
-            sum(crack_map.length for crack_map in final),
-            sum(len(crack_map.cracks()) for crack_map in final),
-        )
+def _cards(found: Headlines, lang: str) -> list[tuple[str, str, str]]:
+    """Return the headline figures: what, how much, and a remark."""
+    cards, units = [], found.units
+
+    def length(value: float) -> str:
+        return f"{value / 1000:.2f} m" if units == "mm" else f"{value:.0f} px"
+
+    unknown = say("{} of crack has no width", lang).format(length(found.unknown_length))
+    if found.widest:
+        widest, where = found.widest
+        remark = f"C{widest.crack}, {title_of(where, lang)}" + say(" * corrected", lang) * widest.corrected
+        remark += f", {say('hand reading', lang)}" * (widest.width_from == "hand")
+        cards.append((say("Largest width", lang), f"{widest.width:.2f} ± {widest.uncertainty:.2f} {units}", remark))
+    elif found.unknown_length:
+        cards.append((say("Largest width", lang), say("unknown", lang), ""))
+    if found.length is not None:
+        count, places, area = found.cracks, len(found.spall_areas), sum(found.spall_areas)
+        remark = say("{} cracks" if count != 1 else "1 crack", lang).format(count)
+        remark += f"; {unknown}" * (found.unknown_length > UNSEEN_SHARE * found.length)
+        cards.append((say("Crack length", lang), length(found.length), remark))
+        size = f"{area / 1e6:.3f} m²" if units == "mm" else f"{area:.0f} px²"
         cards.append(
-            (
-                say("Crack length", lang),
-                f"{length / 1000:.2f} m" if units == "mm" else f"{length:.0f} px",
-                say("{} cracks" if count != 1 else "1 crack", lang).format(count),
-            )
+            (say("Spalled area", lang), size, say("{} places" if places != 1 else "1 place", lang).format(places))
         )
-        spalls = [area.area for crack_map in final for area in crack_map.damage if area.kind == "spall"]
-        cards.append(
-            (
-                say("Spalled area", lang),
-                f"{sum(spalls) / 1e6:.3f} m²" if units == "mm" else f"{sum(spalls):.0f} px²",
-                say("{} places" if len(spalls) != 1 else "1 place", lang).format(len(spalls)),
-            )
-        )
-    if classes := tables.get("damage_class"):
-        worst = max(
-            (row for row in classes if row["step"] == classes[-1]["step"]), key=lambda row: row["max_width_mm"] or 0
-        )
-        cards.append(
-            (
-                say("Damage class", lang),
-                _cell("damage_class", worst["damage_class"], lang),
-                say("unloaded from {}", lang).format(worst["drift"]),
-            )
-        )
-    if loads := [row["peak_load_kN"] for row in tables.get("load_summary", []) if row["peak_load_kN"]]:
-        cards.append((say("Peak load", lang), " / ".join(f"{load:+.0f}" for load in loads) + " kN", ""))
-    priced = [row for row in tables.get("quantities", []) if row["amount"]]
-    if any(row["cost"] is not None for row in priced):
-        remark = say("some quantities have no price", lang) if any(row["cost"] is None for row in priced) else ""
-        cards.append((say("Repair cost", lang), f"{sum(row['cost'] or 0 for row in priced):,.0f}", remark))
-    if study.changes is not None:
-        counts = (sum(change.change == kind for change in study.changes) for kind in ("new", "longer", "wider"))
-        cards.append(
-            (say("Since the earlier survey", lang), say("{} new, {} longer, {} wider", lang).format(*counts), "")
-        )
+    if worst := found.worst_class:
+        remark = say("unloaded from {}", lang).format(worst["drift"])
+        cards.append((say("Damage class", lang), _cell("damage_class", worst["damage_class"], lang), remark))
+    if found.peak_loads_kn:
+        cards.append((say("Peak load", lang), " / ".join(f"{load:+.0f}" for load in found.peak_loads_kn) + " kN", ""))
+    if found.cost is not None:
+        remark = say("some quantities have no price", lang) if found.partly_priced else ""
+        cards.append((say("Repair cost", lang), f"{found.cost:,.0f}", remark))
+    if found.changes:
+        counts = say("{} new, {} longer, {} wider", lang).format(*found.changes)
+        cards.append((say("Since the earlier survey", lang), counts, ""))
     return cards
 
 
@@ -152,9 +141,12 @@ def _render(template: str, lang: str, **values: Any) -> bytes:
 
 
 def report_bytes(
-    study: Study, tables: dict[str, list[Row]], figures: dict[str, bytes], thumbnail: Callable[[str], bytes | None]
+    analysis: Analysis,
+    tables: dict[str, list[Row]],
+    figures: dict[str, bytes],
+    thumbnail: Callable[[str], bytes | None],
 ) -> bytes:
-    lang = study.settings.lang
+    lang = analysis.settings.lang
 
     def picture(name: str) -> str | None:
         return _data_uri(content, "image/jpeg") if (content := thumbnail(name)) else None
@@ -169,33 +161,34 @@ def report_bytes(
         return _table(rows, lang, without) if rows else None
 
     defects = sorted(
-        (d for found in study.defects.values() for d in found if d.close_up),
+        (d for own in analysis.defects.values() for d in own if d.close_up),
         key=lambda d: -(d.width or 1e9 * bool(d.area)),
     )
     notes = [
-        *study.notes,
+        *analysis.notes,
         *(
             note
-            for crack_map in study.maps
+            for crack_map in analysis.maps
             for note in crack_map.warnings
-            if study.kind == "survey" or note.code == "pixels"
+            if analysis.kind == "survey" or note.code == "pixels"
         ),
     ]
-    errors = [abs(row["error_mm"]) for row in tables.get("readings", []) if row["error_mm"] is not None]
+    found = headlines(analysis, tables)
     return _render(
         "report.html",
         lang,
-        study=study,
-        title=study.title,
-        findings=_findings(study, tables),
+        analysis=analysis,
+        title=analysis.title,
+        findings=_cards(found, lang),
         notes=list(dict.fromkeys(note.text(lang) for note in notes)),
         warned=sum(
             any(note.code != "pixels" for note in crack_map.warnings)
-            for crack_map in study.maps
-            if study.kind != "survey"
+            for crack_map in analysis.maps
+            if analysis.kind != "survey"
         ),
-        maps=[(title_of(crack_map, lang), picture(crack_map.name)) for crack_map in study.maps[:MOST_MAPS]],
-        coverage=[picture(f"{crack_map.name}_coverage") for crack_map in study.maps if study.kind == "survey"],
+        maps=[(title_of(crack_map, lang), picture(crack_map.name)) for crack_map in analysis.maps[:MOST_MAPS]],
+        strains=[picture(f"{crack_map.name}_strain") for crack_map in analysis.maps[:MOST_MAPS]],
+        coverage=[picture(f"{crack_map.name}_coverage") for crack_map in analysis.maps if analysis.kind == "survey"],
         close_ups=[
             (defect, _data_uri(defect.close_up.read(), "image/jpeg"))
             for defect in defects[:MOST_CLOSE_UPS]
@@ -203,8 +196,8 @@ def report_bytes(
         ],
         figures={name: _data_uri(content, "image/svg+xml") for name, content in figures.items()},
         table=table,
-        reading_error=float(np.mean(errors)) if errors else None,
-        record=study.maps[0].record if study.maps else {},
+        reading_error=found.reading_error_mm,
+        record=analysis.maps[0].record if analysis.maps else {},
     )
 
 

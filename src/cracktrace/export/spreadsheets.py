@@ -6,46 +6,12 @@ import re
 
 import xlsxwriter
 
-from cracktrace.export import derived, tables
-from cracktrace.export.study import Study
 from cracktrace.export.style import plain
-from cracktrace.export.tables import HISTORY_COLUMNS, Row
 from cracktrace.export.words import column_heading, say
+from cracktrace.tabulate.catalogue import columns_of
+from cracktrace.tabulate.tables import Row
 
-# These are written even when empty, with at least these columns.
-ALWAYS = {
-    "width_history": HISTORY_COLUMNS,
-    "cracks": ("photo", "crack", "kind"),
-    "spalls": ("photo", "spall", "kind"),
-}
-_BUILDERS = {
-    "width_history": tables.width_history,
-    "cracks": tables.cracks,
-    "spalls": tables.spalls,
-    "totals": tables.totals,
-    "quantities": tables.quantities,
-    "defects": tables.defects,
-    "coverage": tables.covered,
-    "changes": tables.changes,
-    "readings": tables.readings,
-    "load_summary": derived.load_summary,
-    "damping": derived.damping,
-    "cracking": derived.cracking,
-    "crack_length": derived.crack_length,
-    "damage_class": derived.damage_classes,
-    "corrections": tables.corrections,
-    "photos": tables.photos,
-}
 _NUMBER_OR_DRIFT = re.compile(r"[+-]?\d+(\.\d+)?(/\d+(\.\d+)?)?")
-
-
-def build_tables(study: Study) -> dict[str, list[Row]]:
-    built = {name: list(build(study)) for name, build in _BUILDERS.items()}
-    return {name: rows for name, rows in built.items() if rows or name in ALWAYS}
-
-
-def columns_of(name: str, rows: list[Row]) -> list[str]:
-    return list(dict.fromkeys(column for row in rows for column in row)) or list(ALWAYS.get(name, ()))
 
 
 def _csv_cell(value: object) -> object:

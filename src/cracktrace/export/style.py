@@ -2,6 +2,7 @@
 
 import importlib.util
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ from cracktrace.settings import Settings
 
 KIND_COLOURS = {"flexural": "#0072b2", "shear": "#d55e00", "boundary": "#9b30c8"}
 DAMAGE_COLOUR, UNKNOWN_COLOUR = "#00914b", "#6e6e6e"
+BAR_COLOUR = "#ff7f00"
 BAND_COLOURS = ("#1e88e5", "#f08c00", "#d7191c", "#8e24aa", "#5d4037")
 
 
@@ -37,8 +39,10 @@ def japanese_font() -> Path:
 
 
 def plain(text: object) -> str:
-    """Without control codes, or what cannot be encoded."""
-    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\ufffe\uffff]", " ", str(text))
+    """Return text without control codes or what cannot be encoded, and with macOS's split letters joined."""
+    return re.sub(
+        "[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\ufffe\uffff]", " ", unicodedata.normalize("NFC", str(text))
+    )
 
 
 def band_label(name: str, lang: str) -> str:
@@ -53,7 +57,7 @@ def styled_runs(crack_map: CrackMap, settings: Settings) -> list[tuple[Pen, Run]
     for run in crack_map.runs:
         if "survey" in crack_map.record and crack_map.units == "mm":
             limits, names = settings.width_bands_mm, band_names(settings.width_bands_mm)
-            bands = band_of(run.widths, limits)
+            bands = band_of(run.widths, limits, run.upper_bounds)
             for start, piece in run.pieces(bands):
                 band = int(bands[start])
                 colour = UNKNOWN_COLOUR if band > len(limits) else BAND_COLOURS[band % len(BAND_COLOURS)]
@@ -67,6 +71,10 @@ def styled_runs(crack_map: CrackMap, settings: Settings) -> list[tuple[Pen, Run]
         else:
             styled.append((Pen(KINDS.index(run.kind), "", say(run.kind, lang), KIND_COLOURS[run.kind]), run))
     return styled
+
+
+def area_colour(kind: str, settings: Settings) -> str:
+    return "#000000" if settings.monochrome else BAR_COLOUR if kind == "exposed_bar" else DAMAGE_COLOUR
 
 
 def title_of(crack_map: CrackMap, lang: str) -> str:

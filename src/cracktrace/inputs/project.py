@@ -1,5 +1,6 @@
 """Read a project file and its tables, checking everything before any long work starts."""
 
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +11,14 @@ import shapely
 
 from cracktrace.crackmap import Grid
 from cracktrace.errors import InputError, check_format
+from cracktrace.examine.records import Placement
+from cracktrace.inputs.load import read_load
 from cracktrace.inputs.schema import PROJECT_FORMAT, FaceSpec, ProjectSpec, Region, validated
-from cracktrace.inputs.steps import Reading, Stage, locate, read_load, read_readings, read_steps
+from cracktrace.inputs.steps import Reading, Stage, locate, read_readings, read_steps
 from cracktrace.inputs.tables import normal, read_text
 from cracktrace.measure.layout import Layout, Member
+from cracktrace.notes import Note
 from cracktrace.settings import Settings
-from cracktrace.view.findings import Placement
 
 
 @dataclass
@@ -35,14 +38,26 @@ class Project:
     readings: list[Reading]
     scale_photo: Path | None
     load: tuple[np.ndarray, np.ndarray] | None  # drift in rad, load in kN
+    notes: list[Note]  # on what was passed over in the tables
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Return TOML whose full-width and no-break spaces outside strings are plain ones. They cannot be seen."""
+    strings = r'"""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|' + r"'''[\s\S]*?'''|'[^'\n]*'|#.*"
+    return re.sub(f"({strings})|[\u3000\u00a0]", lambda found: found[1] or " ", text)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = _with_plain_spaces(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
     try:
-        return tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        slashes = " Write a Windows path in single quotes, or with forward slashes." if "\\" in read_text(path) else ""
-        raise InputError(f"{path}: it is not valid TOML: {error}.{slashes}") from error
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        advice = " Write a Windows path in single quotes, or with forward slashes." if "\\" in line else ""
+        if wide := re.findall("[\uff01-\uff5e“”‘’、−]", re.sub(r'"[^"]*"|#.*', "", line)):
+            advice = f" Type {' '.join(dict.fromkeys(wide))} in plain half-width characters."
+        raise InputError(f"{path}: it is not valid TOML: {error}.{advice}") from error
 
 
 def _region(region: Region, grid: Grid | None) -> shapely.Geometry:
@@ -78,6 +93,8 @@ def _layout(spec: FaceSpec) -> Layout:
         raise ValueError(
             f"the name '{twice}' is taken: areas, members and cells each need their own, and 'all' is the whole face"
         )
+    if len({gauge.name for gauge in spec.gauges}) < len(spec.gauges):
+        raise ValueError("each of the [[gauges]] needs a name of its own")
     return Layout(
         spec.axis,
         grid,
@@ -86,6 +103,7 @@ def _layout(spec: FaceSpec) -> Layout:
         tuple(np.array(boundary.line) for boundary in spec.boundaries),
         tuple(_region(region, grid) for region in spec.ignore),
         shapely.union_all([_region(region, grid) for region in spec.hinges]) if spec.hinges else None,
+        {gauge.name: np.array(gauge.line) for gauge in spec.gauges},
     )
 
 
@@ -131,7 +149,7 @@ def read_project(path: Path, overrides: dict[str, Any]) -> Project:
     except ValueError as error:
         raise InputError(f"{path}: {error}") from error
     cells = {name: list(layout.grid.cells()) if layout.grid else [] for name, layout in layouts.items()}
-    stages = read_steps(locate(spec.steps, folder), folder, cells, spec.source == "drawing")
+    stages, step_notes = read_steps(locate(spec.steps, folder), folder, cells, spec.source == "drawing")
     photos = {shot.photo for stage in stages for shot in stage.shots}
 
     def listed(text: str, key: str) -> Path:
@@ -149,13 +167,19 @@ def read_project(path: Path, overrides: dict[str, Any]) -> Project:
         )
         faces[name] = Face(layouts[name], _placement(face, layouts[name].grid), anchor)
     model = spec.settings.model and locate(str(spec.settings.model), folder)
+    readings, reading_notes = (
+        read_readings(locate(spec.readings, folder), folder, photos) if spec.readings else ([], [])
+    )
+    peaks = [stage.step.drift_rad for stage in stages if stage.step.phase == "peak"]
+    load, load_notes = read_load(locate(spec.load, folder), spec.load_columns, peaks) if spec.load else (None, [])
     return Project(
         spec.name or folder.name,
         spec,
         with_overrides(spec.settings.model_copy(update={"model": model}), overrides),
         faces,
         stages,
-        read_readings(locate(spec.readings, folder), folder, photos) if spec.readings else [],
+        readings,
         listed(spec.crack_scale.photo, "crack_scale.photo") if spec.crack_scale else None,
-        read_load(locate(spec.load, folder), **dict(spec.load_columns)) if spec.load else None,
+        load,
+        step_notes + reading_notes + load_notes,
     )

@@ -81,6 +81,17 @@ class Boundary(Strict):
     line: Annotated[tuple[Point, ...], Field(min_length=2)]
 
 
+class Gauge(Strict):
+    name: Annotated[str, Field(min_length=1)]
+    line: tuple[Point, Point]
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if self.line[0] == self.line[1]:
+            raise ValueError("a gauge needs two different points")
+        return self
+
+
 class FaceSpec(Strict):
     name: str = ""
     axis: Axis = 90.0
@@ -93,6 +104,7 @@ class FaceSpec(Strict):
     boundaries: tuple[Boundary, ...] = ()
     ignore: tuple[Region, ...] = ()
     hinges: tuple[Region, ...] = ()
+    gauges: tuple[Gauge, ...] = ()
 
     @model_validator(mode="after")
     def _one_way_to_rectify(self) -> Self:
@@ -129,6 +141,18 @@ class ProjectSpec(FaceSpec):
     section: Section | None = None
     faces: tuple[FaceSpec, ...] = ()
     settings: Settings = Settings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _dimensions_once(cls, values: Any) -> Any:
+        """`[strength]` and `[section]` each take the dimensions that only the other gives."""
+        names = ("strength", "section")
+        if not isinstance(values, dict) or not all(isinstance(values.get(name), dict) for name in names):
+            return values
+        shared = {
+            key: values[n][key] for n in names for key in ("width_mm", "depth_mm", "shear_span_mm") if key in values[n]
+        }
+        return values | {name: shared | values[name] for name in names}
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:

@@ -1,25 +1,25 @@
-"""The tables of a loading test: its steps, hand readings and load record."""
+"""The tables of a loading test: its steps and hand readings."""
 
 import re
 import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from cracktrace.crackmap import Step
 from cracktrace.errors import InputError
-from cracktrace.inputs.drift import LARGEST_DRIFT, parse_drift, spell_drift, unit_factor
+from cracktrace.inputs.drift import parse_drift, spell_drift
 from cracktrace.inputs.tables import Row, normal, read_table
+from cracktrace.notes import Note
 
-MAX_STEP_ROWS, MAX_READINGS, MAX_LOAD_ROWS = 20_000, 50_000, 1_000_000
-PHOTO_HEADINGS = ("photo", "image", "file", "filename", "写真", "画像", "ファイル名")
+MAX_STEP_ROWS, MAX_READINGS = 20_000, 50_000
+PHOTO_HEADINGS = ("photo", "image", "file", "filename", "写真", "写真名", "画像", "画像名", "ファイル名")
 DRIFT_HEADINGS = ("drift", "r", "drift angle", "drift ratio", "変形角", "層間変形角", "部材角")
 STEP_COLUMNS = {
     "photo": PHOTO_HEADINGS,
     "drift": DRIFT_HEADINGS,
     "cycle": ("cycle", "サイクル"),
-    "phase": ("phase", "状態"),
+    "phase": ("phase", "状態", "載荷状態", "加力状態"),
+    "direction": ("direction", "加力方向", "載荷方向", "方向"),
     "face": ("face", "面"),
     "cell": ("cell", "マス", "セル"),
     "source": ("source", "種別"),
@@ -31,7 +31,18 @@ PHASES = {
 }
 SOURCES = {"photo": ("", "photo", "写真"), "drawing": ("drawing", "sheet", "図面", "シート")}
 LENGTH_UNITS = {"": 1.0, "mm": 1.0, "cm": 10.0, "m": 1000.0}
-LOAD_UNITS = {"": 1.0, "kn": 1.0, "n": 0.001, "mn": 1000.0, "tf": 9.80665, "tonf": 9.80665, "kgf": 0.00980665}
+SIGNS = {
+    "positive": ("positive", "pos", "plus", "+", "正", "正側", "正加力", "正方向", "正載荷"),
+    "negative": ("negative", "neg", "minus", "-", "ー", "負", "負側", "負加力", "負方向", "負載荷"),
+    "initial": ("initial", "初期", "0"),
+}
+READING_COLUMNS = {
+    "photo": PHOTO_HEADINGS,
+    "x": ("x_mm", "X座標"),
+    "y": ("y_mm", "Y座標"),
+    "width": ("width_mm", "幅", "ひび割れ幅"),
+}
+NOT_READ = ("", "-", "ー")
 
 
 @dataclass(frozen=True)
@@ -92,7 +103,7 @@ def _choice(row: Row, column: str, words: dict[str, tuple[str, ...]]) -> str:
     raise row.error(f"{column} must be one of {', '.join(words)}, and is '{row.text(column)}'")
 
 
-def _drift(row: Row) -> tuple[float, int | None]:
+def row_drift(row: Row) -> tuple[float, int | None]:
     if not row.text("drift"):
         raise row.error("the drift is empty. Write it as 1/400 or -0.25%, or 0 before loading.")
     try:
@@ -101,9 +112,24 @@ def _drift(row: Row) -> tuple[float, int | None]:
         raise row.error(str(error)) from error
 
 
-def _cycle(row: Row, circled: int | None, phase: str) -> int:
+def _directed(row: Row, drift: float, phase: str, before: Step | None) -> tuple[float, str | None]:
+    """Return the drift with its sign, and the direction of loading. An unloaded step has that of the peak before it."""
+    if phase == "initial":
+        return drift, "initial"
+    stated = _choice(row, "direction", SIGNS) if row.text("direction") else None
+    if stated == "negative" and not re.search("[+-]", normal(row.text("drift"))[:3]):
+        drift = -drift + 0.0
+    signed = "positive" if drift > 0 else "negative" if drift < 0 else None
+    loaded = before.direction if before and before.phase != "initial" else None
+    if phase == "peak" and stated and signed and stated != signed:
+        raise row.error(f"the drift '{row.text('drift')}' is {signed}, and the direction is '{row.text('direction')}'")
+    stated = None if stated == "initial" else stated
+    return drift, (stated or loaded or signed) if phase == "unloaded" else (signed or stated or loaded)
+
+
+def _cycle(row: Row, circled: int | None, phase: str, before: Step | None) -> int:
     if not row.text("cycle"):
-        return circled or int(phase != "initial")
+        return circled or (before.cycle if before and phase == "unloaded" else 0) or int(phase != "initial")
     cycle = row.value("cycle")
     if cycle < 0 or cycle % 1:
         raise row.error(f"cycle must be a whole number, and is '{row.text('cycle')}'")
@@ -112,12 +138,18 @@ def _cycle(row: Row, circled: int | None, phase: str) -> int:
     return int(cycle)
 
 
-def read_steps(path: Path, folder: Path, cells: dict[str, list[str]], is_drawing: bool) -> list[Stage]:
-    """`cells` has the names of each face's cells. Close-ups in a row of one drift, cycle and phase are one step."""
+def read_steps(
+    path: Path, folder: Path, cells: dict[str, list[str]], is_drawing: bool
+) -> tuple[list[Stage], list[Note]]:
+    """Return the steps, and notes. Close-ups in a row of one drift, cycle and phase are one step.
+
+    `cells` has the names of each face's cells.
+    """
     stages: list[Stage] = []
     latest: dict[str, Stage] = {}
     rows_of: dict[Path, int] = {}
-    for row in read_table(path, dict(STEP_COLUMNS), ("photo", "drift"), MAX_STEP_ROWS):
+    table = read_table(path, STEP_COLUMNS, ("photo", "drift"), MAX_STEP_ROWS)
+    for row in table.rows:
         if not row.text("photo"):
             raise row.error("it names no photo")
         faces = {_folded(name): name for name in cells}
@@ -126,7 +158,7 @@ def read_steps(path: Path, folder: Path, cells: dict[str, list[str]], is_drawing
             raise row.error(
                 f"face '{row.text('face')}' is not in the project file, which has: {', '.join(cells) or 'no [[faces]]'}"
             )
-        drift, circled = _drift(row)
+        drift, circled = row_drift(row)
         before = latest.get(face)
         unloaded = "unloaded" if before and before.step.phase != "initial" else "initial"
         phase = _choice(row, "phase", PHASES) if row.text("phase") else "peak" if drift else unloaded
@@ -146,14 +178,14 @@ def read_steps(path: Path, folder: Path, cells: dict[str, list[str]], is_drawing
         shot = Shot(
             photo, label, cell, _choice(row, "source", SOURCES) == "drawing" if row.text("source") else is_drawing
         )
-        direction = "positive" if drift > 0 else "negative" if drift < 0 else before.step.direction if before else None
+        drift, direction = _directed(row, drift, phase, earlier := before.step if before else None)
         step = Step(
             before.step.index + 1 if before else 0,
             spell_drift(drift),
             drift,
-            _cycle(row, circled, phase),
+            _cycle(row, circled, phase, earlier),
             phase,
-            "initial" if phase == "initial" else direction,
+            direction,
         )
         same = before and (before.step.drift, before.step.cycle, before.step.phase) == (step.drift, step.cycle, phase)
         if before and same and all((other.cell, other.is_drawing) != (cell, shot.is_drawing) for other in before.shots):
@@ -161,10 +193,11 @@ def read_steps(path: Path, folder: Path, cells: dict[str, list[str]], is_drawing
         else:
             stages.append(Stage(face, step, [shot]))
             latest[face] = stages[-1]
-    return stages
+    return stages, table.notes
 
 
-def _factor(row: Row, column: str, units: dict[str, float]) -> float:
+def unit_of(row: Row, column: str, units: dict[str, float]) -> float:
+    """Return the factor for the unit that a column's heading gives."""
     if row.units[column] not in units:
         raise InputError(
             f"{row.path}: the unit '{row.units[column]}' of {column} is not one of {', '.join(filter(None, units))}"
@@ -172,58 +205,20 @@ def _factor(row: Row, column: str, units: dict[str, float]) -> float:
     return units[row.units[column]]
 
 
-def read_readings(path: Path, folder: Path, photos: set[Path]) -> list[Reading]:
-    columns = {"photo": PHOTO_HEADINGS, "x": ("x_mm",), "y": ("y_mm",), "width": ("width_mm", "幅", "ひび割れ幅")}
-    readings = []
-    for row in read_table(path, dict(columns), tuple(columns), MAX_READINGS):
+def read_readings(path: Path, folder: Path, photos: set[Path]) -> tuple[list[Reading], list[Note]]:
+    """Return the hand readings that have a width, and notes."""
+    table, readings = read_table(path, READING_COLUMNS, tuple(READING_COLUMNS), MAX_READINGS), []
+    blank = [row.number for row in table.rows if normal(row.text("width")) in NOT_READ]
+    for row in (row for row in table.rows if normal(row.text("width")) not in NOT_READ):
         photo = locate(row.text("photo"), folder)
         named = [known for known in photos if known == photo] or [known for known in photos if known.name == photo.name]
         if len(named) != 1:
             raise row.error(f"{row.text('photo')} is not one of the photos in the table of steps")
         if normal(row.text("width")).casefold() in ("closed", "閉じ"):
             continue
-        x, y, width = (row.value(name) * _factor(row, name, LENGTH_UNITS) for name in ("x", "y", "width"))
+        x, y, width = (row.value(name) * unit_of(row, name, LENGTH_UNITS) for name in ("x", "y", "width"))
         if not 0 <= width <= 100:
             raise row.error(f"a width of {width:g} mm is not between 0 and 100")
         readings.append(Reading(named[0], (x, y), width))
-    return readings
-
-
-def read_load(
-    path: Path,
-    drift: str | None,
-    load: str | None,
-    drift_unit: str | None,
-    load_unit: str | None,
-    height_mm: float | None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Drift in radians and load in kN. A displacement in mm becomes a drift over `height_mm`."""
-    columns = {
-        "drift": (drift,) if drift else DRIFT_HEADINGS,
-        "load": (load,) if load else ("load_kN", "q", "荷重", "水平力", "せん断力"),
-    }
-    rows = read_table(path, dict(columns), ("drift", "load"), MAX_LOAD_ROWS)
-    units = rows[0].units
-    if not re.search(r"\d", rows[0].text("load")) and len(rows) > 1:  # loggers write the units in a row of their own
-        first = rows.pop(0)
-        units |= {name: normal(first.text(name)).casefold().strip("()[]") for name in columns}
-    units |= {name: unit.casefold() for name, unit in (("drift", drift_unit), ("load", load_unit)) if unit}
-    loads = np.array([row.value("load") for row in rows]) * _factor(rows[0], "load", LOAD_UNITS)
-    spelt = [bool(re.search(r"[/%r]", normal(row.text("drift")))) for row in rows]
-    factor = unit_factor(units["drift"] or "rad")
-    if units["drift"] and units["drift"] in LENGTH_UNITS:
-        if not height_mm:
-            raise InputError(f"{path}: its drift column is a displacement. Give `height_mm` under [load_columns].")
-        factor = LENGTH_UNITS[units["drift"]] / height_mm
-    if factor is None:
-        raise InputError(f"{path}: the drift unit '{units['drift']}' is not one of rad, %, mrad or mm")
-    drifts = np.array(
-        [_drift(row)[0] if text else row.value("drift") * factor for row, text in zip(rows, spelt, strict=True)]
-    )
-    if np.abs(drifts).max() > LARGEST_DRIFT:
-        raise rows[int(np.abs(drifts).argmax())].error(
-            f"the drift is over {LARGEST_DRIFT} rad, so it may be a percentage. Give `drift_unit` under [load_columns]."
-        )
-    if drifts @ loads < 0:
-        raise InputError(f"{path}: the load is negative where the drift is positive. Reverse the sign of one column.")
-    return drifts, loads
+    skipped = [Note("rows_blank", {"file": path.name, "rows": ", ".join(map(str, blank[:20]))})] if blank else []
+    return readings, table.notes + skipped

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from cracktrace.assemble.mosaic import mosaic
+from cracktrace.assemble.sources import Window
 from cracktrace.corrections.setup import clicked
 from cracktrace.crackmap import CrackMap
 from cracktrace.errors import InputError
+from cracktrace.examine.records import DetectionSettings, Findings
 from cracktrace.export.geojson import read_map
-from cracktrace.export.study import Failure, Study
 from cracktrace.files import read_bytes, relative_to
 from cracktrace.inputs.project import with_overrides
 from cracktrace.inputs.schema import Axis, validated
@@ -32,9 +34,7 @@ from cracktrace.survey.merge import PICTURE_PX, examine_view, merge_views
 from cracktrace.survey.network import connect
 from cracktrace.survey.scale import KnownLength, ScaleGiven, ScaleUsed, read_control_points, scaled, to_scale
 from cracktrace.survey.ties import read_frame
-from cracktrace.view.findings import Findings, Search
-from cracktrace.view.mosaic import mosaic
-from cracktrace.view.stored import Window
+from cracktrace.tabulate.analysis import Analysis, Failure
 from cracktrace.work.workers import Progress
 
 MAX_PHOTOS = 20_000
@@ -85,16 +85,16 @@ def _windows(photo: Path, given: ScaleGiven) -> _Part:
     return _Part(views, used, "control points" if used.source == "control points" else "the photos' own")
 
 
-def _placed(photos: list[Path], given: ScaleGiven, study: Study, job: Job) -> list[_Part]:
+def _placed(photos: list[Path], given: ScaleGiven, analysis: Analysis, job: Job) -> list[_Part]:
     read = job.workers.map("Reading photos", read_frame, [(photo,) for photo in photos])
-    study.failures += [
+    analysis.failures += [
         failure(photo, frame) for photo, frame in zip(photos, read, strict=True) if isinstance(frame, InputError)
     ]
     frames = {photo: frame for photo, frame in zip(photos, read, strict=True) if not isinstance(frame, InputError)}
     photos, parts = list(frames), []
     for group in connect(list(frames.values()), job.workers) if frames else []:
         if len(group.photos) == 1 and len(frames) > 1:
-            study.failures.append(
+            analysis.failures.append(
                 Failure(photos[group.photos[0]], "it could not be placed: no other photo overlaps it enough")
             )
             continue
@@ -102,28 +102,28 @@ def _placed(photos: list[Path], given: ScaleGiven, study: Study, job: Job) -> li
         matrix, used = to_scale(mappings, given, group.block)
         zoom = max(frame.metadata.digital_zoom for frame in group.block.frames)
         if zoom > 1 and used.source in ("laser range", "given distance"):
-            study.notes.append(Note("digital_zoom", {"zoom": zoom}))
+            analysis.notes.append(Note("digital_zoom", {"zoom": zoom}))
             used = ScaleUsed(used.source)
-        study.notes += [Note("one_photo")] if len(frames) == 1 else []
+        analysis.notes += [Note("one_photo")] if len(frames) == 1 else []
         vertical = "gimbal angles" if any(map(has_gimbal, group.block.frames)) else "the photos' own"
         views = [(photo, None, scaled(mapping, matrix, used, group.error_px)) for photo, mapping in mappings.items()]
         parts.append(_Part(list(views), used, "control points" if used.source == "control points" else vertical))
     return parts
 
 
-def _add_part(study: Study, part: _Part, job: Job) -> None:
-    name = f"survey-{len(study.maps) + 1}" if study.maps else "survey"
-    search, picture_px = Search.of(study.settings), 3600 if len(part.views) < 4 else PICTURE_PX
+def _add_part(analysis: Analysis, part: _Part, job: Job) -> None:
+    name = f"survey-{len(analysis.maps) + 1}" if analysis.maps else "survey"
+    search, picture_px = DetectionSettings.of(analysis.settings), 3600 if len(part.views) < 4 else PICTURE_PX
     views: list[tuple[Path, Findings]] = []
     results = job.workers.map("Analysing photos", examine_view, [(*view, search, picture_px) for view in part.views])
     for (photo, _, _), found in zip(part.views, results, strict=True):
         if not isinstance(found, InputError):
             views.append((photo, found))
-        elif failure(photo, found) not in study.failures:
-            study.failures.append(failure(photo, found))
+        elif failure(photo, found) not in analysis.failures:
+            analysis.failures.append(failure(photo, found))
     if not views:
         return
-    crack_map = merge_views(name, views, study.layouts[""], study.settings)
+    crack_map = merge_views(name, views, analysis.layouts[""], analysis.settings)
     crack_map.record["survey"] = {
         "scale": part.scale.source,
         "scale_share": part.scale.share,
@@ -131,10 +131,10 @@ def _add_part(study: Study, part: _Part, job: Job) -> None:
     }
     if part.vertical == "the photos' own" and part.views[0][1] is None:
         crack_map.warnings.append(Note("no_vertical"))
-    if study.maps:
-        study.notes.append(Note("separate_group", {"count": len(views), "name": name}))
-    study.maps.append(crack_map)
-    study.pictures[name] = [findings.picture for _, findings in views]
+    if analysis.maps:
+        analysis.notes.append(Note("separate_group", {"count": len(views), "name": name}))
+    analysis.maps.append(crack_map)
+    analysis.pictures[name] = [findings.picture for _, findings in views]
 
 
 def _earlier(folder: Path) -> tuple[CrackMap, tuple[np.ndarray, Canvas]]:
@@ -143,17 +143,17 @@ def _earlier(folder: Path) -> tuple[CrackMap, tuple[np.ndarray, Canvas]]:
     return crack_map, (rgb, Canvas(x - pixel / 2, y + pixel / 2, pixel, rgb.shape[1], rgb.shape[0]))
 
 
-def _compare(study: Study, earlier: CrackMap, earlier_mosaic: tuple[np.ndarray, Canvas]) -> None:
-    now = study.maps[0]
+def _compare(analysis: Analysis, earlier: CrackMap, earlier_mosaic: tuple[np.ndarray, Canvas]) -> None:
+    now = analysis.maps[0]
     try:
         if "px" in (earlier.units, now.units):
             raise InputError("both surveys need a scale")
         canvas = Canvas.over(now.outline.bounds, earlier_mosaic[1].pixel, 6000)
-        study.changes = changes_since(
-            earlier, now, align(earlier_mosaic, (mosaic(study.pictures[now.name], canvas), canvas))
+        analysis.changes = changes_since(
+            earlier, now, align(earlier_mosaic, (mosaic(analysis.pictures[now.name], canvas), canvas))
         )
     except InputError as error:
-        study.notes.append(Note("not_compared", {"reason": str(error)}))
+        analysis.notes.append(Note("not_compared", {"reason": str(error)}))
 
 
 def run_survey(
@@ -193,7 +193,7 @@ def run_survey(
         length = KnownLength(locate(name, folder).resolve(), np.reshape(ends, (2, 2)), length_mm)
         if length.photo not in inputs or ends[:2] == ends[2:]:
             raise InputError(f"{name}: a known length needs two different points in one of the survey's photos")
-    control = read_control_points(Path(control_points), folder) if control_points else ()
+    control, notes = read_control_points(Path(control_points), folder) if control_points else ((), [])
     given = ScaleGiven(control, length, options.scale, options.distance_m and 1000 * options.distance_m)
     earlier = _earlier(Path(previous)) if previous else None
     is_ortho = len(inputs) == 1 and inputs[0].suffix.lower() in TIFF_SUFFIXES
@@ -201,16 +201,16 @@ def run_survey(
         for photo, edit in clicked(job.edits, out, inputs).items():
             if edit.action == "length" and edit.value:
                 given = replace(given, length=KnownLength(photo, np.array(edit.lines_px[0]), edit.value))
-        study = Study("survey", source.name, chosen, {"": Layout(options.axis)}, inputs=inputs)
-        for part in [_windows(inputs[0], given)] if is_ortho else _placed(inputs, given, study, job):
-            _add_part(study, part, job)
-        correct(study, job)
-        if earlier and study.maps:
-            _compare(study, *earlier)
+        analysis = Analysis("survey", source.name, chosen, {"": Layout(options.axis)}, inputs=inputs, notes=notes)
+        for part in [_windows(inputs[0], given)] if is_ortho else _placed(inputs, given, analysis, job):
+            _add_part(analysis, part, job)
+        correct(analysis, job)
+        if earlier and analysis.maps:
+            _compare(analysis, *earlier)
         paths = {
             key: relative_to(Path(path), out)
             for key, path in (("control_points", control_points), ("previous", previous))
             if path
         }
         stored = options.model_dump(mode="json") | paths | stored_settings(settings, out)
-        return publish(study, job, {"photos": relative_to(source, out), "options": stored})
+        return publish(analysis, job, {"photos": relative_to(source, out), "options": stored})

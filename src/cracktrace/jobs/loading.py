@@ -4,21 +4,27 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from cracktrace.assemble.maps import describe_views, runs_of
+from cracktrace.assess.member import completed
 from cracktrace.corrections.setup import clicked, placement_of
 from cracktrace.crackmap import CrackMap
-from cracktrace.export.derived import hinge_region, in_model_range
-from cracktrace.export.study import Gap, Study
 from cracktrace.export.style import safe_name
 from cracktrace.files import relative_to
 from cracktrace.inputs.project import Project, read_project
 from cracktrace.inputs.starter import write_starter
 from cracktrace.inputs.steps import locate
 from cracktrace.jobs.publish import Result, correct, failure, publish, started, stored_settings
+from cracktrace.measure.calibration import Calibration
+from cracktrace.measure.samples import Samples
 from cracktrace.notes import Note
 from cracktrace.photo.folder import distinct_names
 from cracktrace.series.calibrate import calibrate_test
-from cracktrace.series.follow import State, follow_face
-from cracktrace.view.assemble import describe_views, rule_of, runs_of
+from cracktrace.series.displacement import CAMERA_MOVED, measure_drift, read_gauges
+from cracktrace.series.examine_steps import FaceAtStep
+from cracktrace.series.follow import follow_face
+from cracktrace.settings import Settings
+from cracktrace.tabulate.analysis import Analysis, Gap
+from cracktrace.tabulate.derived import hinge_region, in_model_range
 from cracktrace.work.workers import Progress
 
 
@@ -27,48 +33,86 @@ def init(folder: str | Path) -> Path:
     return write_starter(Path(folder))[0]
 
 
-def _add_step(study: Study, state: State, names: dict[Path, str]) -> None:
+def _add_step(
+    analysis: Analysis,
+    state: FaceAtStep,
+    calibration: Calibration,
+    samples: list[Samples],
+    names: dict[Path, str],
+    measures_drift: bool,
+) -> None:
     stage, first = state.stage, state.stage.shots[0]
-    study.failures += [failure(shot.photo, error) for shot, error in state.failures]
+    analysis.failures += [failure(shot.photo, error) for shot, error in state.failures]
     if not state.views:
-        study.gaps.append(Gap(first.label, stage.face, stage.step))
+        analysis.gaps.append(Gap(first.label, stage.face, stage.step))
         return
-    layout, site, name = study.layouts[stage.face], state.views[0][1].site, names[first.photo]
-    units = site.mapping.units
-    runs = runs_of(state.tracks, state.samples, study.calibration, layout, rule_of(study.settings, units), dated=True)
-    outline = layout.grid.outline if layout.grid else site.outline
+    layout, placed, name = analysis.layouts[stage.face], state.views[0][1].placed, names[first.photo]
+    units, outline = placed.mapping.units, layout.grid.outline if layout.grid else placed.outline
+    runs = runs_of(state.tracks, samples, calibration, layout, analysis.settings, units, stage.step.index)
     crack_map = CrackMap(name, units, outline, runs, state.damage, layout.grid, first.label, stage.face, stage.step)
     describe_views(crack_map, [(shot.photo.resolve(), findings) for shot, findings in state.views])
-    study.maps.append(crack_map)
+    if state.motions:
+        notes = crack_map.warnings
+        crack_map.warnings = [replace(n, code="coarse_but_moved") if n.code == "coarse" else n for n in notes]
+    crack_map.record["calibration"] = asdict(calibration)
+    analysis.maps.append(crack_map)
+    analysis.calibration = calibration
     photographed = [findings.picture for shot, findings in state.views if not shot.is_drawing]
-    study.pictures[name] = photographed or [findings.picture for _, findings in state.views]
-    study.fits |= {names[shot.photo]: findings.fit_picture for shot, findings in state.views if findings.fit_picture}
+    analysis.pictures[name] = photographed or [findings.picture for _, findings in state.views]
+    analysis.fits |= {names[shot.photo]: findings.fit_picture for shot, findings in state.views if findings.fit_picture}
+    analysis.gauges[name] = read_gauges(state, layout.gauges)
+    if measures_drift:
+        length = analysis.strength.length_mm if analysis.strength and units == "mm" else None
+        analysis.drifts[name] = measure_drift(state, outline, layout, length)
+    if strains := [motions[0][1].strain for motions in state.motions.values() if motions]:
+        analysis.strains[name] = strains
 
 
-def _study(project: Project, states: list[State], names: dict[Path, str]) -> Study:
+def _motion_notes(states: list[FaceAtStep], settings: Settings) -> list[Note]:
+    """Return why widths come from darkness alone, where they do."""
+    photographed = [state for state in states if any(not shot.is_drawing for shot, _ in state.views)]
+    loaded = [state for state in photographed if state.stage.step.phase != "initial"]
+    if loaded and len(loaded) == len(photographed):
+        return [Note("no_initial")]
+    unmatched = sum(not state.motions for state in loaded)
+    return [Note("no_texture", {"count": unmatched, "total": len(loaded)})] if unmatched and settings.motion else []
+
+
+def _analysis(project: Project, states: list[FaceAtStep], names: dict[Path, str]) -> Analysis:
     spec = project.spec
     layouts = {name: face.layout for name, face in project.faces.items()}
-    study = Study(
-        "test", project.name, project.settings, layouts, load=project.load, strength=spec.strength, section=spec.section
+    analysis = Analysis(
+        "test",
+        project.name,
+        project.settings,
+        layouts,
+        load=project.load,
+        strength=spec.strength and completed(spec.strength, spec.section),
+        section=spec.section,
     )
-    study.calibration, study.checks, study.notes = calibrate_test(project, states)
-    for state in states:
-        _add_step(study, state, names)
-    photographed = [state for state in states if any(not shot.is_drawing for shot, _ in state.views)]
-    if photographed and all(state.stage.step.phase != "initial" for state in photographed):
-        study.notes.append(Note("no_initial"))
-    in_pixels = any(crack_map.units == "px" for crack_map in study.maps)
+    calibrated = calibrate_test(project, states)
+    analysis.checks, analysis.notes = (
+        calibrated.checks,
+        project.notes + calibrated.notes + _motion_notes(states, project.settings),
+    )
+    for state, calibration, samples in zip(states, calibrated.calibrations, calibrated.samples, strict=True):
+        _add_step(analysis, state, calibration, samples, names, any(other.motions for other in states))
+    if any(drift.status == CAMERA_MOVED for drift in analysis.drifts.values()):
+        analysis.notes.append(Note("camera_moved"))
+    in_pixels = any(crack_map.units == "px" for crack_map in analysis.maps)
     if in_pixels and any(
         layout.regions() or layout.ignore or layout.boundaries or layout.hinge for layout in layouts.values()
     ):
-        study.notes.append(Note("regions_in_pixels"))
+        analysis.notes.append(Note("regions_in_pixels"))
     if spec.section and not in_model_range(spec.section):
-        study.notes.append(Note("shear_span", {"ratio": round(spec.section.shear_span_mm / spec.section.depth_mm, 2)}))
+        analysis.notes.append(
+            Note("shear_span", {"ratio": round(spec.section.shear_span_mm / spec.section.depth_mm, 2)})
+        )
     elif spec.section and not in_pixels:
         for face, layout in layouts.items():
-            if layout.hinge is None and (maps := study.of_face(face)):
+            if layout.hinge is None and (maps := analysis.of_face(face)):
                 layouts[face] = replace(layout, hinge=hinge_region(maps[0].outline, layout.axis_deg, spec.section))
-    return study
+    return analysis
 
 
 def run(
@@ -87,17 +131,22 @@ def run(
     with started(out, photos, jobs, progress) as job:
         set_ups, states = clicked(job.edits, out, photos), []
         for name, face in test.faces.items():
-            own = {photo: placement_of(edit, face.layout.grid) for photo, edit in set_ups.items()}
+            own_photos = {shot.photo for stage in test.stages if stage.face == name for shot in stage.shots}
+            placements = {
+                photo: placement_of(set_ups[photo], face.layout.grid) for photo in set_ups if photo in own_photos
+            }
+            own = {photo: placement for photo, placement in placements.items() if placement}
+            test.notes += [Note("clicks_stale", {"photo": photo.name}) for photo in placements if photo not in own]
             states += follow_face(
                 face, [stage for stage in test.stages if stage.face == name], test.settings, own, job.workers
             )
-        study = _study(test, states, names)
+        analysis = _analysis(test, states, names)
         folder = path if path.is_dir() else path.parent
-        study.inputs = [
+        analysis.inputs = [
             *photos,
             *(locate(table, folder) for table in (test.spec.steps, test.spec.readings, test.spec.load) if table),
         ]
-        correct(study, job)
+        correct(analysis, job)
         grids = {
             relative_to(shot.photo, out): asdict(grid)
             for stage in test.stages
@@ -106,7 +155,7 @@ def run(
         }
         close_ups = [relative_to(shot.photo, out) for stage in test.stages for shot in stage.shots if shot.cell]
         return publish(
-            study,
+            analysis,
             job,
             {
                 "project": relative_to(path, out),

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from cracktrace.assemble.maps import map_of_photo
 from cracktrace.corrections.setup import clicked, placement_of
 from cracktrace.errors import InputError
-from cracktrace.export.study import Gap, Study
+from cracktrace.examine.records import DetectionSettings, Placement
+from cracktrace.examine.stages import examine
 from cracktrace.files import WORK_FOLDER, relative_to
 from cracktrace.inputs.project import with_overrides
 from cracktrace.inputs.schema import FaceSpec, validated
 from cracktrace.jobs.folder import read_job
-from cracktrace.jobs.publish import Result, correct, failure, publish, started, stored_settings
+from cracktrace.jobs.publish import Result, correct, failure, missing, publish, started, stored_settings
 from cracktrace.measure.layout import Layout
 from cracktrace.photo.folder import distinct_names, gather
 from cracktrace.settings import Settings
-from cracktrace.view.assemble import map_of_photo
-from cracktrace.view.examine import examine
-from cracktrace.view.findings import Placement, Search
+from cracktrace.tabulate.analysis import Analysis, Gap
 from cracktrace.work.digest import digest
 from cracktrace.work.workers import Progress
 
@@ -63,17 +63,19 @@ def analyze(
         raise InputError(f"analyze: the source is 'photo' or 'drawing', not '{source}'")
     inputs = gather(map(Path, [photos] if isinstance(photos, str | Path) else photos))
     options = face.model_dump(mode="json", include=set(given)) | {"source": source} | stored_settings(settings, out)
-    search = Search.of(chosen)
+    search = DetectionSettings.of(chosen)
     placement = Placement(face.scale, np.array(face.corners) if face.corners else None, face.size)
+    if not any(photo.is_file() for photo in inputs):
+        raise missing(inputs)
+    inputs = list(dict.fromkeys([*_earlier_photos(out, options), *(photo.resolve() for photo in inputs)]))
     with started(out, inputs, jobs, progress) as job:
-        inputs = list(dict.fromkeys([*_earlier_photos(out, options), *(photo.resolve() for photo in inputs)]))
         own = clicked(job.edits, out, inputs)
         tasks = [
-            (photo, placement_of(own[photo], None) if photo in own else placement, search, source == "drawing")
+            (photo, (photo in own and placement_of(own[photo], None)) or placement, search, source == "drawing")
             for photo in inputs
         ]
         title = inputs[0].name if len(inputs) == 1 else inputs[0].parent.name
-        study = Study("photos", title, chosen, {"": Layout(face.axis)}, inputs=inputs)
+        analysis = Analysis("photos", title, chosen, {"": Layout(face.axis)}, inputs=inputs)
         for photo, name, found in zip(
             inputs, distinct_names(inputs), job.workers.map("Analysing photos", examine, tasks), strict=True
         ):
@@ -83,11 +85,11 @@ def analyze(
                 else f"{photo.parent.name}/{photo.name}"
             )
             if isinstance(found, InputError):
-                study.failures.append(failure(photo, found))
-                study.gaps.append(Gap(label, "", None))
+                analysis.failures.append(failure(photo, found))
+                analysis.gaps.append(Gap(label, "", None))
                 continue
-            study.maps.append(map_of_photo(name, label, photo, found, study.layouts[""], chosen))
-            study.pictures[name] = [found.picture]
-            study.fits |= {name: found.fit_picture} if found.fit_picture else {}
-        correct(study, job)
-        return publish(study, job, {"photos": [relative_to(photo, out) for photo in inputs], "options": options})
+            analysis.maps.append(map_of_photo(name, label, photo, found, analysis.layouts[""], chosen))
+            analysis.pictures[name] = [found.picture]
+            analysis.fits |= {name: found.fit_picture} if found.fit_picture else {}
+        correct(analysis, job)
+        return publish(analysis, job, {"photos": [relative_to(photo, out) for photo in inputs], "options": options})

@@ -1,5 +1,6 @@
 """What every job does at its start and its end."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cracktrace.assess.load import envelope
+from cracktrace.assemble.sources import SourcePhoto
 from cracktrace.corrections.apply import apply_corrections, measure_drawn
 from cracktrace.corrections.store import Edit, read_corrections
 from cracktrace.crackmap import CrackMap
@@ -19,21 +20,22 @@ from cracktrace.export.dxf import steps_dxf
 from cracktrace.export.geojson import geojson_bytes
 from cracktrace.export.mapfiles import map_files, thumbnail_name
 from cracktrace.export.report import report_bytes
-from cracktrace.export.spreadsheets import build_tables, csv_bytes, workbook_bytes
-from cracktrace.export.study import Failure, Study
+from cracktrace.export.spreadsheets import csv_bytes, workbook_bytes
 from cracktrace.export.style import safe_name
 from cracktrace.files import WORK_FOLDER, relative_to
-from cracktrace.jobs.folder import Results, opened
-from cracktrace.measure.calibration import Samples
+from cracktrace.jobs.earlier import is_another_job, set_aside
+from cracktrace.jobs.folder import FOUND_FOLDER, Results, opened
+from cracktrace.measure.samples import Samples
 from cracktrace.notes import Note
-from cracktrace.photo.read import open_header
+from cracktrace.photo.read import check_opencv, stored_size
 from cracktrace.survey.defects import Defect, cut_close_ups, list_defects
-from cracktrace.view.stored import View
+from cracktrace.tabulate.analysis import Analysis, Failure
+from cracktrace.tabulate.catalogue import build_tables
+from cracktrace.tabulate.derived import envelope_rows
 from cracktrace.work.cache import Cache
-from cracktrace.work.digest import digest
+from cracktrace.work.digest import digest, photo_id
 from cracktrace.work.workers import Progress, Workers, cores
 
-FOUND_FOLDER = f"{WORK_FOLDER}/found"  # the maps before corrections, which review starts from
 PIXELS_AT_ONCE = 120_000_000  # by default, as many photos run side by side as keep memory under about 2 GB
 FEWEST_PIXELS_TO_SHARE = 12_000_000  # below this, starting processes takes longer than it saves
 
@@ -54,18 +56,22 @@ class Job:
     results: Results
     workers: Workers
     edits: Sequence[Edit]
+    photos: Sequence[Path]
 
 
 def failure(photo: Path, error: InputError) -> Failure:
     return Failure(photo, str(error).removeprefix(f"{photo}: "))
 
 
+def missing(photos: Sequence[Path]) -> InputError:
+    return InputError("\n".join(f"{photo}: there is no such file" for photo in photos[:10]))
+
+
 def _default_jobs(photos: Sequence[Path]) -> int:
     pixels = 1
     for photo in photos[:: len(photos) // 8 + 1]:
         try:
-            with open_header(photo) as image:
-                pixels = max(pixels, image.width * image.height)
+            pixels = max(pixels, math.prod(stored_size(photo)))
         except (OSError, ValueError):
             continue  # reading it will say why
     worth_it = len(photos) * max(pixels, 2_000_000) >= FEWEST_PIXELS_TO_SHARE
@@ -79,28 +85,31 @@ def started(
     if jobs is not None and jobs < 1:
         raise InputError("jobs must be 1 or more")
     if not any(photo.is_file() for photo in photos):  # as when a drive is unplugged: earlier results stay
-        raise InputError("\n".join(f"{photo}: there is no such file" for photo in photos[:10]))
+        raise missing(photos)
+    check_opencv()
     with opened(out) as results:
+        if is_another_job(results.folder, photos):
+            results.notes.append(set_aside(results))
         edits = read_corrections(out).edits
         with Workers(
             Cache(results.folder / WORK_FOLDER / "cache"), jobs or _default_jobs(photos), progress, scheduler
         ) as workers:
-            yield Job(results, workers, edits)
+            yield Job(results, workers, edits, photos)
 
 
-def correct(study: Study, job: Job) -> None:
-    """Complete the maps' records, keep the maps as found, and put the corrected ones in the study."""
-    settings = study.settings.model_dump(mode="json")
-    settings["model"] = study.settings.model and relative_to(study.settings.model, job.results.folder)
+def correct(analysis: Analysis, job: Job) -> None:
+    """Complete the maps' records, keep the maps as found, and put the corrected ones in the analysis."""
+    settings = analysis.settings.model_dump(mode="json")
+    settings["model"] = analysis.settings.model and relative_to(analysis.settings.model, job.results.folder)
     shared = {
         "version": version("cracktrace"),
         "settings": settings,
-        "model": model_record(study.settings.model),
-        "calibration": asdict(study.calibration),
+        "model": model_record(analysis.settings.model),
+        "calibration": asdict(analysis.calibration),
     }
-    job.results.protected = {path.resolve() for path in study.inputs}
-    for crack_map in study.maps:
-        crack_map.record |= shared | {"layout": study.layouts[crack_map.face].to_json()}
+    job.results.protected = {path.resolve() for path in analysis.inputs}
+    for crack_map in analysis.maps:
+        crack_map.record = shared | crack_map.record | {"layout": analysis.layouts[crack_map.face].to_json()}
         if not job.results.keep(key := digest("found", crack_map, _places(crack_map, job.results))):
             job.results.write(
                 {
@@ -115,20 +124,25 @@ def correct(study: Study, job: Job) -> None:
         found = job.workers.map("Measuring corrections", measure_drawn, [task])[0]
         return None if isinstance(found, InputError) else found
 
-    study.maps, unused = apply_corrections(study.maps, job.edits, job.results.folder, measure)
-    study.notes += [Note("edits_unused", {"count": unused})] if unused else []
-    measured = any(crack_map.units == "mm" and crack_map.max_width for crack_map in study.maps)
-    study.notes += [Note("uncalibrated")] if measured and study.calibration.source == "default" else []
+    analysis.maps, analysis.unused_edits = apply_corrections(analysis.maps, job.edits, job.results.folder, measure)
+    analysis.notes += [Note("edits_unused", {"count": len(analysis.unused_edits)})] if analysis.unused_edits else []
+    uncalibrated = any(
+        ((run.width_from == "darkness") & (run.widths > 0)).any()
+        for crack_map in analysis.maps
+        if crack_map.units == "mm" and crack_map.record["calibration"]["source"] == "default"
+        for run in crack_map.runs
+    )
+    analysis.notes += [Note("uncalibrated")] if uncalibrated else []
 
 
 def _places(crack_map: CrackMap, results: Results) -> list[str]:
     return [relative_to(view["photo"], results.folder) for view in crack_map.record["views"]]
 
 
-def _add_defects(study: Study, job: Job) -> None:
-    for crack_map in study.maps:
-        study.defects[crack_map.name] = defects = list_defects(crack_map)
-        by_view: dict[View, list[Defect]] = {}
+def _add_defects(analysis: Analysis, job: Job) -> None:
+    for crack_map in analysis.maps:
+        analysis.defects[crack_map.name] = defects = list_defects(crack_map)
+        by_view: dict[SourcePhoto, list[Defect]] = {}
         for defect in defects:
             if defect.view:
                 by_view.setdefault(defect.view, []).append(defect)
@@ -149,10 +163,17 @@ def _add_defects(study: Study, job: Job) -> None:
                 job.results.write({f"defects/{crack_map.name}_{defect.number}.jpg": cut.read()})
 
 
-def _write_maps(study: Study, job: Job) -> None:
+def _write_maps(analysis: Analysis, job: Job) -> None:
     results = job.results
     tasks = [
-        (crack_map, study.pictures[crack_map.name], study.settings, str(results.folder)) for crack_map in study.maps
+        (
+            crack_map,
+            analysis.pictures[crack_map.name],
+            analysis.strains.get(crack_map.name, []),
+            analysis.settings,
+            str(results.folder),
+        )
+        for crack_map in analysis.maps
     ]
     keyed = [(digest(task, _places(task[0], results)), task) for task in tasks]
     needed = [(key, task) for key, task in keyed if not results.keep(key)]
@@ -161,59 +182,67 @@ def _write_maps(study: Study, job: Job) -> None:
             results.failures.append(Failure(results.folder / "maps" / needed[index][1][0].name, str(files)))
         else:
             results.write(files, needed[index][0])
-    for name, picture in study.fits.items():
+    for name, picture in analysis.fits.items():
         if not results.keep(key := digest(name, picture)):
             results.write({f"rectified/{name}.fit.jpg": picture.read()}, key)
-    for face in study.layouts if study.kind == "test" else []:
-        if len(maps := study.of_face(face)) > 1:
+    for face in analysis.layouts if analysis.kind == "test" else []:
+        if len(maps := analysis.of_face(face)) > 1:
             results.write(
-                {f"maps/{safe_name('all_steps', face)}.dxf": steps_dxf(maps, study.settings, f"{study.title} {face}")}
+                {
+                    f"maps/{safe_name('all_steps', face)}.dxf": steps_dxf(
+                        maps, analysis.settings, f"{analysis.title} {face}"
+                    )
+                }
             )
 
 
-def publish(study: Study, job: Job, command: dict[str, Any]) -> Result:
-    """Write all of a corrected study. `command` is what review needs to run the job again."""
+def publish(analysis: Analysis, job: Job, command: dict[str, Any]) -> Result:
+    """Write all of a corrected analysis. `command` is what review needs to run the job again."""
     results, progress = job.results, job.workers.progress
-    if study.kind == "survey":
-        _add_defects(study, job)
-    _write_maps(study, job)
+    if analysis.kind == "survey":
+        _add_defects(analysis, job)
+    _write_maps(analysis, job)
     progress("Writing tables and the report", 0, 3)
-    tables = build_tables(study)
+    tables = build_tables(analysis)
     results.write({f"tables/{name}.csv": csv_bytes(name, rows) for name, rows in tables.items()})
-    results.write({"tables.xlsx": workbook_bytes(tables, study.settings.lang)})
+    results.write({"tables.xlsx": workbook_bytes(tables, analysis.settings.lang)})
     progress("Writing tables and the report", 1, 3)
     figures = {}
-    if study.kind == "test" and (len(study.maps) > 1 or study.load or study.checks or study.section):
+    if analysis.kind == "test" and (len(analysis.maps) > 1 or analysis.load or analysis.checks or analysis.section):
         from cracktrace.export.figures import draw_figures  # matplotlib is slow to import
 
-        figures = draw_figures(study, tables)
+        figures = draw_figures(analysis, tables)
     results.write({f"figures/{name}.svg": content for name, content in figures.items()})
-    if study.load:
-        points = np.vstack([envelope(*study.load, -1)[:0:-1], envelope(*study.load, 1)]).tolist()
-        results.write({"tables/envelope.csv": csv_bytes("envelope", [{"drift": x, "load_kN": y} for x, y in points])})
+    if analysis.load:
+        results.write({"tables/envelope.csv": csv_bytes("envelope", envelope_rows(analysis))})
     progress("Writing tables and the report", 2, 3)
     results.write(
-        {"report.html": report_bytes(study, tables, figures, lambda name: results.read(thumbnail_name(name)))}
+        {"report.html": report_bytes(analysis, tables, figures, lambda name: results.read(thumbnail_name(name)))}
     )
-    failed = [{"photo": relative_to(item.file, results.folder), "reason": item.reason} for item in study.failures]
+    failed = [{"photo": relative_to(item.file, results.folder), "reason": item.reason} for item in analysis.failures]
     results.finish(
         command
         | {
-            "kind": study.kind,
-            "title": study.title,
-            "maps": [crack_map.name for crack_map in study.maps],
+            "kind": analysis.kind,
+            "title": analysis.title,
+            "maps": [crack_map.name for crack_map in analysis.maps],
             "failed": failed,
+            "photo_ids": [photo_id(photo) for photo in job.photos],
             "edits": [edit.id for edit in job.edits],
         }
     )
-    if not study.failures:  # a photo that is only missing for now keeps its place in the cache
+    if not analysis.failures:  # a photo that is only missing for now keeps its place in the cache
         job.workers.cache.drop_unused()
     progress("Writing tables and the report", 3, 3)
-    warnings = [note.text() for note in study.notes]
+    warnings = [note.text() for note in results.notes + analysis.notes]
     warnings += [
-        note.text() if note.code == "pixels" else f"{m.name}: {note.text()}" for m in study.maps for note in m.warnings
+        note.text() if note.code == "pixels" else f"{m.name}: {note.text()}"
+        for m in analysis.maps
+        for note in m.warnings
     ]
-    return Result(results.folder, study.maps, tables, study.failures + results.failures, list(dict.fromkeys(warnings)))
+    return Result(
+        results.folder, analysis.maps, tables, analysis.failures + results.failures, list(dict.fromkeys(warnings))
+    )
 
 
 def stored_settings(overrides: dict[str, Any], results: Path) -> dict[str, Any]:

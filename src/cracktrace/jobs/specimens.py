@@ -11,8 +11,9 @@ from cracktrace.export.geojson import read_map
 from cracktrace.export.report import comparison_bytes
 from cracktrace.export.spreadsheets import csv_bytes
 from cracktrace.files import WORK_FOLDER
+from cracktrace.inputs.load import read_load
 from cracktrace.inputs.project import with_overrides
-from cracktrace.inputs.steps import read_load
+from cracktrace.inputs.schema import LoadColumns
 from cracktrace.jobs.folder import opened, read_job
 from cracktrace.jobs.publish import Result
 from cracktrace.settings import Settings
@@ -24,7 +25,7 @@ def _specimens(folder: Path, taken: set[str]) -> list[Specimen]:
     if job["kind"] != "test" or not maps or any(crack_map.units != "mm" for crack_map in maps):
         raise InputError(f"{folder}: only loading tests with maps in millimetres can be compared")
     table = folder / "tables" / "envelope.csv"
-    skeleton = np.column_stack(read_load(table, None, None, "rad", None, None)) if table.is_file() else None
+    skeleton = np.column_stack(read_load(table, LoadColumns(drift_unit="rad"))[0]) if table.is_file() else None
     name = job["title"]
     while name in taken:
         name = f"{name} ({folder.resolve().name})"
@@ -53,5 +54,9 @@ def compare(results: Iterable[str | Path], out: str | Path, *, lang: str = "en")
         )
         folder.finish(None)
     return Result(
-        folder.folder, [m for specimen in specimens for m in specimen.maps], {"comparison": rows}, folder.failures, []
+        folder.folder,
+        [m for specimen in specimens for m in specimen.maps],
+        {"comparison": rows},
+        folder.failures,
+        list(map(str, folder.notes)),
     )

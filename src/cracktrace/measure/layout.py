@@ -25,6 +25,7 @@ class Layout:
     boundaries: tuple[np.ndarray, ...] = ()
     ignore: tuple[shapely.Geometry, ...] = ()
     hinge: shapely.Geometry | None = None
+    gauges: dict[str, np.ndarray] = field(default_factory=dict)  # each with its two points
 
     def regions(self) -> dict[str, shapely.Geometry]:
         """Every named area, member and cell."""

@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cracktrace import polyline
-from cracktrace.crackmap import KINDS, CrackMap, Run
+from cracktrace.crackmap import KINDS, TEXT, CrackMap, Run
+from cracktrace.groups import linked_groups
 
 SCALE_STEP_MM, SCALE_END_MM, RULER_STEP_MM = 0.05, 3.5, 0.5
+UNSEEN_SHARE = 0.2  # this much of a crack may be hidden, as by grid lines, without casting doubt on the rest
 JOINED_WITHIN = 1.5  # face units
 
 
@@ -39,6 +39,8 @@ class Widest:
     x: float
     y: float
     corrected: bool
+    width_from: str
+    slip: float  # NaN if unknown
 
 
 @dataclass
@@ -52,6 +54,11 @@ class Vertices:
     kinds: np.ndarray  # indices into KINDS
     cracks: np.ndarray
     corrected: np.ndarray
+    slips: np.ndarray
+    slip_uncertainties: np.ndarray
+    upper_bounds: np.ndarray
+    width_from: np.ndarray
+    why_unknown: np.ndarray
 
     @classmethod
     def of(cls, runs: Sequence[Run]) -> "Vertices":
@@ -64,6 +71,14 @@ class Vertices:
             np.repeat([KINDS.index(run.kind) for run in runs], counts),
             np.repeat([run.crack for run in runs], counts),
             np.repeat([run.corrected for run in runs], counts),
+            *(
+                np.concatenate([[], *(getattr(run, name) for run in runs)])
+                for name in ("slips", "slip_uncertainties", "upper_bounds")
+            ),
+            *(
+                np.concatenate([np.empty(0, TEXT), *(getattr(run, name) for run in runs)])
+                for name in ("width_from", "why_unknown")
+            ),
         )
 
     def where(self, mask: np.ndarray) -> "Vertices":
@@ -83,21 +98,35 @@ class Vertices:
         return float(self.lengths.sum())
 
     def widest(self) -> Widest | None:
-        if not np.isfinite(self.widths).any():
+        """Return the widest point, or None if no width is known. A crack is only closed if nearly all of it is."""
+        unknown = self.lengths[np.isnan(self.widths)].sum()
+        if not np.isfinite(self.widths).any() or (np.nanmax(self.widths) == 0 and unknown > UNSEEN_SHARE * self.length):
             return None
         at = int(np.nanargmax(self.widths))
         x, y = self.points[at].tolist()
+        width, doubt, slip = (float(values[at]) for values in (self.widths, self.uncertainties, self.slips))
         return Widest(
-            float(self.widths[at]), float(self.uncertainties[at]), int(self.cracks[at]), x, y, bool(self.corrected[at])
+            width, doubt, int(self.cracks[at]), x, y, bool(self.corrected[at]), str(self.width_from[at]), slip
         )
+
+    def upper_bound(self) -> float | None:
+        """Return what all the widths are known to be under, if nearly every one has a value or a bound."""
+        bounds = np.fmax(self.upper_bounds, self.widths + self.uncertainties)
+        bounded = self.lengths[np.isfinite(bounds)].sum() > (1 - UNSEEN_SHARE) * self.length
+        return float(np.nanmax(bounds)) if bounded else None
 
     def length_by_band(self, limits: Sequence[float]) -> list[float]:
         """The length under the first limit, between each two and from the last; then that of unknown width."""
-        return np.bincount(band_of(self.widths, limits), self.lengths, minlength=len(limits) + 2).astype(float).tolist()
+        return (
+            np.bincount(band_of(self.widths, limits, self.upper_bounds), self.lengths, minlength=len(limits) + 2)
+            .astype(float)
+            .tolist()
+        )
 
 
-def band_of(widths: np.ndarray, limits: Sequence[float]) -> np.ndarray:
-    """Each width's index into `band_names`."""
+def band_of(widths: np.ndarray, limits: Sequence[float], upper_bounds: np.ndarray) -> np.ndarray:
+    """Return each width's index into `band_names`. One that is known to be under the first limit is in that band."""
+    widths = np.where(upper_bounds < limits[0], 0, widths)
     return np.where(np.isnan(widths), len(limits) + 1, np.searchsorted(limits, widths, side="right"))
 
 
@@ -119,8 +148,7 @@ def joined_groups(crack_map: CrackMap) -> dict[int, int]:
         owners += [index] * int((counts == 1).sum())
     tree = shapely.STRtree([shapely.LineString(run.points) for run in crack_map.runs])
     tip, run = tree.query(shapely.points(np.reshape(tips, (-1, 2))), "dwithin", JOINED_WITHIN)
-    links = coo_array((np.ones(len(tip)), (np.array(owners, int)[tip], place[run])), shape=(len(ids),) * 2)
-    labels = connected_components(links, directed=False)[1]
+    labels = linked_groups(len(ids), np.column_stack([np.array(owners, int)[tip], place[run]]))
     lowest = np.unique(labels, return_index=True)[1]
     return {crack: ids[lowest[label]] for crack, label in zip(ids, labels, strict=True)}
 

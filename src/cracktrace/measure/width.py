@@ -8,44 +8,67 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from cracktrace import polyline
-from cracktrace.measure.profile import measure_troughs, nan_median
+from cracktrace.measure.profile import Troughs, measure_troughs, nan_median
 from cracktrace.photo.sampling import across, sample, within
 
 HALF_PROFILES_PX = (16, 48, 144)  # the next is tried while the trough is too wide for this one
+FILLS_PROFILE = 0.6  # a trough wider than this share of half a profile is too wide for it
+DEEP = 0.2  # if it lacks this share of the wall's brightness; a shallower one is a stain
+INSIDE_CRACK = 0.6  # a profile with under this share of the wall's brightness lies wholly in the crack
+WIDE_FOR_PX = 15  # a crack is measured as a wide one where it is so over this length
 ALONG_SIGMA_PX = 2.0  # real reference profiles are averaged over about this much of the crack
+INDEPENDENT_PX = 3.5 * ALONG_SIGMA_PX  # so profiles this far apart have independent noise
 LONGEST_FILL = 2.5  # gauges; a hidden stretch up to this long takes its width from both sides
+FILL_DOUBT = 0.1  # as a share of that width
+MAD_SIGMAS = 1.48  # the standard deviation of a normal distribution, in median absolute deviations
+MEDIAN_ERROR = 1.25  # the standard error of a median, in those of a mean
+
+CLEAR_PX = 2  # a section is measured only if nothing hides it this close to the line
+RIDGE_PX = 3  # a line is compared with the wall this far to either side
+BESIDE_PX = 5  # and the same comparison beyond this far off gives the wall's own noise
+CLIP_SIGMAS = 2.5  # no one section counts for more, so that many faint sections outweigh one void
+WIDTH_PER_RIDGE = 2.4  # a hairline's width in pixels for each unit of ridge depth, in a sharp photo
+TOO_WIDE_FOR_RIDGE_PX = 0.5  # from here on the width's own noise says better whether the line shows
 CLEAR = 4.5  # the significance from which a line shows by itself
-OPEN = 2.7  # and from which a crack that is known to be there has not shut
+OPEN = 2.7  # and from which one that is known to be there is darker than the wall
+
+# A void, a chip or a crossing makes a short swelling. Sections this many times wider than the crack around them, and
+# wider by this much, are passed over; "around" is this many gauges, or this many times the crack's width.
+SWELLING, SWELLING_PX, AROUND_GAUGES, AROUND_WIDTHS = 2.0, 0.5, 5, 25
+GAUGE_WIDTHS = 5  # a wide crack's gauge is this many times its width
 
 
 @dataclass
 class Widths:
     """One value for each vertex of a line."""
 
-    width_px: np.ndarray  # NaN where hidden
+    width_px: np.ndarray  # NaN where hidden or unsupported
     noise_px: np.ndarray  # the standard error of the width
     significance: np.ndarray  # how many standard errors darker than the wall the line is; 0 where hidden
-    span_px: np.ndarray  # the trough's full width at half depth
+    unsupported: np.ndarray  # where the darkness is a swelling, and not the crack's
 
     @property
     def shows(self) -> np.ndarray:
         return self.significance > CLEAR
 
     def at(self, share: np.ndarray) -> "Widths":
-        """The values nearest to the given shares of the line's length."""
+        """Return the values nearest to the given shares of the line's length."""
         index = np.round(share * (len(self.width_px) - 1)).astype(int)
-        return Widths(self.width_px[index], self.noise_px[index], self.significance[index], self.span_px[index])
+        return Widths(*(values[index] for values in vars(self).values()))
 
 
 def _windows(values: np.ndarray, size: int) -> np.ndarray:
     return sliding_window_view(np.pad(values, size // 2, constant_values=np.nan), size)
 
 
-def running_median(values: np.ndarray, size: int) -> np.ndarray:
-    """NaN where under a quarter of the window is known."""
-    windows = _windows(values, size | 1)
-    enough = np.isfinite(windows).sum(axis=1) >= min(size, len(values)) / 4
-    return np.where(enough, nan_median(windows), np.nan)
+def running_median(values: np.ndarray, size: int, every: int = 1) -> np.ndarray:
+    """Return the median around each value, or NaN where under a quarter of the window is known.
+
+    For a long window it is enough to look at `every` few values.
+    """
+    windows = _windows(values[::every], size // every | 1)
+    enough = np.isfinite(windows).sum(axis=1) >= min(windows.shape) / 4
+    return np.repeat(np.where(enough, nan_median(windows), np.nan), every)[: len(values)]
 
 
 def _profiles(grey: np.ndarray, line_px: np.ndarray, half: int, hidden: np.ndarray | None) -> np.ndarray:
@@ -59,78 +82,103 @@ def _profiles(grey: np.ndarray, line_px: np.ndarray, half: int, hidden: np.ndarr
     return np.where(known, mean, np.nan)
 
 
-def _contrast(profiles: np.ndarray, gauge: int, search_px: float) -> tuple[np.ndarray, np.ndarray]:
-    """Over each gauge length: how many standard errors darker the middle is than parallel lines beside it, and that
-    standard error as a width."""
-    half = profiles.shape[1] // 2
+def _significance(profiles: np.ndarray, gauge: int, search_px: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return how many standard errors darker than the wall the line is over each gauge, and that error as a width."""
     dark = 1 - profiles / np.maximum(nan_median(profiles), 1)[:, None]
-    ridge = dark[:, 3:-3] - np.fmax(dark[:, :-6], dark[:, 6:]) / 2 - np.fmin(dark[:, :-6], dark[:, 6:]) / 2
-    known = np.isfinite(ridge)
-    beside = np.abs(np.arange(ridge.shape[1]) - (half - 3)) > 5
-    spread = 1.48 * np.nan_to_num(nan_median(np.abs(ridge[:, beside]).reshape(1, -1))[0], nan=0.02) + 1e-3
-    middle = np.abs(np.arange(ridge.shape[1]) - (half - 3)) <= search_px
-    ridge, known = ridge[:, middle], known[:, middle]
-    # Clipping lets many faint sections outweigh one void.
-    total = gaussian_filter1d(np.where(known, np.clip(ridge, -2.5 * spread, 2.5 * spread), 0), gauge / 4, axis=0)
-    mean = total / np.maximum(gaussian_filter1d(known.astype(float), gauge / 4, axis=0), 0.3)
-    error = spread * np.sqrt(min(1.0, 4.2 * ALONG_SIGMA_PX / min(gauge, len(profiles))))
-    return mean.max(axis=1) / error, np.full(len(profiles), 2.4 * error)
+    left, right = dark[:, : -2 * RIDGE_PX], dark[:, 2 * RIDGE_PX :]
+    ridge = dark[:, RIDGE_PX:-RIDGE_PX] - (np.fmax(left, right) + np.fmin(left, right)) / 2
+    offsets = np.abs(np.arange(ridge.shape[1]) - ridge.shape[1] // 2)
+    beside = nan_median(np.abs(ridge[:, offsets > BESIDE_PX]).reshape(1, -1))[0]
+    spread = MAD_SIGMAS * np.nan_to_num(beside, nan=0.02) + 1e-3
+    ridge = np.clip(ridge[:, offsets <= search_px], -CLIP_SIGMAS * spread, CLIP_SIGMAS * spread)
+    total, known = gaussian_filter1d([np.nan_to_num(ridge), np.isfinite(ridge)], gauge / 4, axis=1)
+    error = spread * np.sqrt(min(1.0, 1.2 * INDEPENDENT_PX / min(gauge, len(profiles))))
+    return (total / np.maximum(known, 0.3)).max(axis=1) / error, np.full(len(profiles), WIDTH_PER_RIDGE * error)
 
 
 def typical_trough(grey: np.ndarray, line_px: np.ndarray) -> tuple[float, float]:
-    """A quick look at a line with vertices a pixel apart: its trough's span, and its depth over the wall's noise."""
+    """Return the span of a line's trough, and its depth over the wall's noise. Its vertices are a pixel apart."""
     steps = np.arange(0, len(line_px), max(4, len(line_px) // 60))
     for half in HALF_PROFILES_PX:
         normals = polyline.normals(line_px, max(3.0, half / 6))[steps]
         profiles = sample(grey, line_px[steps, None] + normals[:, None] * np.arange(-half, half + 1.0)[:, None])
         troughs = measure_troughs(profiles, max(2.5, half / 8))
         span, depth = (float(nan_median(values[None])[0]) for values in (troughs.span_px, troughs.depth))
-        wall = np.median(sample(grey, line_px[steps, None] + normals[:, None] * np.array([[-2.7], [2.7]]) * half))
-        if (span <= 0.6 * half or depth <= 0.2) and np.median(profiles) > 0.6 * wall:
+        wall = np.median(sample(grey, line_px[steps, None] + normals[:, None] * np.array([[-3], [3]]) * half))
+        if (span <= FILLS_PROFILE * half or depth <= DEEP) and np.median(profiles) > INSIDE_CRACK * wall:
             break
     noise = float(np.median(np.abs(np.diff(profiles)))) / max(float(wall), 1) + 1e-3
     return (span, depth / noise) if depth > 3 * noise else (2.0, 0.0)
 
 
+def _section_widths(
+    grey: np.ndarray, line_px: np.ndarray, profiles: np.ndarray, hidden: np.ndarray | None, search_px: float
+) -> np.ndarray:
+    """Return the width at each section, from profiles as long as the trough there needs."""
+    troughs: Troughs = measure_troughs(profiles, search_px)
+    width, span = troughs.width_px, troughs.span_px
+    for narrower, half in itertools.pairwise(HALF_PROFILES_PX):
+        wall = sample(grey, across(line_px, np.array([-half, half]), half / 6)).min(axis=1)
+        filling = (span > FILLS_PROFILE * narrower) & (troughs.depth > DEEP)
+        doubtful = filling | (nan_median(profiles) < INSIDE_CRACK * wall)
+        wide = maximum_filter1d(running_median(doubtful.astype(float), WIDE_FOR_PX) > 0.5, WIDE_FOR_PX)
+        if not wide.any():
+            break
+        troughs = measure_troughs(_profiles(grey, line_px, half, hidden), half / 8)
+        width, span = np.where(wide, troughs.width_px, width), np.where(wide, troughs.span_px, span)
+    return width
+
+
+def _swellings(width_px: np.ndarray, gauge: int) -> np.ndarray:
+    """Return the sections that are much wider than the crack around them, with their flanks."""
+    size = int(max(AROUND_GAUGES * gauge, AROUND_WIDTHS * np.nanmedian(width_px)))
+    around = running_median(width_px, size, every=max(1, size // 40))
+    return maximum_filter1d(width_px > SWELLING * around + SWELLING_PX, int(INDEPENDENT_PX))
+
+
 def widths_along(
     grey: np.ndarray, line_px: np.ndarray, gauge_px: float, hidden: np.ndarray | None = None, search_px: float = 1.5
 ) -> Widths:
-    """Widths at a line's vertices, each the median over a gauge length so that no void or crossing stands out.
+    """Return the widths at a line's vertices, each the median over a gauge length.
 
     `hidden` is non-zero where the photo shows something else, such as ink.
     """
-    even = polyline.resample(line_px, 1.0)
+    even, gauge = polyline.resample(line_px, 1.0), int(gauge_px) | 1
     profiles = _profiles(grey, even, HALF_PROFILES_PX[0], hidden)
-    troughs = measure_troughs(profiles, search_px)
-    width, span, gauge = troughs.width_px, troughs.span_px, int(gauge_px) | 1
-    for narrower, half in itertools.pairwise(HALF_PROFILES_PX):
-        # Either the trough is wide, or the whole profile lies inside the crack and is far darker than the wall.
-        wall = sample(grey, across(even, np.array([-half, half]) * 0.9, half / 6)).min(axis=1)
-        doubtful = ((span > 0.6 * narrower) & (troughs.depth > 0.2)) | (nan_median(profiles) < 0.6 * wall)
-        wide = maximum_filter1d(running_median(doubtful.astype(float), 15) > 0.5, 15)
-        if not wide.any():
-            break
-        profiles_wide = _profiles(grey, even, half, hidden)
-        troughs = measure_troughs(profiles_wide, half / 8)
-        width, span = np.where(wide, troughs.width_px, width), np.where(wide, troughs.span_px, span)
-    significance, noise = _contrast(profiles, gauge, search_px)
+    width = _section_widths(grey, even, profiles, hidden, search_px)
+    middle = profiles.shape[1] // 2
+    width[np.isnan(profiles[:, middle - CLEAR_PX : middle + CLEAR_PX + 1]).any(axis=1)] = np.nan
+    significance, noise = _significance(profiles, gauge, search_px)
+    swollen = np.zeros(len(even), bool)
     if np.isfinite(width).any():
-        gauge = max(gauge, int(5 * np.nanmedian(width))) | 1
-    typical = running_median(width, gauge)
-    count = np.isfinite(_windows(width, gauge)).sum(axis=1)
-    scatter = 1.48 * np.nan_to_num(running_median(np.abs(width - typical), gauge))
-    independent = np.maximum(count / (3.5 * ALONG_SIGMA_PX), 1)
+        gauge = max(gauge, int(GAUGE_WIDTHS * np.nanmedian(width))) | 1
+        swollen = _swellings(width, gauge)
+        width[swollen] = np.nan
+    typical, count = running_median(width, gauge), np.isfinite(_windows(width, gauge)).sum(axis=1)
+    scatter = MAD_SIGMAS * np.nan_to_num(running_median(np.abs(width - typical), gauge))
     noise = np.maximum(
-        noise * np.sqrt(min(gauge, len(even)) / np.maximum(count, 1)), 1.25 * scatter / np.sqrt(independent)
+        noise * np.sqrt(min(gauge, len(even)) / np.maximum(count, 1)),
+        MEDIAN_ERROR * scatter / np.sqrt(np.maximum(count / INDEPENDENT_PX, 1)),
     )
-    significance = np.fmax(significance, np.where(typical > 0.5, 0.75 * typical / noise, 0))  # too wide for that test
+    significance = np.fmax(significance, np.where(typical > TOO_WIDE_FOR_RIDGE_PX, typical / noise / MEDIAN_ERROR, 0))
     known, index = np.isfinite(typical), np.arange(len(even))
     filled = polyline.close_gaps(known, index, LONGEST_FILL * gauge) & ~known
-    if filled.any():
-        typical[filled] = np.interp(index[filled], index[known], typical[known])
-        noise[filled] = np.interp(index[filled], index[known], noise[known]) + 0.1 * typical[filled]
-        significance[filled] = np.interp(index[filled], index[known], significance[known])
+    for values in (typical, noise, significance) if filled.any() else ():
+        values[filled] = np.interp(index[filled], index[known], values[known])
+    noise[filled] += FILL_DOUBT * typical[filled]
     along = polyline.stations(line_px)
-    return Widths(typical, noise, significance * np.isfinite(typical), running_median(span, gauge)).at(
-        along / max(along[-1], 1e-9)
-    )
+    found = Widths(typical, noise, significance * np.isfinite(typical), swollen & np.isnan(typical))
+    return found.at(along / max(along[-1], 1e-9))
+
+
+def absorbance_along(grey: np.ndarray, line_px: np.ndarray, gauge_px: float, reach_px: int) -> np.ndarray:
+    """Return the absorbance summed to `reach_px` on either side of a line, as a median over the gauge length.
+
+    Unlike darkness, it grows by nearly the same whether a crack opens beside ink or under it.
+    """
+    even, along = polyline.resample(line_px, 1.0), polyline.stations(line_px)
+    profiles = np.maximum(_profiles(grey, even, 2 * reach_px, None), 1)
+    core = np.abs(np.arange(-2 * reach_px, 2 * reach_px + 1)) <= reach_px
+    summed = np.log(nan_median(profiles[:, ~core])[:, None] / profiles[:, core]).sum(axis=1)
+    index = np.round(along / max(along[-1], 1e-9) * (len(even) - 1)).astype(int)
+    return running_median(summed, int(gauge_px) | 1)[index]

@@ -10,7 +10,7 @@ from cracktrace.errors import InputError
 from cracktrace.files import WORK_FOLDER
 from cracktrace.photo.read import SUFFIXES
 
-OUTPUT_FOLDERS = ("maps", "figures", "rectified", "defects", "tables")
+OUTPUT_FOLDERS = ("maps", "figures", "rectified", "defects", "tables", "left-out", "strain")
 TRAINING_FOLDER = "training-data"
 
 
@@ -46,12 +46,13 @@ def gather(inputs: Iterable[Path]) -> list[Path]:
     return list(photos.values())
 
 
+def folded(name: str) -> str:
+    """Return a file name in a form that is the same for all those that some disk takes for one."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 def distinct_names(photos: list[Path], reserved: Iterable[str] = ()) -> list[str]:
     """Each photo's stem, with its extension or folder added where two would clash on any file system."""
-
-    def folded(name: str) -> str:
-        return unicodedata.normalize("NFC", name).casefold()
-
     stems = Counter(folded(photo.stem) for photo in photos)
     file_names = Counter(folded(photo.name) for photo in photos)
     names, taken = [], set(map(folded, reserved))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PIL.ExifTags import IFD, Base
 
-from cracktrace.photo.read import open_header
+from cracktrace.photo.read import open_header, stored_size
 
 FULL_FRAME_DIAGONAL_MM = math.hypot(36, 24)
 _MM_PER_RESOLUTION_UNIT = {2: 25.4, 3: 10.0, 4: 1.0}
@@ -61,7 +61,7 @@ def read_metadata(path: Path) -> Metadata:
     """Never fails: reading the pixels is what reports a bad file."""
     try:
         with warnings.catch_warnings(action="ignore"), open_header(path) as image:
-            exif, size = image.getexif(), image.size
+            exif, size = image.getexif(), stored_size(path)
             tags, gps = {**exif, **exif.get_ifd(IFD.Exif)}, exif.get_ifd(IFD.GPSInfo)
             xmp = image.info.get("xmp", b"")
     except (OSError, ValueError, SyntaxError):

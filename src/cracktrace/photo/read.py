@@ -19,6 +19,7 @@ HEIC_SUFFIXES = frozenset({".heic", ".heif", ".hif"})
 TIFF_SUFFIXES = frozenset({".tif", ".tiff"})
 SUFFIXES = RAW_SUFFIXES | HEIC_SUFFIXES | TIFF_SUFFIXES | {".jpg", ".jpeg", ".png", ".bmp", ".webp"}
 ORIENTATION_TAG = 0x0112
+OLDEST_OPENCV = (4, 11)
 
 
 def check_size(path: Path, columns: int, rows: int) -> None:
@@ -40,6 +41,29 @@ def open_header(path: Path, source: io.BytesIO | None = None) -> Image.Image:
         return Image.open(source or path)
     finally:
         Image.MAX_IMAGE_PIXELS = limit
+
+
+def stored_size(path: Path) -> tuple[int, int]:
+    """Return a photo's columns and rows before it is turned upright. A RAW file's header tells only its thumbnail's."""
+    if path.suffix.lower() not in RAW_SUFFIXES:
+        with open_header(path) as image:
+            return image.size
+    rawpy = import_extra("rawpy", "raw", f"{path}: reading RAW")
+    try:
+        with rawpy.imread(io.BytesIO(read_bytes(path))) as raw:
+            return raw.sizes.width, raw.sizes.height
+    except rawpy.LibRawError as error:
+        raise InputError(f"{path}: the picture is damaged or cut off ({error})") from error
+
+
+def check_opencv() -> None:
+    """Refuse to work with an OpenCV that is too old, under which good photos would seem damaged."""
+    if tuple(map(int, cv2.__version__.split(".")[:2])) < OLDEST_OPENCV:
+        raise InputError(
+            f"OpenCV {cv2.__version__} is loaded, and cracktrace needs {'.'.join(map(str, OLDEST_OPENCV))} or later. "
+            "Another package, such as opencv-python, has replaced it. Install cracktrace in an environment of its own, "
+            "as with `pipx install .`"
+        )
 
 
 def _upright(pixels: np.ndarray, orientation: int) -> np.ndarray:

@@ -71,13 +71,15 @@ def _straight_peak(strength: np.ndarray, offsets: np.ndarray, faintest: float) -
     return float(middle), float(change), thickness
 
 
-def _stretches(grey: np.ndarray, ends: np.ndarray, outer: np.ndarray, reach: float) -> list[Stretch | None]:
+def _stretches(
+    grey: np.ndarray, ends: np.ndarray, outer: np.ndarray, reach: float, faintest: float
+) -> list[Stretch | None]:
     found: list[Stretch | None] = []
     for first in range(0, len(ends), 64):
         batch = slice(first, first + 64)
         offsets, lines, edges = _responses(grey, ends[batch], reach)
         for (start, stop), line, edge, is_outer in zip(ends[batch], lines, edges, outer[batch], strict=True):
-            peak = _straight_peak(line, offsets, FAINTEST_LINE)
+            peak = _straight_peak(line, offsets, faintest)
             if is_outer and (peak is None or np.median(edge.max(axis=1)) > np.median(line.max(axis=1))):
                 rim = _straight_peak(edge, offsets, FAINTEST_EDGE)
                 peak = peak if rim is None else (rim[0], rim[1], 0.0)
@@ -104,8 +106,10 @@ class Crossings:
     expected: int  # how many crossings the mapping puts in the frame
 
 
-def measure_crossings(grey: np.ndarray, factor: int, mapping: Mapping, grid: Grid, reach_px: float) -> Crossings:
-    """Look within `reach_px` of the expected places, on a photo that has been reduced by `factor`."""
+def measure_crossings(
+    grey: np.ndarray, factor: int, mapping: Mapping, grid: Grid, reach_px: float, faintest: float = FAINTEST_LINE
+) -> Crossings:
+    """Return the crossings within `reach_px` of the expected places, on a photo that has been reduced by `factor`."""
     xs, ys = grid.xs, grid.ys
     i, j = (index.ravel() for index in np.meshgrid(np.arange(len(xs)), np.arange(len(ys))))
     shown = within(mapping.size_px[::-1], mapping.to_photo(np.column_stack([xs[i], ys[j]])), -2)
@@ -120,7 +124,7 @@ def measure_crossings(grey: np.ndarray, factor: int, mapping: Mapping, grid: Gri
         for end, step in enumerate((-1, 1)):
             ends[:, end, axis] += ARM * (lines[np.clip(index + step, 0, len(lines) - 1)] - lines[index])
         ends_px = np.clip(mapping.to_photo(ends), -3 * reach_px, np.array(mapping.size_px) + 3 * reach_px)
-        arms.append(_stretches(grey, enlarged(ends_px, 1 / factor), outer, max(3.0, reach_px / factor)))
+        arms.append(_stretches(grey, enlarged(ends_px, 1 / factor), outer, max(3.0, reach_px / factor), faintest))
     pairs = [(point, a, b) for point, a, b in zip(points, *arms, strict=True) if a and b]
     thicknesses = [line.thickness_px for _, *lines in pairs for line in lines if line.thickness_px]
     return Crossings(

@@ -6,17 +6,26 @@ import numpy as np
 
 from cracktrace.crackmap import Grid
 from cracktrace.errors import InputError
+from cracktrace.notes import Note
 from cracktrace.photo.sampling import reduce_to, within
-from cracktrace.rectify.crossings import Crossings, measure_crossings
+from cracktrace.rectify.crossings import FAINTEST_LINE, Crossings, measure_crossings
 from cracktrace.rectify.fit import fit_camera, fit_mapping
 from cracktrace.rectify.gridmatch import candidate_mappings
-from cracktrace.rectify.mapping import Mapping
+from cracktrace.rectify.mapping import Mapping, by_points, shift
 
 SEARCH_SIZE_PX = 3100
 LEAST_FOUND = 0.5  # the share of the crossings in the frame that must be found
 LEAST_FOUND_UNAIDED = 0.7
 WORST_ERROR = 0.04  # of the smallest cell
+ENOUGH_DRAWN = 12  # crossings of two drawn lines, from which the specimen's edges are not needed
+# How far from where they are expected crossings are looked for, as shares of a cell, and in pixels:
+HINT_REACH, BENT_REACHES, FINEST_REACH = 0.2, (0.2, 0.12), 0.05
+SHORTEST_REACH_PX, LONGEST_REACH_PX = 6.0, 60
+FAINTEST_PENCIL = 0.006  # where a hint says that lines are, they are taken down to this darkness
+HINT_STRAY = 0.35  # a fit that moves a named crossing by more of a cell than this has taken other lines
 HINT_REMEDY = "Give four named crossings as `hint` under [grid], or click them in `cracktrace review`."
+
+Hint = tuple[np.ndarray, np.ndarray]  # crossings on the face, and in the photo
 
 
 @dataclass
@@ -24,6 +33,7 @@ class GridFit:
     mapping: Mapping
     crossings_px: np.ndarray  # those that were found and kept
     line_px: float  # the drawn lines' thickness in the photo
+    notes: tuple[Note, ...] = ()
 
 
 def _cell_px(mapping: Mapping, grid: Grid) -> float:
@@ -42,28 +52,66 @@ def _enough(found: Crossings, share: float) -> None:
         )
 
 
-def refine_on_grid(grey: np.ndarray, rough: Mapping, grid: Grid, reach: float = 0.2) -> GridFit:
-    """Fit to the crossings that lie within `reach` of a cell from where `rough` puts them."""
-    mapping, cell_px = rough, _cell_px(rough, grid)
+def _fitted(grey: np.ndarray, rough: Mapping, grid: Grid, reach: float, hint: Hint | None) -> tuple[GridFit, Crossings]:
+    """A hint's own crossings stand in for those of its crossings that are not found, so few are enough."""
+    mapping, cell_px, faintest = rough, _cell_px(rough, grid), FAINTEST_PENCIL if hint else FAINTEST_LINE
     small, factor = reduce_to(grey, SEARCH_SIZE_PX)
-    while reach > 0.05:
-        found = measure_crossings(small, factor, mapping, grid, min(reach * cell_px, 60 * factor))
-        _enough(found, LEAST_FOUND / 2)
-        mapping = fit_camera(rough.size_px, found.points, found.points_px, "grid")
-        reach /= 2
-    for reach_px in (max(6.0, 0.05 * cell_px), max(6.0, 0.02 * cell_px)):
-        found = measure_crossings(grey, 1, mapping, grid, reach_px)
-        _enough(found, LEAST_FOUND)
+
+    def pairs(found: Crossings, share: float) -> tuple[np.ndarray, np.ndarray]:
+        if not hint:
+            _enough(found, share)
+            return found.points, found.points_px
+        lacking = [not (found.points == point).all(axis=1).any() for point in hint[0]]
+        return np.vstack([found.points, hint[0][lacking]]), np.vstack([found.points_px, hint[1][lacking]])
+
+    while reach > FINEST_REACH:
+        found = measure_crossings(
+            small, factor, mapping, grid, min(reach * cell_px, LONGEST_REACH_PX * factor), faintest
+        )
+        mapping, reach = fit_camera(rough.size_px, *pairs(found, LEAST_FOUND / 2), "grid"), reach / 2
+    # A hinted grid may be bent far from any flat view, so each round reaches on from the last one's bending.
+    for share in (*(BENT_REACHES if hint else ()), FINEST_REACH, FINEST_REACH / 2):
+        used = found = measure_crossings(grey, 1, mapping, grid, max(SHORTEST_REACH_PX, share * cell_px), faintest)
         # A specimen's edge is chipped, chamfered and seldom quite on the grid: it serves only for want of lines.
         drawn = found.drawn == 2
-        if drawn.sum() >= 12 and all(len(set(values)) > 2 for values in found.points[drawn].T):
-            found = replace(found, points=found.points[drawn], points_px=found.points_px[drawn])
-        mapping, kept = fit_mapping(rough.size_px, found.points, found.points_px, grid.outline.bounds, "grid")
-    if mapping.error and mapping.error > WORST_ERROR * min(*grid.columns, *grid.rows):
-        raise InputError(
-            f"the lines fit the given cell sizes only to {mapping.error:.1f} mm. Check the sizes and their order."
-        )
-    return GridFit(mapping, found.points_px[kept], found.thickness_px)
+        if drawn.sum() >= ENOUGH_DRAWN and all(len(set(values)) > 2 for values in found.points[drawn].T):
+            used = replace(found, points=found.points[drawn], points_px=found.points_px[drawn], expected=0)
+        pairs(found, LEAST_FOUND)
+        points, points_px = pairs(used, LEAST_FOUND)
+        mapping, kept = fit_mapping(rough.size_px, points, points_px, grid.outline.bounds, "grid")
+    return GridFit(mapping, points_px[kept], found.thickness_px), found
+
+
+def refine_on_grid(grey: np.ndarray, rough: Mapping, grid: Grid, reach: float = HINT_REACH) -> GridFit:
+    """Return the fit to the crossings that lie within `reach` of a cell from where `rough` puts them."""
+    fit = _fitted(grey, rough, grid, reach, None)[0]
+    if (error := fit.mapping.error) and error > WORST_ERROR * min(*grid.columns, *grid.rows):
+        raise InputError(f"the lines fit the given cell sizes only to {error:.1f} mm. Check the sizes and their order.")
+    return fit
+
+
+def fit_to_hint(grey: np.ndarray, grid: Grid, hint: Hint) -> GridFit:
+    """Return the fit to whatever shows of a grid whose crossings the user has named.
+
+    The hint is only refused if next to nothing lies where it says, and the whole grid is found elsewhere.
+    """
+    rough = by_points((grey.shape[1], grey.shape[0]), *hint, "grid")
+    fit, found = _fitted(grey, rough, grid, HINT_REACH, hint)
+
+    def strays(fit: GridFit) -> bool:
+        return bool(np.hypot(*(fit.mapping.to_photo(hint[0]) - hint[1]).T).max() > HINT_STRAY * _cell_px(rough, grid))
+
+    if strays(fit):
+        fit, found = GridFit(rough, hint[1], 0.0), replace(found, points=found.points[:0])  # it slid onto other lines
+    if len(found.points) >= LEAST_FOUND * found.expected:
+        return fit
+    try:
+        contradicted = strays(find_grid(grey, grid))
+    except InputError:
+        contradicted = False
+    if contradicted:
+        raise InputError("the grid is not where the hint says, and was found elsewhere. Check the hint, or remove it.")
+    return replace(fit, notes=(Note("few_crossings", {"found": len(found.points), "expected": found.expected}),))
 
 
 def _has_every_line(found: Crossings, mapping: Mapping, grid: Grid) -> bool:
@@ -102,6 +150,11 @@ def _check_order(fit: GridFit, grid: Grid) -> None:
             )
 
 
+def _support(found: Crossings) -> float:
+    """Return the number of crossings, in which one on the specimen's edge counts for less."""
+    return float((2 + found.drawn).sum() / 4)
+
+
 def find_grid(grey: np.ndarray, grid: Grid) -> GridFit:
     """Find the grid from its cell sizes alone. A match must explain clearly more than any that differs from it."""
     small, factor = reduce_to(grey, SEARCH_SIZE_PX)
@@ -110,10 +163,19 @@ def find_grid(grey: np.ndarray, grid: Grid) -> GridFit:
         cell_px = _cell_px(mapping, grid)
         found = measure_crossings(small, factor, mapping, grid, min(max(5.0, 0.03 * cell_px), 12 * factor))
         if len(found.points) >= max(4, LEAST_FOUND_UNAIDED * found.expected) and _has_every_line(found, mapping, grid):
-            trials.append((float((2 + found.drawn).sum() / 4), mapping, cell_px))
+            trials.append((_support(found), mapping, cell_px))
     if not trials:
         raise InputError(f"no grid with these cell sizes was found. Check the sizes. {HINT_REMEDY}")
     support, best, cell_px = max(trials, key=lambda trial: trial[0])
+    for step in ((grid.columns[0], 0), (-grid.columns[-1], 0), (0, grid.rows[0]), (0, -grid.rows[-1])):
+        beside = best.moved(shift(*step))  # with equal cells, the lines may go on past those that were matched
+        trials.append(
+            (
+                _support(measure_crossings(small, factor, beside, grid, max(5.0, HINT_REACH / 2 * cell_px))),
+                beside,
+                cell_px,
+            )
+        )
     middle = np.array((best.footprint() & grid.outline).centroid.coords)
     probes = middle + np.array([[-1, -1], [1, 1]]) * min(*grid.columns, *grid.rows) / 2
     margin = 0.35 * (min(len(grid.columns), len(grid.rows)) + 1)

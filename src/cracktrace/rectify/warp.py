@@ -1,4 +1,4 @@
-"""Resample a photo onto the face, for people and for CAD. Nothing is measured on the result."""
+"""Resample a photo onto the face, for people and for CAD. No width is measured on the result."""
 
 from dataclasses import dataclass
 
@@ -52,13 +52,18 @@ def lookup(mapping: Mapping, canvas: Canvas) -> np.ndarray:
     return fine[LATTICE_PX : LATTICE_PX + canvas.rows, LATTICE_PX : LATTICE_PX + canvas.columns]
 
 
-def rectified(image: np.ndarray, mapping: Mapping, canvas: Canvas, factor: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    """The picture on the canvas, and where the photo shows it. `image` is the photo reduced by `factor`."""
+def rectified(
+    image: np.ndarray, mapping: Mapping, canvas: Canvas, factor: int = 1, blur_px: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the picture on the canvas, and where the photo shows it. `image` is the photo reduced by `factor`.
+
+    With `blur_px` the picture is in floats, and smoothed before it is resampled, so that fine texture makes no moiré.
+    """
     centre = mapping.to_face((np.array([mapping.size_px]) - 1) / 2)
     pixel = float(mapping.scale_at(np.clip(centre, canvas.bounds[:2], canvas.bounds[2:]))[0])
     while canvas.pixel >= 1.9 * factor * pixel and min(image.shape[:2]) > 2:
         image, factor = halve(image), 2 * factor
-    picture = np.zeros((canvas.rows, canvas.columns, *image.shape[2:]), image.dtype)
+    picture = np.zeros((canvas.rows, canvas.columns, *image.shape[2:]), np.float32 if blur_px else image.dtype)
     shown = np.zeros(picture.shape[:2], bool)
     for top in range(0, canvas.rows, BLOCK_PX):
         for left in range(0, canvas.columns, BLOCK_PX):
@@ -69,10 +74,11 @@ def rectified(image: np.ndarray, mapping: Mapping, canvas: Canvas, factor: int =
                 continue
             x, y = cv2.split(enlarged(where, 1 / factor) if factor > 1 else where)
             (x0, x1), (y0, y1) = (cv2.minMaxLoc(values, inside)[:2] for values in (x, y))
-            x0, y0 = max(0, int(x0) - 1), max(0, int(y0) - 1)
-            source = image[y0 : int(y1) + 3, x0 : int(x1) + 3]
+            x0, y0 = max(0, int(x0) - 4), max(0, int(y0) - 4)
+            source = image[y0 : int(y1) + 6, x0 : int(x1) + 6]
             if not source.size:
                 continue
+            source = cv2.GaussianBlur(source.astype(np.float32), (0, 0), blur_px) if blur_px else source
             picture[top:bottom, left:right] = cv2.remap(
                 source, x - x0, y - y0, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
             )

@@ -1,6 +1,7 @@
 """The review page's web server."""
 
 import logging
+import mimetypes
 import webbrowser
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,10 @@ from werkzeug.serving import BaseWSGIServer, make_server
 
 from cracktrace.corrections.dataset import export_training_data
 from cracktrace.errors import InputError
+from cracktrace.examine.pictures import encode_jpeg
 from cracktrace.jobs.again import run_again
 from cracktrace.photo.folder import TRAINING_FOLDER
 from cracktrace.review.session import Session
-from cracktrace.view.pictures import encode_jpeg
 
 LOOPBACK = "127.0.0.1"
 MAX_REQUEST_BYTES = 20_000_000
@@ -49,6 +50,10 @@ def _body() -> dict[str, Any]:
 
 def create_app(results: Path) -> Flask:
     """The routes are the page's own, and are no public interface."""
+    # Windows' registry may call these text/plain, and the browser would then refuse them.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
+    mimetypes.add_type("text/html", ".html")
     session, app = Session(results), Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
     app.before_request(_guard)
@@ -90,7 +95,7 @@ def create_app(results: Path) -> Flask:
         views = (
             [session.photo_view(request.args["photo"])]
             if "photo" in request.args
-            else session.of_map(request.args["name"])[1]
+            else session.backdrops(request.args["name"], "strain" in request.args)
         )
         content = encode_jpeg(session.pyramids.tile(views, zoom, x, y), 92)
         return Response(content, mimetype="image/jpeg", headers={"Cache-Control": "private, max-age=600"})

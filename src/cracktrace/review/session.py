@@ -8,31 +8,38 @@ from typing import Any
 import numpy as np
 import shapely
 
+from cracktrace.assemble.sources import SourcePhoto, Window, best_view, views_of
 from cracktrace.corrections.apply import apply_corrections
 from cracktrace.corrections.follow import follow_crack
-from cracktrace.corrections.store import SET_UPS, Corrections, Edit, locked, read_corrections, save_corrections
+from cracktrace.corrections.store import (
+    SET_UPS,
+    Corrections,
+    Edit,
+    crossings_at,
+    locked,
+    read_corrections,
+    save_corrections,
+)
 from cracktrace.crackmap import CrackMap, Grid
 from cracktrace.errors import InputError
+from cracktrace.examine.records import Obstructions, PlacedPhoto
+from cracktrace.examine.ruler import Ruler
 from cracktrace.export.geojson import read_map, to_geojson
 from cracktrace.export.style import step_label
-from cracktrace.export.tables import widest_columns
-from cracktrace.files import relative_to
+from cracktrace.files import read_bytes, relative_to
 from cracktrace.inputs.schema import validated
-from cracktrace.jobs.folder import read_job
-from cracktrace.jobs.publish import FOUND_FOLDER
-from cracktrace.measure.calibration import Samples
+from cracktrace.jobs.folder import FOUND_FOLDER, read_job
+from cracktrace.measure.samples import Samples
 from cracktrace.measure.summary import Vertices
 from cracktrace.photo.sampling import to_grey
-from cracktrace.rectify.mapping import by_corners, by_points, by_scale
+from cracktrace.rectify.mapping import by_corners, by_points, by_scale, shift
 from cracktrace.review.tiles import Pyramids
-from cracktrace.view.findings import Site
-from cracktrace.view.ruler import Ruler
-from cracktrace.view.stored import View, Window, best_view, views_of
+from cracktrace.tabulate.tables import widest_columns
 from cracktrace.work.digest import digest, photo_id
 
 
 @lru_cache(maxsize=4096)
-def _stored(path: Path, _modified: int) -> tuple[CrackMap, list[View]]:
+def _stored(path: Path, _modified: int) -> tuple[CrackMap, list[SourcePhoto]]:
     crack_map = read_map(path)
     return crack_map, views_of(crack_map)
 
@@ -49,15 +56,32 @@ class Session:
     def job(self) -> dict[str, Any]:
         return read_job(self.results)
 
-    def found(self) -> list[tuple[CrackMap, list[View]]]:
+    def found(self) -> list[tuple[CrackMap, list[SourcePhoto]]]:
         paths = [self.results / FOUND_FOLDER / f"{Path(name).name}.geojson" for name in self.job()["maps"]]
         return [_stored(path, path.stat().st_mtime_ns) for path in paths]
 
-    def of_map(self, name: str) -> tuple[CrackMap, list[View]]:
+    def of_map(self, name: str) -> tuple[CrackMap, list[SourcePhoto]]:
         for crack_map, views in self.found():
             if crack_map.name == name:
                 return crack_map, views
         raise LookupError(name)
+
+    def _picture(self, folder: str, crack_map: CrackMap) -> list[SourcePhoto]:
+        """Return a map's picture in one of the output folders, placed by its world file, if it has one."""
+        if not (picture := self.results / folder / f"{crack_map.name}.jpg").is_file():
+            return []
+        rows, columns = self.pyramids.level(picture, None, 1).shape[:2]
+        pixel, *_, x, y = map(float, read_bytes(picture.with_suffix(".jgw")).split())
+        mapping = by_scale((columns, rows), pixel).moved(shift(x - pixel / 2, y + pixel / 2 - rows * pixel))
+        return [SourcePhoto(picture, None, mapping, pixel, None)]
+
+    def backdrops(self, name: str, strain: bool) -> list[SourcePhoto]:
+        """Return a map's picture of strain, or its photos. Where those have moved, its rectified picture stands in."""
+        crack_map, views = self.of_map(name)
+        if strain:
+            return self._picture("strain", crack_map)
+        present = [view for view in views if view.photo.is_file()]
+        return present + (self._picture("rectified", crack_map) if len(present) < len(views) else [])
 
     def photos(self) -> list[dict[str, Any]]:
         """Every photo that can be set up, whether it was rectified or not."""
@@ -82,26 +106,33 @@ class Session:
             for photo in {**used, **failed}
         ]
 
-    def photo_view(self, photo: str) -> View:
+    def photo_view(self, photo: str) -> SourcePhoto:
         """A photo in its own pixels. Only those that the job names can be had."""
         if photo not in (entry["photo"] for entry in self.photos()):
             raise LookupError(photo)
-        path = (self.results / photo).resolve()
+        if not (path := (self.results / photo).resolve()).is_file():
+            raise InputError(f"{path}: there is no such file")
         rows, columns = self.pyramids.level(path, None, 1).shape[:2]
-        return View(path, None, by_scale((columns, rows), None), 1.0, 0.0)
+        return SourcePhoto(path, None, by_scale((columns, rows), None), 1.0, 0.0)
 
-    def _ruler(self, photo: Path, window: Window | None, site: Site, gauge_mm: float) -> Ruler:
-        return Ruler(to_grey(self.pyramids.level(photo, window, 1)), site, gauge_mm)
+    def _grey(self, photo: Path, window: Window | None) -> np.ndarray:
+        return to_grey(self.pyramids.level(photo, window, 1))
 
     def _measure(
-        self, photo: Path, window: Window | None, site: Site, gauge_mm: float, line: np.ndarray
+        self,
+        photo: Path,
+        window: Window | None,
+        placed: PlacedPhoto,
+        obstructions: Obstructions,
+        gauge_mm: float,
+        line: np.ndarray,
     ) -> Samples | None:
         with self._measuring:
-            if (key := digest(photo, window, site, gauge_mm, line)) not in self._measured:
-                self._measured[key] = (
-                    self._ruler(photo, window, site, gauge_mm).samples(line, known=True) if photo.is_file() else None
-                )
-            return self._measured[key]
+            if (
+                key := digest(photo, window, placed, obstructions, gauge_mm, line)
+            ) not in self._measured and photo.is_file():
+                self._measured[key] = Ruler(self._grey(photo, window), placed, gauge_mm, obstructions).samples(line)
+            return self._measured.get(key)
 
     def _corrected(self, corrections: Corrections, only: str | None) -> list[CrackMap]:
         maps = [crack_map for crack_map, _ in self.found()]
@@ -117,6 +148,9 @@ class Session:
             "kind": job["kind"],
             "maps": [{"name": m.name, "label": f"{m.name}  {step_label(m, 'en')}".strip()} for m, _ in self.found()],
             "photos": self.photos(),
+            "missing": sorted(
+                {str(view.photo) for _, views in self.found() for view in views if not view.photo.is_file()}
+            ),
             "edits": [{"id": edit.id, "action": edit.action, "map": edit.map} for edit in corrections.edits],
             "undone": [edit.id for edit in corrections.undone],
             "outdated": [edit.id for edit in corrections.edits] != job["edits"],
@@ -135,7 +169,7 @@ class Session:
         ]
         stored = to_geojson(crack_map, self.results)
         stored["cracktrace"]["views"] = [{"pixel": min(view["pixel"] for view in crack_map.record["views"])}]
-        return stored | {"widest": widest}
+        return stored | {"widest": widest, "has_strain": (self.results / "strain" / f"{crack_map.name}.jpg").is_file()}
 
     def history(self, name: str, crack: int) -> list[dict[str, Any]]:
         home = self.of_map(name)[0]
@@ -152,6 +186,8 @@ class Session:
             if len(edit.lines[0]) != len(clicks):
                 raise InputError("Each click needs its crossing.")
             by_points(size_px, np.array(edit.lines[0]), clicks, "grid")
+            if grid := self.job().get("grids", {}).get(edit.photo):
+                edit = edit.model_copy(update={"crossings": crossings_at(edit.lines[0], Grid(**grid))})
         return edit.model_copy(update={"photo_id": photo_id(self.results / edit.photo)})
 
     def _on_map(self, edit: Edit) -> Edit:
@@ -159,7 +195,7 @@ class Session:
         lines = [np.array(line) for line in edit.lines]
         view = best_view(views, np.vstack(lines)) or views[0]
         if edit.action == "add":
-            ruler = self._ruler(view.photo, view.window, view.site(crack_map), 20.0)
+            ruler = Ruler(self._grey(view.photo, view.window), view.placed(crack_map), 0, view.obstructions(crack_map))
             lines = [view.mapping.to_face(follow_crack(ruler.grey, view.mapping.to_photo(lines[0]), ruler.hidden))]
         elif (
             edit.action in ("draw_area", "delete_region", "ignore")

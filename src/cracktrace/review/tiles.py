@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 import shapely
 
+from cracktrace.assemble.mosaic import mask_of
+from cracktrace.assemble.sources import SourcePhoto, Window, read_view
 from cracktrace.photo.sampling import halve
 from cracktrace.rectify.warp import Canvas, rectified
-from cracktrace.view.mosaic import mask_of
-from cracktrace.view.stored import View, Window, read_view
 
 TILE_PX = 512
 KEPT_BYTES = 900_000_000
@@ -42,7 +42,7 @@ class Pyramids:
                 ]
             return found
 
-    def tile(self, views: list[View], zoom: int, x: int, y: int) -> np.ndarray:
+    def tile(self, views: list[SourcePhoto], zoom: int, x: int, y: int) -> np.ndarray:
         """At zoom 0 a pixel is one face unit. Each place is shown by the photo that has it nearest its middle."""
         side = TILE_PX * 2.0**-zoom
         canvas = Canvas(x * side, -y * side, side / TILE_PX, TILE_PX, TILE_PX)

@@ -31,19 +31,32 @@ columns = [1, 2]
 [[hinges]]
 rows = ["ア"]
 
+[[gauges]]
+name = "left edge"
+line = [[40, 30], [40, 400]]
+
+[[gauges]]
+name = "diagonal"
+line = [[60, 40], [760, 590]]
+
 [strength]
 concrete_mpa = 30
 width_mm = 100
 depth_mm = 940
 shear_span_mm = 630
 axial_stress_mpa = 1.0
+concrete_modulus_mpa = 25000
+steel_mpa = 345
+bars = [{ depth_mm = 50, area_mm2 = 286 }, { depth_mm = 470, area_mm2 = 143 }, { depth_mm = 890, area_mm2 = 286 }]
+web_ratio = 0.006
+web_steel_mpa = 345
 """
 
 
 def render_sample(folder: Path) -> Path:
     """Write the sample test, and return its project file. Files that are there already are left as they are."""
     with tempfile.TemporaryDirectory() as scratch:
-        render_test(Path(scratch), Specimen(pens=True), SEED).write_text(PROJECT, encoding="utf-8")
+        render_test(Path(scratch), Specimen(pens=True, nudge_px=0), SEED).write_text(PROJECT, encoding="utf-8")
         for source in sorted(Path(scratch).rglob("*.*"), key=lambda path: path.suffix == ".toml"):
             if not (target := folder / source.relative_to(scratch)).exists():
                 write_bytes(target, source.read_bytes())

@@ -11,7 +11,8 @@ from PIL.ExifTags import IFD, Base
 from cracktrace import polyline
 from cracktrace.photo.metadata import FULL_FRAME_DIAGONAL_MM
 from cracktrace.simulate.noise import wander, wave
-from cracktrace.simulate.scene import Camera, Crack, Marks, Wall, save_jpeg
+from cracktrace.simulate.opening import Crack
+from cracktrace.simulate.scene import Camera, Marks, Wall, save_jpeg
 from cracktrace.survey.adjust import axes, pose_mapping
 
 EQUIVALENT_MM = 80

@@ -13,31 +13,17 @@ from cracktrace.photo.sampling import enlarged
 from cracktrace.rectify.mapping import Mapping
 from cracktrace.rectify.warp import Canvas
 from cracktrace.simulate.concrete import broken_surface, cast_surface, shade_rim
+from cracktrace.simulate.laboratory import speckle
 from cracktrace.simulate.noise import beside
 from cracktrace.simulate.noise import field as noise_field
+from cracktrace.simulate.opening import Crack, carried, open_cracks
 from cracktrace.simulate.paint import blurred, coat, filled, lettering, stroke, tint, to_bytes
 
 INKS = {0: (0.12, 0.12, 0.12), 1: (0.15, 0.22, 0.75), -1: (0.85, 0.17, 0.2)}  # by loading direction
 CRACK_FLOOR = 0.1  # the inside of a crack, as a share of the wall's brightness
+PEN_MM, WIRE_MM, SPECKLE_MM = 1.0, 1.6, 1.6
 PANEL_PX = 4096
 LATTICE_PX = 16
-
-
-@dataclass
-class Crack:
-    points: np.ndarray  # mm, about 1 mm apart
-    widths_mm: np.ndarray
-    direction: int = 1  # 0 for a crack from before loading
-    pen: bool = False
-    note: str = ""  # written at its tip
-
-    def truth(self, number: int) -> dict[str, Any]:
-        return {
-            "id": number,
-            "direction": self.direction,
-            "points": self.points.round(2).tolist(),
-            "widths_mm": self.widths_mm.round(4).tolist(),
-        }
 
 
 @dataclass
@@ -46,6 +32,11 @@ class Marks:
 
     cracks: list[Crack] = field(default_factory=list)
     ruled: list[tuple[np.ndarray, float]] = field(default_factory=list)  # straight lines, with their widths in mm
+    ruled_factor: float = 0.35  # the share of the light that they pass; pencil passes more
+    inks: dict[int, tuple[float, float, float]] = field(default_factory=lambda: INKS)
+    wires: list[tuple[np.ndarray, tuple[float, float, float]]] = field(default_factory=list)  # with their colours
+    shadows: list[np.ndarray] = field(default_factory=list)  # outlines
+    rig: np.ndarray | None = None  # a picture of what lies behind the wall
 
 
 @dataclass(frozen=True)
@@ -57,13 +48,18 @@ class Camera:
 
 
 class Wall:
-    def __init__(self, rng: Generator, bounds: tuple[float, ...], mm_per_px: float) -> None:
+    def __init__(self, rng: Generator, bounds: tuple[float, ...], mm_per_px: float, finish: str = "concrete") -> None:
+        """`finish` is "concrete", "whitewash" or "speckle"."""
         self.canvas = Canvas.over(bounds, mm_per_px, 10**6)
         self.texture = np.empty((self.canvas.rows, self.canvas.columns, 3), np.uint8)
         for top in range(0, self.canvas.rows, PANEL_PX):
             for left in range(0, self.canvas.columns, PANEL_PX):
                 panel = self.texture[top : top + PANEL_PX, left : left + PANEL_PX]
-                panel[:] = to_bytes(cast_surface(rng, panel.shape, mm_per_px))
+                surface = cast_surface(rng, panel.shape, mm_per_px)
+                surface = surface if finish == "concrete" else 0.52 + 0.4 * surface
+                if finish == "speckle":
+                    tint(surface, speckle(rng, panel.shape, SPECKLE_MM / mm_per_px), 0.2)
+                panel[:] = to_bytes(surface)
 
     def spall(self, rng: Generator, outline: np.ndarray) -> None:
         """Break a piece out of the wall for good."""
@@ -78,18 +74,22 @@ class Wall:
         shade_rim(rng, picture, mask, 3 / self.canvas.pixel, 0.5)
         part[:] = to_bytes(picture)
 
-    def _seen_through(self, mapping: Mapping) -> np.ndarray:
+    def _seen_through(self, mapping: Mapping, cracks: list[Crack], rig: np.ndarray | None) -> np.ndarray:
         columns, rows = mapping.size_px
         nodes = [enlarged(np.arange(-1, count // LATTICE_PX + 2), LATTICE_PX) for count in (columns, rows)]
-        coarse = self.canvas.to_pixels(mapping.to_face(np.stack(np.meshgrid(*nodes), axis=-1))).astype(np.float32)
-        where = cv2.resize(coarse, None, fx=LATTICE_PX, fy=LATTICE_PX)[
-            LATTICE_PX : LATTICE_PX + rows, LATTICE_PX : LATTICE_PX + columns
-        ]
-        return cv2.remap(self.texture, where, None, cv2.INTER_CUBIC, borderValue=(58, 60, 62)).astype(np.float32) / 255
+        coarse = mapping.to_face(np.stack(np.meshgrid(*nodes), axis=-1)).astype(np.float32)
+        points = cv2.resize(coarse, None, fx=LATTICE_PX, fy=LATTICE_PX)[LATTICE_PX:, LATTICE_PX:][:rows, :columns]
+        open_cracks(points, mapping, cracks)
+        origin, step = self.canvas.to_pixels(np.zeros(2)), 1 / self.canvas.pixel
+        where = cv2.transform(points, np.column_stack([np.diag([step, -step]), origin]))
+        seen = cv2.remap(self.texture, where, None, cv2.INTER_CUBIC, borderValue=(58, 60, 62))
+        if rig is not None:
+            seen = np.where(((where < 0) | (where > self.texture.shape[1::-1])).any(axis=2, keepdims=True), rig, seen)
+        return seen.astype(np.float32) / 255
 
     def photograph(self, rng: Generator, mapping: Mapping, marks: Marks, camera: Camera) -> np.ndarray:
-        """Lines are drawn in the photo's own pixels, so their darkness is exact however fine they are."""
-        picture = self._seen_through(mapping)
+        """Return a photo. Lines are drawn in its own pixels, so their darkness is exact however fine they are."""
+        picture = self._seen_through(mapping, marks.cracks, marks.rig)
         shown = mapping.footprint().buffer(30).bounds
 
         def draw(line: np.ndarray, widths_mm: np.ndarray | float, factor: tuple[float, ...] | float) -> None:
@@ -98,11 +98,14 @@ class Wall:
                 stroke(picture.shape, line_px, widths_mm / mapping.scale_across(line_px)).tint(picture, factor)
 
         for line, width_mm in marks.ruled:
-            draw(line[((line >= shown[:2]) & (line <= shown[2:])).all(axis=1)], width_mm, 0.35)
+            if len(line := line[((line >= shown[:2]) & (line <= shown[2:])).all(axis=1)]) > 1:
+                draw(carried(line, marks.cracks), width_mm, marks.ruled_factor)
         for crack in marks.cracks:
             draw(crack.points, crack.widths_mm, CRACK_FLOOR)
             if crack.pen:
-                draw(beside(crack.points, 3.2, 2.0), 1.0, INKS[crack.direction])
+                draw(beside(crack.points, crack.pen_offset_mm, 2.0), PEN_MM, marks.inks[crack.direction])
+            for glyph in crack.writing:
+                draw(glyph, PEN_MM, marks.inks[crack.direction])
             if crack.note:
                 x, y = mapping.to_photo(crack.points[-1:] + np.array([6, 8]))[0].astype(int)
                 height = round(11 / float(mapping.scale_at(crack.points[-1:])[0]))
@@ -110,8 +113,14 @@ class Wall:
                     tint(
                         part,
                         lettering(part.shape, crack.note, np.array([0, 1.7 * height]), height),
-                        INKS[crack.direction],
+                        marks.inks[crack.direction],
                     )
+        for wire, colour in marks.wires:
+            line_px, thickness_px = mapping.to_photo(wire), WIRE_MM / float(mapping.scale_at(wire[:1])[0])
+            stroke(picture.shape, line_px + 2 * thickness_px, 2 * thickness_px).tint(picture, 0.88)
+            stroke(picture.shape, line_px, thickness_px).coat(picture, colour)
+        for shadow in marks.shadows:
+            tint(picture, blurred(filled(picture.shape, mapping.to_photo(shadow)), 4), 0.75)
         picture = blurred(picture, camera.blur_px)
         if camera.tone != 1:
             picture = 0.62 * (np.maximum(picture, 0) / 0.62) ** camera.tone

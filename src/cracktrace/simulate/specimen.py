@@ -5,6 +5,7 @@ import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import cv2
 import numpy as np
 import shapely
 from numpy.random import Generator
@@ -13,13 +14,20 @@ from cracktrace import polyline
 from cracktrace.crackmap import Grid
 from cracktrace.inputs.drift import spell_drift
 from cracktrace.rectify.mapping import Mapping, by_points
+from cracktrace.simulate.laboratory import handwriting, hanging_wire, load_note, tick, turned
 from cracktrace.simulate.noise import blob, wander, wave
-from cracktrace.simulate.scene import Camera, Crack, Marks, Wall, save_jpeg
+from cracktrace.simulate.noise import field as noise_field
+from cracktrace.simulate.opening import Crack, carried
+from cracktrace.simulate.paint import to_bytes
+from cracktrace.simulate.scene import INKS, Camera, Marks, Wall, save_jpeg
 
 MARGIN_MM = 25.0
 WIDTH_PER_DRIFT = 130.0  # the widest crack's width in mm, per radian
 RESIDUAL, SHUT = 0.35, 0.08  # the share of its width that a crack keeps when unloaded, and under the opposite load
 SPALLS_FROM = 0.0095
+SLIP = 0.2  # as a share of a crack's width
+GLYPH_MM = 10.0
+WIRE_COLOURS = ((0.08, 0.08, 0.08), (0.55, 0.1, 0.1))
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,14 @@ class Specimen:
     pens: bool = False
     drawn_grid: bool = True
     camera: Camera = Camera()  # noqa: RUF009
+    finish: str = "concrete"  # or "whitewash", which has a pencil grid, or "speckle", which has none
+    branches: int = 0  # of each crack
+    marked: bool = False  # black and red pens on the cracks, among ticks and writing
+    wires: int = 0
+    changing_light: bool = False
+    rig: bool = False  # still surroundings, which show how the camera has moved
+    nudge_px: float = 3.0  # how far the camera moves between steps
+    drift_parts: tuple[float, float, float, float] = (0.55, 0.3, 0.05, 0.1)  # flexure, shear, sliding and rocking
 
 
 @dataclass
@@ -59,6 +75,7 @@ class _Growing:
             self.points[:count],
             (WIDTH_PER_DRIFT * opening * self.shape[:count] * taper[: len(self.shape)]),
             self.direction,
+            slip=SLIP * self.direction,
         )
 
 
@@ -86,19 +103,69 @@ def _cracks(rng: Generator, width: float, height: float, each_way: int) -> list[
     return cracks
 
 
+def _branches(rng: Generator, parents: list[_Growing], each: int, size: np.ndarray) -> list[_Growing]:
+    """Return narrower cracks that fork from the first third of the others, a little after those have opened."""
+    branches = []
+    for parent in parents * each:
+        fork = int(rng.uniform(0.1, 0.33) * len(parent.points))
+        along = polyline.tangents(parent.points, 10)[fork]
+        heading = np.arctan2(along[1], along[0]) + rng.choice([-1, 1]) * rng.uniform(0.5, 0.9)
+        points = wander(rng, parent.points[fork], np.full(int(rng.uniform(70, 140)), heading), 0.3, 2.0)
+        if ((points > 1) & (points < size - 1)).all():
+            shape = np.full(len(points), 0.45 * parent.shape[fork])
+            branches.append(_Growing(points, shape, parent.direction, parent.opens_at + 0.002))
+    return branches
+
+
+def _marked(rng: Generator, crack: Crack, written: list[np.ndarray], has_grown: bool) -> Crack:
+    """Return a crack drawn over. If it has grown, a tick and a note at its tip are added to what is `written`."""
+    if has_grown:
+        word = [stroke * [1, -1] for stroke in handwriting(rng, load_note(rng), GLYPH_MM)]
+        written += [
+            tick(rng, crack.points, -1, GLYPH_MM),
+            *turned(word, rng.normal(0, 0.3), crack.points[-1] + rng.normal(4, 5, 2)),
+        ]
+    return replace(crack, pen=True, pen_offset_mm=0.0, writing=list(written))
+
+
+def _surroundings(rng: Generator, specimen: Specimen, wires: list[np.ndarray], marks: Marks) -> Marks:
+    """Return the marks with the wires, which swing from step to step, and with a shadow."""
+    size = np.array([specimen.grid.xs[-1], specimen.grid.ys[-1]])
+    swung = [wire + np.outer(np.sin(np.linspace(0, np.pi, len(wire))), rng.normal(0, 5, 2)) for wire in wires]
+    shadows = [blob(rng, rng.uniform(0, size), (0.2 * size[0], 0.3 * size[1]), 0.1)] * specimen.changing_light
+    return replace(marks, wires=[(wire, WIRE_COLOURS[n % 2]) for n, wire in enumerate(swung)], shadows=shadows)
+
+
+def sway(specimen: Specimen, points: np.ndarray, drift: float) -> np.ndarray:
+    """Return the displacement of face points as the wall bends, shears, slides and rocks."""
+    width, height = specimen.grid.xs[-1], specimen.grid.ys[-1]
+    flexure, shear, sliding, rocking = drift * np.array(specimen.drift_parts)
+    aside, up = points[..., 0] - width / 2, points[..., 1] / height
+    turn = flexure * 1.5 * up * (2 - up) + rocking
+    return np.stack(
+        [height * (flexure * up**2 * (3 - up) / 2 + (shear + rocking) * up + sliding), -aside * turn], axis=-1
+    )
+
+
 def _view(rng: Generator, specimen: Specimen, tilt: np.ndarray, drift: float) -> Mapping:
     """A camera a little off square and nudged, on a wall that sways."""
     size = np.array([specimen.grid.xs[-1], specimen.grid.ys[-1]])
     size_px = specimen.size_px or tuple(((1.08 * size + 3 * MARGIN_MM) / specimen.mm_per_px).astype(int).tolist())
     corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * size
-    seen = (
-        (corners - size / 2 + tilt * size) * [1, -1] / specimen.mm_per_px + np.array(size_px) / 2 + rng.normal(0, 3, 2)
-    )
-    up = np.linspace(-0.1, 1.1, 49)
-    bend = np.zeros((len(up), 2, 2))
-    bend[..., 0] = (drift * size[1] * np.maximum(up, 0) ** 2 * (3 - up) / 2)[:, None]
+    seen = (corners - size / 2 + tilt * size) * [1, -1] / specimen.mm_per_px + np.array(size_px) / 2
+    seen += specimen.nudge_px * rng.normal(0, 1, 2)
+    box = np.outer([-0.2, 1.2], size)
+    bend = sway(specimen, np.stack(np.meshgrid(box[:, 0], np.linspace(box[0, 1], box[1, 1], 113)), axis=-1), drift)
     flat = by_points((size_px[0], size_px[1]), corners, seen, "simulated")
-    return replace(flat, lens=-0.02, bend=bend, bend_box=(0, -0.1 * size[1], size[0], 1.1 * size[1]))
+    return replace(flat, lens=-0.02, bend=bend, bend_box=tuple(box.ravel()))
+
+
+def _rig(mapping: Mapping, middle: np.ndarray) -> np.ndarray:
+    """Return a picture of mottled surroundings, which move in the frame only as the camera does."""
+    columns, rows = mapping.size_px
+    mottle = to_bytes(0.3 + 0.1 * noise_field(np.random.default_rng(0), (rows, columns), 6))
+    nudge = replace(mapping, bend=None).to_photo(middle[None])[0] - (columns / 2, rows / 2)
+    return cv2.warpAffine(mottle, np.c_[np.eye(2), nudge], None, borderMode=cv2.BORDER_REFLECT)[..., None]
 
 
 def _write_table(path: Path, rows: list[list[object]]) -> None:
@@ -129,9 +196,17 @@ def render_test(folder: Path, specimen: Specimen, seed: int = 0) -> Path:
     """Write photos, project.toml, steps.csv, readings.csv, load.csv and truth/. Returns the project file."""
     rng, grid = np.random.default_rng(seed), specimen.grid
     width, height = float(grid.xs[-1]), float(grid.ys[-1])
-    wall = Wall(rng, grid.outline.buffer(MARGIN_MM, join_style="mitre").bounds, specimen.mm_per_px)
+    wall = Wall(rng, grid.outline.buffer(MARGIN_MM, join_style="mitre").bounds, specimen.mm_per_px, specimen.finish)
     growing, tilt = _cracks(rng, width, height, specimen.cracks_each_way), rng.normal(0, 0.012, (4, 2))
-    ruled = [(polyline.resample(line, 2.0), 0.6) for line in grid.lines()] if specimen.drawn_grid else []
+    extra = np.random.default_rng([seed, 1])  # for what a plain wall lacks, so that it keeps its cracks either way
+    growing += _branches(extra, growing, specimen.branches, np.array([width, height]))
+    starts = np.column_stack([extra.uniform(0.1, 0.9, specimen.wires) * width, np.full(specimen.wires, height + 40)])
+    wires = [hanging_wire(extra, start, extra.normal(-np.pi / 2, 0.2), int(1.3 * height), 0.15) for start in starts]
+    written, drawn_to = [list[np.ndarray]() for _ in growing], [0] * len(growing)
+    speckled = specimen.finish == "speckle"
+    ruled = (
+        [(polyline.resample(line, 2.0), 0.6) for line in grid.lines()] if specimen.drawn_grid and not speckled else []
+    )
     radius = min(55.0, 0.13 * min(width, height))
     outline = blob(rng, np.array([width - 2 * radius, 1.5 * radius]), (1.2 * radius, 0.85 * radius), 0.13)
     reached, spall, seen = {1: 0.0, -1: 0.0}, shapely.Polygon(), dict[tuple[float, str], int]()
@@ -157,9 +232,13 @@ def render_test(folder: Path, specimen: Specimen, seed: int = 0) -> Path:
                     cut for cut in polyline.spans(~shapely.contains_xy(spall, *now.points.T)) if cut[1] - cut[0] > 4
                 ]
                 note = str(index) if specimen.pens else ""
+                now = replace(now, pen=specimen.pens)
+                if specimen.marked:
+                    has_grown, drawn_to[index - 1] = len(now.points) > drawn_to[index - 1], len(now.points)
+                    now = _marked(extra, now, written[index - 1], has_grown)
                 cracks += [
-                    Crack(
-                        now.points[a:b], now.widths_mm[a:b], now.direction, specimen.pens, note * (b == len(now.points))
+                    replace(
+                        now, points=now.points[a:b], widths_mm=now.widths_mm[a:b], note=note * (b == len(now.points))
                     )
                     for a, b in kept
                 ]
@@ -170,13 +249,23 @@ def render_test(folder: Path, specimen: Specimen, seed: int = 0) -> Path:
             for a, b in polyline.spans(~shapely.contains_xy(spall, *line.T))
             if b - a > 2
         ]
-        save_jpeg(folder / f"{name}.jpg", wall.photograph(rng, mapping, Marks(cracks, lines), specimen.camera), 88)
+        inks = INKS | {1: INKS[0]} if specimen.marked else INKS
+        marks = _surroundings(
+            extra, specimen, wires, Marks(cracks, lines, 0.7 if specimen.finish == "whitewash" else 0.35, inks)
+        )
+        marks.rig = _rig(mapping, np.array([width, height]) / 2) if specimen.rig else None
+        exposure = specimen.camera.exposure * (extra.uniform(0.85, 1.1) if specimen.changing_light else 1)
+        save_jpeg(
+            folder / f"{name}.jpg",
+            wall.photograph(rng, mapping, marks, replace(specimen.camera, exposure=exposure)),
+            88,
+        )
         crossings = np.stack(np.meshgrid(grid.xs, grid.ys), axis=-1).reshape(-1, 2)
         truth = {
             "cracks": [crack.truth(index) for index, crack in enumerate(cracks)],
             "spalls": [] if spall.is_empty else [outline.round(2).tolist()],
             "grid_mm": crossings.tolist(),
-            "grid_px": mapping.to_photo(crossings).round(2).tolist(),
+            "grid_px": mapping.to_photo(carried(crossings, cracks)).round(2).tolist(),
         }
         (folder / "truth" / f"{name}.json").write_text(json.dumps(truth, separators=(",", ":")))
         seen[drift, phase] = seen.get((drift, phase), 0) + 1
@@ -188,5 +277,10 @@ def render_test(folder: Path, specimen: Specimen, seed: int = 0) -> Path:
         _write_table(folder / f"{name}.csv", rows)
     project = folder / "project.toml"
     sizes = f"[grid]\ncolumns = {list(grid.columns)}\nrows = {list(grid.rows)}\n"
+    if speckled:
+        first = np.reshape(json.loads((folder / "truth/step00.json").read_text())["grid_px"], (len(grid.ys), -1, 2))
+        sizes = f"corners = {first[[0, 0, -1, -1], [0, -1, -1, 0]].tolist()}\nsize = [{width}, {height}]\n"
+    if specimen.marked:
+        sizes += '\n[settings]\npens = { initial = "#1c3fd0", positive = "#000000", negative = "#d81e28" }\n'
     project.write_text(f'name = "Simulated wall"\naxis = "vertical"\nsteps = "steps.csv"\n\n{sizes}', encoding="utf-8")
     return project

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from cracktrace import polyline
+from cracktrace.assemble.sources import views_of
 from cracktrace.crackmap import CrackMap
 from cracktrace.errors import InputError
 from cracktrace.measure.summary import Vertices
@@ -15,7 +16,6 @@ from cracktrace.rectify.features import find_features, match
 from cracktrace.rectify.mapping import project
 from cracktrace.rectify.warp import Canvas
 from cracktrace.trace.tracks import Neighbours
-from cracktrace.view.stored import views_of
 
 SAME_CRACK_MM = 10.0
 LEAST_GROWTH_MM = 30.0

@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 import shapely
 
+from cracktrace.assemble.sources import SourcePhoto, Window, best_view, read_view, views_of
 from cracktrace.crackmap import CrackMap
+from cracktrace.examine.pictures import encode_jpeg
 from cracktrace.measure.summary import Vertices
-from cracktrace.view.pictures import encode_jpeg
-from cracktrace.view.stored import View, Window, best_view, read_view, views_of
 from cracktrace.work.cache import Blob
 
 CLOSE_UP_PX = 480
@@ -26,7 +26,7 @@ class Defect:
     point: np.ndarray  # a crack's widest point, or an area's middle
     confidence: float
     corrected: bool
-    view: View | None
+    view: SourcePhoto | None
     length: float | None = None
     width: float | None = None
     uncertainty: float | None = None
@@ -38,7 +38,7 @@ def list_defects(crack_map: CrackMap) -> list[Defect]:
     views, defects = views_of(crack_map), []
     tree = shapely.STRtree([view.footprint for view in views])
 
-    def seen_best(point: np.ndarray) -> View | None:
+    def seen_best(point: np.ndarray) -> SourcePhoto | None:
         return best_view([views[index] for index in tree.query(shapely.Point(point))], point[None])
 
     for crack, runs in crack_map.cracks().items():

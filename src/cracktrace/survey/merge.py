@@ -7,28 +7,32 @@ import numpy as np
 import shapely
 
 from cracktrace import polyline
-from cracktrace.crackmap import CrackMap, Damage, merged
-from cracktrace.measure.calibration import Calibration, Samples
+from cracktrace.assemble.maps import describe_views, nearest_samples, runs_of
+from cracktrace.assemble.sources import Window, read_view
+from cracktrace.crackmap import CrackMap, Damage, LeftOut, merged
+from cracktrace.examine.place import Photo
+from cracktrace.examine.records import DetectionSettings, Findings, PlacedPhoto
+from cracktrace.examine.stages import examine_placed
+from cracktrace.measure.calibration import Calibration
 from cracktrace.measure.layout import Layout
+from cracktrace.measure.samples import Samples
 from cracktrace.photo.sampling import to_grey
 from cracktrace.rectify.mapping import Mapping
 from cracktrace.settings import Settings
 from cracktrace.trace.tracks import PHOTO, Neighbours, Tracks
-from cracktrace.view.assemble import all_samples, describe_views, nearest_samples, rule_of, runs_of
-from cracktrace.view.examine import examine_pixels
-from cracktrace.view.findings import Findings, Search, Site
-from cracktrace.view.stored import Window, read_view
 
 PICTURE_PX = 1400
 # What under this share of the photos that could show it do show is a reflection, or stands in front of the wall.
 LEAST_AGREEMENT = 0.3
+DISPUTED = "most of the photos that could show it do not"
 BEST_VIEWS = 1.5  # a view whose noise is more than this times the best one's does not count toward a width
 
 
-def examine_view(photo: Path, window: Window | None, mapping: Mapping, search: Search, picture_px: int) -> Findings:
-    shown = mapping.footprint()
-    rgb = read_view(photo, window)
-    findings = examine_pixels(rgb, to_grey(rgb), Site(mapping, shown, shown), search, picture_px=picture_px)
+def examine_view(
+    photo: Path, window: Window | None, mapping: Mapping, settings: DetectionSettings, picture_px: int
+) -> Findings:
+    shown, rgb = mapping.footprint(), read_view(photo, window)
+    findings = examine_placed(Photo(rgb, to_grey(rgb), PlacedPhoto(mapping, shown, shown)), settings, None, picture_px)
     return replace(findings, window=window)
 
 
@@ -38,9 +42,9 @@ class _Witness:
     def __init__(self, findings: Findings, reach: float) -> None:
         cracks = [index for index, line in enumerate(findings.lines) if line["source"][0] == PHOTO]
         self.lines = Neighbours([findings.lines[index]["xy"] for index in cracks])
-        self.samples = all_samples([findings.samples[index] for index in cracks])
-        self.reach, self.region = reach, findings.site.region.buffer(-10 * findings.site.pixel)
-        self.narrowest = findings.quality.narrowest_px * findings.site.pixel if findings.quality else 0.0
+        self.samples = Samples.joined([findings.samples[index] for index in cracks])
+        self.reach, self.region = reach, findings.placed.region.buffer(-10 * findings.placed.pixel)
+        self.narrowest = findings.quality.narrowest_px * findings.placed.pixel if findings.quality else 0.0
 
 
 def _combine(track: np.ndarray, witnesses: list[_Witness]) -> tuple[Samples, float]:
@@ -51,6 +55,7 @@ def _combine(track: np.ndarray, witnesses: list[_Witness]) -> tuple[Samples, flo
         np.array([getattr(samples, name) * samples.scale for samples, _ in asked]) for name in ("width_px", "noise_px")
     )
     noise = np.where(np.isfinite(widths), noise, np.inf)
+    noise = np.where((widths == 0) & (widths > 0).any(axis=0), np.inf, noise)  # a view too poor to show it has no say
     weights = np.where(noise <= BEST_VIEWS * noise.min(axis=0), 1 / noise**2, 0)
     known = weights.sum(axis=0) > 0
     total = np.where(known, weights.sum(axis=0), np.nan)
@@ -58,10 +63,10 @@ def _combine(track: np.ndarray, witnesses: list[_Witness]) -> tuple[Samples, flo
     scale = (weights * np.nan_to_num([samples.scale for samples, _ in asked])).sum(axis=0) / total
     # All views share the wall's own texture, so more of them do not lessen the noise; their disagreement adds to it.
     scatter = (weights * np.nan_to_num(widths - width) ** 2).sum(axis=0) / total
-    combined = Samples(width / scale, np.sqrt(noise.min(axis=0) ** 2 + scatter / 2) / scale, scale)
+    combined = Samples.of_darkness(width / scale, np.sqrt(noise.min(axis=0) ** 2 + scatter / 2) / scale, scale)
     along = polyline.stations(line)
     bridged = polyline.close_gaps(known, along, 10 * witnesses[0].reach) & ~known
-    for values in vars(combined).values() if bridged.any() else []:
+    for values in (combined.width_px, combined.noise_px, combined.scale) if bridged.any() else []:
         values[bridged] = np.interp(along[bridged], along[known], values[known])
     saw = np.array([seen for _, seen in asked])
     could = saw | np.array([shapely.contains_xy(w.region, *line.T) & (width >= w.narrowest) for w in witnesses])
@@ -72,8 +77,16 @@ def _agreed_damage(views: list[Findings], tree: shapely.STRtree) -> list[Damage]
     agreed = []
     for area in merged([area for findings in views for area in findings.damage]):
         near = [views[index] for index in tree.query(area.polygon, "intersects")]
-        shown = sum((findings.site.region & area.polygon).area for findings in near)
-        agreement = sum((own.polygon & area.polygon).area for findings in near for own in findings.damage) / shown
+        shown = sum((findings.placed.region & area.polygon).area for findings in near)
+        agreement = (
+            sum(
+                (own.polygon & area.polygon).area
+                for findings in near
+                for own in findings.damage
+                if own.kind == area.kind
+            )
+            / shown
+        )
         if agreement >= LEAST_AGREEMENT:
             agreed.append(replace(area, confidence=area.confidence * min(1.0, 0.5 + agreement / 1.6)))
     return agreed
@@ -82,17 +95,17 @@ def _agreed_damage(views: list[Findings], tree: shapely.STRtree) -> list[Damage]
 def merge_views(name: str, views: list[tuple[Path, Findings]], layout: Layout, settings: Settings) -> CrackMap:
     """The finest photos lay down the lines; the others add what those lack, and bear witness."""
     found = sorted(
-        (findings for _, findings in views), key=lambda f: f.quality.narrowest_px * f.site.pixel if f.quality else 0
+        (findings for _, findings in views), key=lambda f: f.quality.narrowest_px * f.placed.pixel if f.quality else 0
     )
-    pixel = float(np.median([findings.site.pixel for findings in found]))
+    pixel = float(np.median([findings.placed.pixel for findings in found]))
     tracks, witnesses = Tracks(), []
     for findings in found:
-        reach = findings.site.reach(settings.pen_offset_mm)
-        same = max(reach.same, 5 * pixel, 4 * (findings.site.mapping.error or 0))
+        reach = findings.placed.reach(settings.pen_offset_mm)
+        same = max(reach.same, 5 * pixel, 4 * (findings.placed.mapping.error or 0))
         tracks.add(findings.lines, replace(reach, same=same, pen=max(reach.pen, same), shortest=1.5 * same))
         witnesses.append(_Witness(findings, same))
-    tree = shapely.STRtree([findings.site.region for findings in found])
-    lines, samples = list[np.ndarray](), list[Samples]()
+    tree = shapely.STRtree([findings.placed.region for findings in found])
+    lines, samples, disputed = list[np.ndarray](), list[Samples](), list[LeftOut]()
     for track in sorted(
         tracks.lines, key=lambda line: (-round(line["xy"][:, 1].max() / (1000 * pixel)), line["xy"][:, 0].min())
     ):
@@ -104,10 +117,12 @@ def merge_views(name: str, views: list[tuple[Path, Findings]], layout: Layout, s
             track["crack"] = len(lines) + 1
             lines.append(track)
             samples.append(combined)
-    units = found[0].site.mapping.units
-    outline = shapely.box(*shapely.total_bounds([findings.site.region for findings in found]))
-    runs = runs_of(lines, samples, Calibration(), layout, rule_of(settings, units), dated=False)
-    crack_map = CrackMap(name, units, outline, runs, _agreed_damage(found, tree), photo=name)
+        else:
+            disputed.append(LeftOut(shapely.LineString(track["xy"]), "doubtful", DISPUTED, 1 - agreement))
+    units = found[0].placed.mapping.units
+    outline = shapely.box(*shapely.total_bounds([findings.placed.region for findings in found]))
+    runs = runs_of(lines, samples, Calibration(), layout, settings, units)
+    crack_map = CrackMap(name, units, outline, runs, _agreed_damage(found, tree), photo=name, left_out=disputed)
     describe_views(crack_map, views)
     crack_map.warnings = [note for note in crack_map.warnings if note.code != "partial"]
     return crack_map

@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 import shapely
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from cracktrace.errors import InputError
+from cracktrace.groups import linked_groups
 from cracktrace.survey.adjust import TIE_ERROR, WORST_TIE, Block, Ties, adjust
 from cracktrace.survey.ties import Frame, Tie, tie_frames
 from cracktrace.work.workers import Workers
@@ -115,15 +115,10 @@ def _by_overlap(group: Group) -> dict[Pair, np.ndarray | None]:
     return pairs
 
 
-def _labels(count: int, ties: Ties) -> np.ndarray:
-    links = coo_array((np.ones(len(ties)), np.reshape(list(ties), (-1, 2)).T.astype(int)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
-
-
 def _adjusted(frames: list[Frame], ties: Ties, coarse: bool) -> list[Group]:
     """Ties that the others contradict are taken out of `ties`."""
     while True:
-        labels, groups, false = _labels(len(frames), ties), [], []
+        labels, groups, false = linked_groups(len(frames), list(ties)), [], []
         for label in range(labels.max() + 1):
             photos = np.flatnonzero(labels == label).tolist()
             local = {photo: index for index, photo in enumerate(photos)}
@@ -162,7 +157,7 @@ def connect(frames: list[Frame], workers: Workers) -> list[Group]:
 
     attempt({(index, index + 1) for index in range(len(frames) - 1)} | _by_position(places))
     for _ in range(3):
-        labels = _labels(len(frames), ties)
+        labels = linked_groups(len(frames), list(ties))
         if not labels.any() or not attempt(_by_likeness(frames, labels)):
             break
     for _ in range(3):

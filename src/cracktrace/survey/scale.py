@@ -7,8 +7,9 @@ import numpy as np
 import shapely
 
 from cracktrace.errors import InputError
-from cracktrace.inputs.steps import PHOTO_HEADINGS, locate
+from cracktrace.inputs.steps import LENGTH_UNITS, PHOTO_HEADINGS, READING_COLUMNS, locate, unit_of
 from cracktrace.inputs.tables import read_table
+from cracktrace.notes import Note
 from cracktrace.rectify.mapping import Mapping, shift
 from cracktrace.survey.adjust import Block
 
@@ -48,20 +49,24 @@ class ScaleUsed:
     share: float | None = None  # the half-width of its 95% interval
 
 
-def read_control_points(path: Path, folder: Path) -> tuple[ControlPoint, ...]:
-    columns = {"photo": PHOTO_HEADINGS, "x_px": ("x_px",), "y_px": ("y_px",), "x_mm": ("x_mm",), "y_mm": ("y_mm",)}
+def read_control_points(path: Path, folder: Path) -> tuple[tuple[ControlPoint, ...], list[Note]]:
+    columns = {
+        "photo": PHOTO_HEADINGS,
+        "x_px": ("x_px",),
+        "y_px": ("y_px",),
+        "x_mm": READING_COLUMNS["x"],
+        "y_mm": READING_COLUMNS["y"],
+    }
     points = []
-    for row in read_table(path, dict(columns), tuple(columns), 10_000):
+    table = read_table(path, columns, tuple(columns), 10_000)
+    for row in table.rows:
         if not (photo := locate(row.text("photo"), folder)).is_file():
             raise row.error(f"there is no photo {row.text('photo')} in {folder}")
-        points.append(
-            ControlPoint(
-                photo.resolve(), (row.value("x_px"), row.value("y_px")), (row.value("x_mm"), row.value("y_mm"))
-            )
-        )
+        x, y = (row.value(name) * unit_of(row, name, LENGTH_UNITS) for name in ("x_mm", "y_mm"))
+        points.append(ControlPoint(photo.resolve(), (row.value("x_px"), row.value("y_px")), (x, y)))
     if len({control.point for control in points}) < 2:
         raise InputError(f"{path}: at least two different control points are needed")
-    return tuple(points)
+    return tuple(points), table.notes
 
 
 def _by_control(seen: np.ndarray, known: np.ndarray, pixel: float) -> tuple[np.ndarray, ScaleUsed]:

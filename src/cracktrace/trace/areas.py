@@ -3,14 +3,19 @@
 import cv2
 import numpy as np
 import shapely
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from shapely import Polygon
 
+from cracktrace import polyline
 from cracktrace.crackmap import polygons_of
-from cracktrace.trace.lines import shifted
+from cracktrace.photo.sampling import sample
+from cracktrace.trace.snap import best_path
 
-SPALL_EDGE = 0.42  # the probability at a spall's outline
-SPALL_CORE = 0.72  # what it must reach somewhere
-SMALLEST_SPALL_PX = 40  # an area, on the map's own pixels
+SNAP_STEPS = 10  # places tried on either side of an outline
+SNAP_PULL = 0.25  # what a step away from the model's outline costs, where a clear pixel gains 1
+SNAP_STEP_COST = 0.5  # keeps the moved outline smooth
+DARK_OFFSET = 12  # grey values; keeps the noise of nearly black pixels from looking like contrast
+SMOOTHEST = 0.01  # in log brightness: about a camera's noise
 
 
 def outlines(mask: np.ndarray, smallest_px: float, smallest_hole_px: float = np.inf) -> list[Polygon]:
@@ -39,8 +44,34 @@ def mean_inside(values: np.ndarray, polygon: Polygon, share: float = 1.0) -> flo
     return float(inside[int(len(inside) * (1 - share)) :].mean()) if len(inside) else 0.0
 
 
-def trace_spalls(chance: np.ndarray, sensitivity: float = 0.5) -> list[tuple[Polygon, float]]:
-    """Outlines in a probability map that runs from 0 to 255, each with its confidence."""
-    patches = outlines(chance > int(255 * shifted(SPALL_EDGE, sensitivity)), SMALLEST_SPALL_PX, 25 * SMALLEST_SPALL_PX)
-    core = 255 * shifted(SPALL_CORE, sensitivity)
-    return [(patch, mean_inside(chance, patch) / 255) for patch in patches if mean_inside(chance, patch, 0.25) >= core]
+def snap_outline(rgb: np.ndarray, outline_px: Polygon, reach_px: float) -> Polygon:
+    """Return an outline moved, by up to `reach_px`, to where the colour and roughness inside it give way to the wall's.
+
+    The surface model sees a reduced photo, so its outlines are only as exact as its pixels.
+    """
+    step = max(1.0, reach_px / SNAP_STEPS)
+    ring = polyline.resample(np.array(outline_px.exterior.coords), step)
+    if len(ring) < 4 * SNAP_STEPS:
+        return outline_px
+    ring = gaussian_filter1d(ring[:-1], SNAP_STEPS / 3, axis=0, mode="wrap")
+    ring = ring if shapely.LinearRing(ring).is_ccw else ring[::-1]
+    offsets = np.arange(-2 * SNAP_STEPS, 2 * SNAP_STEPS + 1) * step  # from outside to inside
+    normals = polyline.normals(ring, SNAP_STEPS)
+    light = np.log(sample(rgb, ring[:, None] + normals[:, None] * offsets[:, None]) + DARK_OFFSET)
+    rough = np.log(gaussian_filter(np.abs(light[..., 1] - gaussian_filter(light[..., 1], 1.5)), 1.0) + SMOOTHEST)
+    looks = np.dstack([light.mean(axis=2), light[..., 0] - light[..., 2], rough])
+    wall, broken = (gaussian_filter1d(part.mean(axis=1), 2 * SNAP_STEPS, axis=0, mode="wrap")[:, None]
+                    for part in (looks[:, :SNAP_STEPS], looks[:, -SNAP_STEPS:]))  # fmt: skip
+    wall_spread, broken_spread = (
+        (part - mean).std(axis=(0, 1)) + SMOOTHEST
+        for part, mean in ((looks[:, :SNAP_STEPS], wall), (looks[:, -SNAP_STEPS:], broken))
+    )
+    for_broken = (((looks - wall) / wall_spread) ** 2 - ((looks - broken) / broken_spread) ** 2) / 2
+    for_broken = np.clip((for_broken + np.log(wall_spread / broken_spread)).sum(axis=2), -1, 1)
+    gain = (
+        -np.cumsum(for_broken, axis=1)[:, SNAP_STEPS:-SNAP_STEPS]
+        - SNAP_PULL * np.abs(offsets / step)[SNAP_STEPS:-SNAP_STEPS]
+    )
+    moved = gaussian_filter1d((best_path(gain, SNAP_STEP_COST) - SNAP_STEPS + 0.5) * step, 1.0, mode="wrap")
+    parts = polygons_of(Polygon(ring + normals * moved[:, None], outline_px.interiors).buffer(0).simplify(step / 2))
+    return max(parts, key=lambda part: part.area, default=outline_px)

@@ -3,14 +3,13 @@
 import cv2
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from shapely import Polygon
 
 from cracktrace import polyline
 from cracktrace.crackmap import polygons_of
 from cracktrace.detect.ink import Ink
+from cracktrace.groups import linked_groups
 from cracktrace.trace.areas import outlines
 from cracktrace.trace.graph import branches_of, prune, skeleton_pixels
 from cracktrace.trace.link import follow_through
@@ -47,10 +46,7 @@ def _hatch_families(lines: list[np.ndarray], stroke_px: float, widest_px: float)
     a, b = shapely.STRtree(shapes).query(shapely.points(middles), "dwithin", widest_px)
     parallel = np.abs((headings[a] * headings[b]).sum(axis=1)) > np.cos(np.radians(PARALLEL_DEG))
     close = shapely.distance(shapely.points(middles[a]), shapes[b]) < 0.6 * np.maximum(lengths[a], lengths[b])
-    links = coo_array(
-        (np.ones((parallel & close).sum()), (a[parallel & close], b[parallel & close])), shape=(len(straight),) * 2
-    )
-    labels, families = connected_components(links, directed=False)[1], []
+    labels, families = linked_groups(len(straight), np.column_stack([a, b])[parallel & close]), []
     for label in np.flatnonzero(np.bincount(labels) >= FEWEST_HATCH_STROKES):
         members = np.flatnonzero(labels == label)
         gaps = np.diff(np.sort(middles[members] @ (headings[members[lengths[members].argmax()]][::-1] * [-1, 1])))

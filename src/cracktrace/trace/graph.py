@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from skimage.morphology import skeletonize
 
 from cracktrace import polyline
+from cracktrace.groups import linked_groups
 
 BLOCK_PX = 512
 BLOCK_MARGIN_PX = 48  # thinning reaches as far as a stroke is half wide
@@ -64,6 +63,11 @@ def _links(pixels: np.ndarray) -> np.ndarray:
     return pairs[pairs[:, 1] >= 0]
 
 
+def pieces_of(pixels: np.ndarray) -> np.ndarray:
+    """Return a label for each pixel of a skeleton, the same for those that are connected."""
+    return linked_groups(len(pixels), _links(pixels))
+
+
 def branches_of(pixels: np.ndarray) -> list[Branch]:
     """Split a skeleton at its junctions. Touching junction pixels make one node; a ring is one branch."""
     if len(pixels) < 2:
@@ -71,8 +75,7 @@ def branches_of(pixels: np.ndarray) -> list[Branch]:
     links = _links(pixels)
     degree = np.bincount(links.ravel(), minlength=len(pixels))
     inner = (degree[links] > 2).all(axis=1)
-    clumps = coo_array((np.ones(inner.sum()), tuple(links[inner].T)), shape=(len(pixels),) * 2)
-    node = connected_components(clumps, directed=False)[1].tolist()
+    node = linked_groups(len(pixels), links[inner]).tolist()
     neighbours: list[list[int]] = [[] for _ in pixels]
     for a, b in links[~inner].tolist():
         neighbours[a].append(b)

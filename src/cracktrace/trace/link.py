@@ -3,15 +3,22 @@
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from cracktrace import polyline
+from cracktrace.groups import linked_groups
 from cracktrace.trace.graph import Branch, incident, merge_chains
 
 HEADING_PX = 16  # a branch's direction at its end is that of its last stretch of this length
 SHARPEST_THROUGH_DEG = 65
+TOUCHING_PX = 5  # tips this close need not point at each other
+AIM = (0.5, 0.85)  # the cosine with which tips must point at each other, for the shortest gap and the longest
+OPPOSED = 0.3  # and that with which they must face each other
+LONGEST_BRIDGE = 1.7  # in lengths of the shorter branch
+CROSSING_AIM = (
+    0.45,
+    0.8,
+)  # the cosine with which four arms must run along their stem, for the shortest and the longest
 KNOT_PX = 7  # junctions this close are one
 SHARED_PX = 50  # two lines that cross at a shallow angle can share this much skeleton
 
@@ -29,19 +36,15 @@ def bridge_gaps(branches: list[Branch], gap_px: float) -> list[Branch]:
     ]
     if len(tips) < 2:
         return branches
-    options = []
-    for a, b in KDTree([points[0] for _, points in tips]).query_pairs(gap_px):
-        first, second = tips[a][1], tips[b][1]
-        gap = second[0] - first[0]
-        distance = float(np.hypot(*gap))
-        out_a, out_b = -_heading(first), -_heading(second)
-        aim = min(gap @ out_a, -gap @ out_b) / max(distance, 1e-9) if distance > 5 else 1.0
-        if (
-            aim > 0.5 + 0.35 * distance / gap_px
-            and out_a @ out_b < -0.3
-            and 0.6 * distance < min(len(first), len(second))
-        ):
-            options.append((distance * (2 - aim), a, b))
+    ends, out = np.array([points[0] for _, points in tips]), -np.array([_heading(points) for _, points in tips])
+    first, second = KDTree(ends).query_pairs(gap_px, output_type="ndarray").T
+    gap, sizes = ends[second] - ends[first], np.array([len(points) for _, points in tips])
+    distance = np.hypot(*gap.T)
+    aim = np.minimum((gap * out[first]).sum(axis=1), -(gap * out[second]).sum(axis=1)) / np.maximum(distance, 1e-9)
+    aim[distance <= TOUCHING_PX] = 1
+    good = (aim > np.interp(distance, (0, gap_px), AIM)) & ((out[first] * out[second]).sum(axis=1) < -OPPOSED)
+    good &= distance < LONGEST_BRIDGE * np.minimum(sizes[first], sizes[second])
+    options = zip((distance * (2 - aim))[good].tolist(), first[good].tolist(), second[good].tolist(), strict=True)
     bridges, used = [], set[int]()
     for _, a, b in sorted(options):
         if not {a, b} & used:
@@ -56,8 +59,7 @@ def clusters(branches: list[Branch]) -> np.ndarray:
     """A label for each branch, the same for those that are connected."""
     nodes, ends = np.unique([(branch.start, branch.end) for branch in branches], return_inverse=True)
     ends = ends.reshape(-1, 2)
-    links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(nodes),) * 2)
-    return connected_components(links, directed=False)[1][ends[:, 0]]
+    return linked_groups(len(nodes), ends)[ends[:, 0]]
 
 
 def _untie_crossings(branches: list[Branch]) -> list[Branch]:
@@ -77,7 +79,7 @@ def _untie_crossings(branches: list[Branch]) -> list[Branch]:
                 if arm is not stem
             ]
             if len(stem.points) <= KNOT_PX or (
-                len(outward) == 4 and min(outward) > 0.45 + 0.35 * len(stem.points) / SHARED_PX
+                len(outward) == 4 and min(outward) > np.interp(len(stem.points), (0, SHARED_PX), CROSSING_AIM)
             ):
                 renamed |= {stem.start: stem.start, stem.end: stem.start}
                 continue

@@ -8,12 +8,16 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.spatial import KDTree
 
 from cracktrace import polyline
+from cracktrace.groups import linked_groups
 from cracktrace.trace.link import chains
 
 PHOTO, PEN, DRAWING = range(3)
 SOURCES = ("photo", "pen", "drawing")
 NO_DIRECTION = -1
 ALIGNED = np.cos(np.radians(38))  # lines that meet more steeply than this are crossing, not the same
+HIDDEN_FOR = 10  # in shortest stretches: how far a crack may run unseen, as under writing, and keep its id
+HEADING_VERTICES = 12
+FACING = np.cos(np.radians(55))  # two ends that turn by more than this do not go on from each other
 HOOK = 8  # in shortest stretches: the longest false hook at a tip, and the shortest side branch of a known crack
 
 # A track is an array of these. `direction` indexes DIRECTIONS, and `born` is the step in which the vertex appeared.
@@ -113,19 +117,58 @@ class Tracks:
                 line["xy"] = _drawn_toward(line["xy"], known.points[index], index >= 0)
             for start, stop in polyline.spans(~covered):
                 growth.offer(line, start, stop, index)
-        self.lines = far + self._named(growth.joined(2 * reach.shortest + float(np.max(tolerance))))
+        self.lines = self._named(growth.joined(2 * reach.shortest + float(np.max(tolerance))), reach, far)
 
-    def _named(self, lines: list[np.ndarray]) -> list[np.ndarray]:
-        """New stretches, which have negative ids, take that of the crack they continue, or a new one."""
+    def _named(self, lines: list[np.ndarray], reach: Reach, far: list[np.ndarray]) -> list[np.ndarray]:
+        """Return the lines with one id for each crack: the oldest among its parts, or else a new one.
+
+        New stretches come with negative ids, and `far` are the lines that nothing was added near.
+        Lines that share an id, or go on from each other, are one crack.
+        """
+        owners = [(number, crack) for number, line in enumerate(lines) for crack in np.unique(line["crack"]).tolist()]
+        first: dict[int, int] = {}
+        links = [(number, first.setdefault(crack, number)) for number, crack in owners]
+        ends = _facing_ends(lines, HIDDEN_FOR * reach.shortest, reach.pen)
+        groups = linked_groups(len(lines), links + [(a // 2, b // 2) for a, b in ends]).tolist()
         ids: dict[int, int] = {}
-        for line in lines:
-            for start, stop in polyline.spans(line["crack"] < 0):
-                sighting = int(line["crack"][start])
-                beside = [int(line["crack"][at]) for at in (start - 1, stop) if 0 <= at < len(line)]
-                if not beside and sighting not in ids:
-                    ids[sighting] = self._cracks = self._cracks + 1
-                line["crack"][start:stop] = min(beside) if beside else ids[sighting]
-        return lines
+        for number, crack in sorted(owners, key=lambda owner: (owner[1] < 0, abs(owner[1]))):
+            if groups[number] not in ids:
+                self._cracks += crack < 0
+                ids[groups[number]] = self._cracks if crack < 0 else crack
+        named = [line.copy() for line in lines]
+        for line, group in zip(named, groups, strict=True):
+            line["crack"] = ids[group]
+        renamed = {crack: ids[groups[number]] for number, crack in owners if 0 < crack != ids[groups[number]]}
+        for line in far:
+            named.append(line.copy() if (crack := int(line["crack"][0])) in renamed else line)
+            named[-1]["crack"] = renamed.get(crack, crack)
+        return named
+
+
+def _facing_ends(lines: Sequence[np.ndarray], gap: float, beside: float) -> list[tuple[int, int]]:
+    """Return pairs of ends, numbered as in `chains`, that point at each other across no more than `gap`.
+
+    They may pass each other by up to `beside`. No end is in two pairs, and no gap is longer than either line.
+    """
+    paths = [path["xy"] for line in lines for path in (line, line[::-1])]
+    if not paths:
+        return []
+    ends = np.array([path[0] for path in paths])
+    outward = ends - np.array([path[min(len(path) - 1, HEADING_VERTICES)] for path in paths])
+    outward /= np.maximum(np.hypot(*outward.T), 1e-9)[:, None]
+    lengths, options = np.repeat([polyline.length(line["xy"]) for line in lines], 2), []
+    for a, b in KDTree(ends).query_pairs(gap):
+        step, mean = ends[b] - ends[a], (outward[a] - outward[b]) / 2
+        ahead, aside = step @ mean, abs(step[0] * mean[1] - step[1] * mean[0])
+        in_line = outward[a] @ outward[b] < -FACING and aside < beside + abs(ahead) / 4
+        if a // 2 != b // 2 and in_line and -beside < ahead < min(lengths[a], lengths[b]):
+            options.append((abs(ahead) + 3 * aside, a, b))
+    pairs, used = [], set[int]()
+    for _, a, b in sorted(options):
+        if not {a, b} & used:
+            used |= {a, b}
+            pairs.append((a, b))
+    return pairs
 
 
 class _Growth:
@@ -173,29 +216,17 @@ class _Growth:
         self.fresh.append(line[start:stop])
 
     def joined(self, gap: float) -> list[np.ndarray]:
-        """All the lines. New ends that point at old ones across a gap are joined too."""
+        """All the lines. New ends that point at others across a gap are joined too."""
         pieces = [
             line[start : max(stop, start + 2)] for line, (start, stop) in zip(self.old, self.kept, strict=True)
         ] + self.fresh
         paths, partner = [path for line in pieces for path in (line, line[::-1])], self.partner
-        if self.old and self.fresh:
-            ends = np.array([path["xy"][0] for path in paths])
-            outward = ends - np.array([path["xy"][min(len(path) - 1, 10)] for path in paths])
-            outward /= np.maximum(np.hypot(*outward.T), 1e-9)[:, None]
-            options = []
-            for a, b in KDTree(ends).query_pairs(gap):
-                step, mean = ends[b] - ends[a], (outward[a] - outward[b]) / 2
-                ahead, aside = step @ mean, abs(step[0] * mean[1] - step[1] * mean[0])
-                if (
-                    a < 2 * len(self.old) <= b
-                    and outward[a] @ outward[b] < -0.35
-                    and ahead > 0
-                    and aside < gap / 6 + ahead / 3
-                ):
-                    options.append((ahead + 3 * aside, a, b))
-            for _, a, b in sorted(options):
-                if a not in partner and b not in partner:
-                    partner[a], partner[b] = b, a
+        for a, b in _facing_ends(pieces, gap, self.reach.same) if self.fresh else []:
+            is_ahead = (paths[b]["xy"][0] - paths[a]["xy"][0]) @ (
+                paths[a]["xy"][0] - paths[a]["xy"][:HEADING_VERTICES][-1]
+            ) > 0
+            if max(a, b) >= 2 * len(self.old) and a not in partner and b not in partner and is_ahead:
+                partner[a], partner[b] = b, a
         return [np.concatenate([paths[end] for end in chain]) for chain in chains(len(pieces), partner)]
 
 

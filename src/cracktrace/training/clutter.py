@@ -1,4 +1,7 @@
-"""Things on real walls that are not cracks. Each function paints one kind onto a square float picture."""
+"""Things on real walls that are not cracks. Each function paints one kind onto a square float picture.
+
+Those that the crack network learns to name return their mask.
+"""
 
 from collections.abc import Callable
 
@@ -8,10 +11,21 @@ from numpy.random import Generator
 
 from cracktrace import polyline
 from cracktrace.simulate.concrete import shade_rim, voids
+from cracktrace.simulate.laboratory import handwriting, hanging_wire, load_note, turned
 from cracktrace.simulate.noise import blob, field, fractal, log_uniform, wave
-from cracktrace.simulate.paint import blurred, coat, filled, lettering, lined, stroke, tint
+from cracktrace.simulate.paint import blurred, coat, filled, lined, stroke, tint
 
 RUST = np.array([0.85, 0.55, 0.3])
+MARKERS = {  # the share of red, green and blue light that an ink passes, and how often it is used
+    (0.15, 0.22, 0.75): 0.18,
+    (0.2, 0.4, 0.9): 0.1,
+    (0.1, 0.55, 0.75): 0.07,
+    (0.85, 0.17, 0.2): 0.2,
+    (1, 0.3, 0.35): 0.13,
+    (0.6, 0.15, 0.25): 0.2,
+    (0.15, 0.55, 0.35): 0.08,
+    (0.5, 0.2, 0.7): 0.04,
+}
 
 
 def any_colour(rng: Generator) -> np.ndarray:
@@ -22,8 +36,7 @@ def any_colour(rng: Generator) -> np.ndarray:
 
 def ink(rng: Generator) -> np.ndarray:
     """The factor of a blue, red, green or violet marker."""
-    hues = [(0.15, 0.22, 0.75), (0.85, 0.17, 0.2), (0.2, 0.4, 0.9), (1, 0.3, 0.35), (0.15, 0.55, 0.3), (0.5, 0.2, 0.7)]
-    hue = np.array(hues[rng.choice(6, p=[0.25, 0.25, 0.18, 0.18, 0.08, 0.06])])
+    hue = np.array(list(MARKERS)[rng.choice(len(MARKERS), p=list(MARKERS.values()))])
     return np.clip(hue * np.exp(0.12 * rng.standard_normal(3)), 0, 1)
 
 
@@ -47,9 +60,9 @@ def _turned(rng: Generator, make: Callable[[tuple[int, int]], np.ndarray], size:
     return cv2.warpAffine(make((big, big)), matrix, (size, size), borderMode=cv2.BORDER_REFLECT)
 
 
-def form_lines(rng: Generator, picture: np.ndarray) -> None:
+def form_lines(rng: Generator, picture: np.ndarray) -> np.ndarray:
     """Seams between boards: straight overall, but ragged, broken and often with a lit edge."""
-    bearing = _bearing(rng)
+    bearing, seams = _bearing(rng), []
     for _ in range(rng.integers(1, 4)):
         line = _ruled(rng, len(picture), bearing + rng.normal(0, 0.01))
         count, normal = len(line), polyline.normals(line)
@@ -75,22 +88,27 @@ def form_lines(rng: Generator, picture: np.ndarray) -> None:
         if rng.random() < 0.35:  # painted over
             seam = blurred(seam, rng.uniform(0.7, 2))
         tint(picture, seam, rng.uniform(0.05, 0.75) * RUST ** rng.uniform(0, 0.6))
+        seams.append(line)
+    return lined(picture.shape, seams, 3)
 
 
-def ruled_lines(rng: Generator, picture: np.ndarray) -> None:
+def ruled_lines(rng: Generator, picture: np.ndarray) -> np.ndarray:
     """Grids, meshes and the joints of blocks."""
     size, bearing = len(picture), _bearing(rng)
     width, pitch = log_uniform(rng, 0.4, 6), log_uniform(rng, 22, 400)
     factor = rng.choice([rng.uniform(0.1, 0.7), rng.uniform(1.2, 1.8)], p=[0.85, 0.15])
     colour = ink(rng) if rng.random() < 0.15 else factor
-    uneven, blocks = rng.uniform(0, 0.3), rng.random() < 0.25
+    uneven, snapped, lines = rng.uniform(0, 0.3), rng.random() < 0.3, []
     for turn in (0, np.pi / 2 + rng.normal(0, 0.08)):
         for offset in np.arange(-0.5 * size + rng.uniform(0, min(pitch, size)), 0.6 * size, pitch):
             line = _ruled(rng, size, bearing + turn, offset)
             widths = width * np.exp(uneven * wave(rng, len(line), 2))
-            if blocks and turn:
-                widths *= np.sin(np.arange(len(line)) * 2 * np.pi / pitch + rng.integers(2) * np.pi) > 0
+            if snapped:  # a chalked string leaves a broken, spattered line
+                widths *= np.clip(0.8 + 0.6 * wave(rng, len(line), 0.6) + 0.4 * wave(rng, len(line), 8), 0, 2)
+                line = line + rng.normal(0, 0.3, line.shape)
             stroke(picture.shape, line, widths).tint(picture, colour)
+            lines.append(line)
+    return lined(picture.shape, lines, int(width) + 2)
 
 
 def board_grain(rng: Generator, picture: np.ndarray) -> None:
@@ -173,28 +191,17 @@ def _scribble(rng: Generator, start: np.ndarray, height: float) -> np.ndarray:
     return start + np.cumsum(np.column_stack([np.cos(angle), np.sin(angle)]), axis=0) * height / 22
 
 
-def writing(
-    rng: Generator, picture: np.ndarray, near: np.ndarray | None = None, colour: np.ndarray | None = None
-) -> None:
-    """Numbers, words and ticks, printed or by hand."""
-    size, height = len(picture), log_uniform(rng, 9, 80)
-    at = rng.uniform(0, size, 2) if near is None else near + rng.normal(0, 0.6 * height, 2)
-    if rng.random() < 0.55:
-        letters = "0123456789" if rng.random() < 0.6 else "0123456789.-/ABEHKMNRSWZmaxes"
-        word = "".join(rng.choice(list(letters), rng.integers(1, 6)))
-        mask = lettering(picture.shape, word, at, height, int(rng.choice([0, 2, 6])))
-        rows, columns = np.indices(mask.shape, np.float32)
-        shaky = np.float32(rng.uniform(0, height / 18))
-        columns += shaky * field(rng, mask.shape, height / 2) + (rows - np.float32(at[1])) * rng.normal(0, 0.15)
-        mask = cv2.remap(mask, columns, rows + shaky * field(rng, mask.shape, height / 2), cv2.INTER_LINEAR)
-        if height > 40 and rng.random() < 0.6:
-            mask = cv2.erode(mask, np.ones((3, 3)))
+def writing(rng: Generator, picture: np.ndarray) -> np.ndarray:
+    """Numbers, words and scribbles."""
+    height, at = log_uniform(rng, 9, 130), rng.uniform(-0.1, 0.9, 2) * len(picture)
+    if rng.random() < 0.7:
+        glyphs = turned(handwriting(rng, load_note(rng), height), rng.normal(0, 0.5), at)
     else:
         glyphs = [_scribble(rng, at + np.array([0.8 * height * i, 0]), height) for i in range(rng.integers(1, 5))]
-        mask = lined(picture.shape, glyphs, int(rng.integers(1, int(2 + height / 16))))
-    if colour is None:
-        colour = ink(rng) if rng.random() < 0.5 else np.full(3, rng.uniform(0.1, 0.7))
+    mask = lined(picture.shape, glyphs, int(rng.integers(1, int(2 + height / 14))))
+    colour = ink(rng) if rng.random() < 0.5 else np.full(3, rng.uniform(0.1, 0.7))
     tint(picture, mask * np.clip(1 + rng.uniform(0, 0.4) * field(rng, mask.shape, 2), 0, 1), colour)
+    return mask
 
 
 def graffiti(rng: Generator, picture: np.ndarray) -> None:
@@ -205,19 +212,23 @@ def graffiti(rng: Generator, picture: np.ndarray) -> None:
     coat(picture, np.clip(mask * worn * rng.uniform(0.4, 1.2), 0, 1).astype(np.float32), any_colour(rng) * 0.6)
 
 
-def cables(rng: Generator, picture: np.ndarray) -> None:
+def cables(rng: Generator, picture: np.ndarray) -> np.ndarray:
     """Smooth lines of even thickness, with their shadows."""
-    colour, thickness = any_colour(rng) * rng.uniform(0.3, 1), log_uniform(rng, 0.8, 12)
-    for _ in range(rng.integers(1, 4)):
-        angle = rng.uniform(0, 7) + rng.uniform(0.1, 0.9) * wave(rng, 200, 30)
-        line = 2 * np.cumsum(np.column_stack([np.cos(angle), np.sin(angle)]), axis=0)
-        line += rng.uniform(0, len(picture), 2) - line[100]
-        if rng.random() < 0.6:
-            shadow = lined(picture.shape, [line + rng.normal(0, 5, 2)], int(thickness) + 1)
+    size, mask = len(picture), np.zeros(picture.shape[:2], np.float32)
+    for _ in range(rng.integers(1, 3)):
+        colour = rng.choice([any_colour(rng), 0.7 * ink(rng), np.full(3, rng.uniform(0.02, 0.25))])
+        thickness = log_uniform(rng, 1, 12)
+        line = hanging_wire(rng, np.zeros(2), rng.uniform(0, 7), 3 * size, log_uniform(rng, 0.08, 0.8))[::2]
+        line += rng.uniform(0, size, 2) - line[len(line) // 2]
+        if rng.random() < 0.7:
+            shadow = lined(picture.shape, [line + rng.normal(0, 4, 2)], int(thickness) + 1)
             tint(picture, blurred(shadow, rng.uniform(0.8, 4)), rng.uniform(0.55, 0.9))
         stroke(picture.shape, line, thickness).coat(picture, colour)
-        if thickness > 3:
-            stroke(picture.shape, line + thickness / 6, thickness / 4).coat(picture, colour + rng.uniform(0, 0.3))
+        if thickness > 2.5 and rng.random() < 0.7:
+            shine = line + polyline.normals(line) * thickness * rng.uniform(-0.25, 0.25)
+            stroke(picture.shape, shine, thickness / 4).coat(picture, colour + rng.uniform(0, 0.35))
+        mask = np.maximum(mask, lined(picture.shape, [line], int(thickness) + 1))
+    return mask
 
 
 def shadows(rng: Generator, picture: np.ndarray) -> None:
@@ -283,7 +294,7 @@ def surroundings(rng: Generator, picture: np.ndarray) -> np.ndarray:
 
 
 # Each with the share of pictures that get it. Marks lie under cracks; objects hide them, and return where.
-MARKS: list[tuple[Callable[[Generator, np.ndarray], None], float]] = [
+BLEMISHES: list[tuple[Callable[[Generator, np.ndarray], None], float]] = [
     (aggregate, 0.2),
     (board_grain, 0.3),
     (stains, 0.25),
@@ -291,24 +302,28 @@ MARKS: list[tuple[Callable[[Generator, np.ndarray], None], float]] = [
     (drips, 0.12),
     (pores, 0.45),
     (scratches, 0.15),
-    (form_lines, 0.5),
-    (ruled_lines, 0.2),
     (graffiti, 0.1),
-    (writing, 0.15),
-    (cables, 0.08),
     (shadows, 0.1),
+]
+NAMED_MARKS = [
+    (form_lines, 0.45, "ruled"),
+    (ruled_lines, 0.12, "ruled"),
+    (writing, 0.15, "writing"),
+    (cables, 0.08, "wire"),
 ]
 OBJECTS: list[tuple[Callable[[Generator, np.ndarray], np.ndarray], float]] = [
     (tie_hole, 0.06),
     (fittings, 0.12),
-    (surroundings, 0.1),
+    (surroundings, 0.06),
 ]
 
 
-def add_marks(rng: Generator, picture: np.ndarray, amount: float) -> None:
-    for draw, share in MARKS:
+def add_marks(rng: Generator, picture: np.ndarray, amount: float) -> list[tuple[str, np.ndarray]]:
+    """Returns the name and mask of each mark that the crack network learns to name."""
+    for blemish, share in BLEMISHES:
         if rng.random() < share * amount:
-            draw(rng, picture)
+            blemish(rng, picture)
+    return [(name, draw(rng, picture)) for draw, share, name in NAMED_MARKS if rng.random() < share * amount]
 
 
 def add_objects(rng: Generator, picture: np.ndarray, amount: float) -> np.ndarray:

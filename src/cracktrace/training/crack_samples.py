@@ -1,177 +1,197 @@
-"""Training crops for the crack network: real cracks, and drawn ones on real walls.
+"""Training crops for the crack network: real cracks, real scenes without any, and drawn cracks on real walls.
 
-A sample is uint8 of shape (size, size, 6): RGB, the crack target, the pen-line target, and the crack loss's weight.
+A sample is uint8 of shape (size, size, 13): RGB, the targets of crack, pen and each clutter kind, and their weights.
 """
 
 import cv2
 import numpy as np
+import shapely
 from numpy.random import Generator
 
 from cracktrace import polyline
-from cracktrace.simulate.noise import beside, blob, field, fractal, log_uniform, wander, wave
-from cracktrace.simulate.paint import blurred, coat, filled, lined, stroke, tint
+from cracktrace.detect.features import CRACK_WINDOW_PX, contrast
+from cracktrace.simulate.laboratory import speckle
+from cracktrace.simulate.noise import log_uniform
+from cracktrace.simulate.paint import coat, tint
 from cracktrace.training import clutter
 from cracktrace.training.camera import photograph
-from cracktrace.training.sources import CrackPhoto, Sources, as_picture, bare_surface, crop, random_view
-from cracktrace.training.spall_samples import add_spall
+from cracktrace.training.drawn_cracks import Labels, crack_path, draw_crack, draw_pen_line, faintest_px
+from cracktrace.training.masonry import masonry
+from cracktrace.training.sources import Sources, as_picture, bare_surface, crop, pick, random_view, sound_scene
+from cracktrace.training.spalls import add_spall
 
-SIZE_PX = 192
-REAL_SHARE = 0.42
-SPECIMEN_SHARE = 0.2  # of the rest
-# A drawn hairline is a target only where its darkness is this many times the wall's fine texture.
-VISIBLE_CONTRAST = 1.1
+SIZE_PX = 224
 
 
-class Labels:
-    def __init__(self) -> None:
-        self.crack = np.zeros((SIZE_PX, SIZE_PX), np.float32)
-        self.pen = np.zeros_like(self.crack)
-        self.unsure = np.zeros_like(self.crack)
-
-    def add_crack(self, line: np.ndarray, width_px: float) -> None:
-        """The target is a core along the middle; the rest of a wide crack, and a rim around it, count neither way."""
-        core = max(2, round(0.45 * width_px))
-        self.crack = np.maximum(self.crack, lined(self.crack.shape, [line], core))
-        self.doubt(line, max(core + 1, round(0.8 * width_px)))
-
-    def doubt(self, line: np.ndarray, thickness_px: int) -> None:
-        self.unsure = np.maximum(self.unsure, lined(self.crack.shape, [line], thickness_px))
+def _anywhere(rng: Generator, size: int) -> np.ndarray:
+    return rng.uniform(10, size - 10, 2)
 
 
-def _crack_path(rng: Generator, through: np.ndarray, heading: float, grain: float, from_there: bool) -> np.ndarray:
-    count = int(rng.uniform(30, 220) if from_there else rng.uniform(150, 520))
-    bends = rng.uniform(0.05, 0.35) * wave(rng, count, 35)
-    if rng.random() < 0.25:
-        bends += rng.normal(0, 0.6) * (np.arange(count) > rng.integers(count))
-    path = wander(rng, np.zeros(2), heading + bends, log_uniform(rng, 0.16, 0.7), grain)
-    return path + through - path[0 if from_there else int(count * rng.uniform(0.25, 0.75))]
+def _focus(rng: Generator) -> float:
+    return rng.uniform(0.3, 0.8) if rng.random() < 0.75 else rng.uniform(0.8, 1.8)
 
 
-def _draw_crack(
-    rng: Generator, picture: np.ndarray, labels: Labels, path: np.ndarray, width: float, seen: float
-) -> None:
-    count, shape = len(path), picture.shape
-    swell = rng.uniform(0.05, 0.45) * wave(rng, count, 20)
-    envelope = width * np.exp(swell) * np.minimum(1, (np.arange(count, 0, -1) / rng.uniform(5, 120)) ** 0.7)
-    ragged = rng.uniform(0.03, 0.6 if width < 3 else 0.35) * wave(rng, count, max(1.0, width * rng.uniform(0.3, 1)))
-    widths = np.minimum(envelope * np.exp(ragged), 30)
-    if rng.random() < 0.3:
-        widths *= np.clip(1.5 * wave(rng, count, rng.uniform(1.5, 5)) + 2, 0.1, 1)
-    floor = rng.uniform(0.03, 0.25) if width < 1 or rng.random() < 0.6 else rng.uniform(0.25, 0.7)
-    if rng.random() < 0.25:
-        halo = blurred(lined(shape, [path], int(width + rng.uniform(1, 10))), rng.uniform(1, 4))
-        halo *= np.clip(0.7 + 0.5 * fractal(rng, shape, 24, 3), 0, 1.5)
-        tint(picture, halo, rng.uniform(0.8, 1.15) * clutter.RUST ** (rng.random() ** 4 * 0.6))
-    if rng.random() < 0.3:
-        lip = path + (width / 2 + 1) * np.array([np.cos(light := rng.uniform(0, 7)), np.sin(light)])
-        stroke(shape, lip, np.minimum(widths, 2)).tint(picture, rng.uniform(1.1, 1.4))
-    gap = stroke(shape, path, widths)
-    if width > 3:
-        gap.cover *= np.clip(1 + rng.uniform(0, 0.3) * field(rng, shape, 4), 0.3, 1)[gap.rows, gap.columns]
-    gap.tint(picture, floor * np.exp(0.1 * rng.standard_normal(3)))
-    for place in path[rng.integers(count, size=rng.integers(40) if width > 4 else 0)]:  # crumbled edges
-        chip = blob(rng, place + rng.normal(0, 0.35 * width, 2), (0.3 * width, 0.2 * width), 0.3)[::8]
-        tint(picture, filled(shape, chip), rng.uniform(floor, 0.9))
-    for place in path[rng.integers(count, size=rng.poisson(0.7))]:
-        pit = wander(rng, place, np.full(int(rng.integers(3, 9)), rng.uniform(0, 7)), 0.5, 2)
-        stroke(shape, pit, rng.uniform(1.5, 5)).tint(picture, rng.uniform(0.15, 0.7))
-    labels.doubt(path, 3)
-    for start, stop in polyline.spans(envelope * (1 - floor) / np.sqrt(np.maximum(1, envelope / 2)) > seen):
-        for first in range(start, stop - 1, 60):
-            part = slice(first, min(stop, first + 61))
-            labels.add_crack(path[part], float(envelope[part].mean()))
-
-
-def _draw_pen_line(rng: Generator, picture: np.ndarray, labels: Labels, path: np.ndarray, colour: np.ndarray) -> None:
-    width = log_uniform(rng, 0.9, 6)
-    line = beside(path, rng.choice([-1, 1]) * (width / 2 + rng.uniform(1.5, 9)), rng.uniform(1.5, 7))
-    if rng.random() < 0.4:
-        line = line[(first := rng.integers(len(line) // 2)) : first + rng.integers(45, 200)]
-    widths = width * np.exp(rng.uniform(0, 0.25) * wave(rng, len(line), 3))
-    stroke(picture.shape, line, widths).tint(picture, colour)
-    labels.pen = np.maximum(labels.pen, lined(picture.shape, [line], max(2, round(0.6 * width))))
-    if np.ptp(colour) == 0:  # black ink may well be a crack; only its even width tells
-        labels.doubt(line, int(width) + 2)
-    for _ in range(rng.integers(0, 3)):
-        clutter.writing(rng, picture, line[-1] if rng.random() < 0.5 else line[rng.integers(len(line))], colour)
-
-
-def _drawn(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
-    picture = bare_surface(rng, sources, SIZE_PX)
-    clutter.add_marks(rng, picture, rng.choice([0.3, 1.0, 1.5]))
-    blur = rng.uniform(0.3, 0.8) if rng.random() < 0.8 else rng.uniform(0.8, 1.8)
-    log_grey = np.log(np.maximum(picture[..., 1], 0) + 0.05)
-    texture = float(np.abs(blurred(log_grey, 0.7) - blurred(log_grey, 2.5)).mean())
-    seen = VISIBLE_CONTRAST * 2.5 * np.hypot(texture, 0.012) * max(1, blur / 0.8)
-    pens = rng.random() < 0.17
-    heading, paths = rng.uniform(0, 7), []
-    for _ in range(rng.choice(4, p=[0.2, 0.5, 0.22, 0.08])):
-        width = seen * log_uniform(rng, 1.2, 8) if rng.random() < 0.55 else log_uniform(rng, 0.7, 22)
+def weathered_wall(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """Return a stained wall with old cracks, and the blur to photograph it with. So do the other scenes."""
+    size = len(labels.crack)
+    picture = bare_surface(rng, sources, size)
+    if rng.random() < 0.12:
+        tint(picture, np.ones((size, size), np.float32), 0.4 + 0.6 * clutter.any_colour(rng))
+    labels.add_clutter(clutter.add_marks(rng, picture, rng.choice([0.3, 1.0, 1.5])))
+    blur, heading = _focus(rng), rng.uniform(0, 7)
+    seen = faintest_px(picture, blur)
+    for _ in range(rng.choice([0, 1, 2, 3, 6], p=[0.17, 0.48, 0.22, 0.1, 0.03])):
+        width = seen * log_uniform(rng, 1.2, 7) if rng.random() < 0.62 else log_uniform(rng, 0.7, 22)
         grain = log_uniform(rng, 1.0, 4) * max(1, width / 3) ** 0.7
         heading = heading + rng.normal(0, 0.3) if rng.random() < 0.4 else rng.uniform(0, 7)
-        paths.append(path := _crack_path(rng, rng.uniform(10, SIZE_PX - 10, 2), heading, grain, False))
-        if not pens or rng.random() < 0.7:
-            _draw_crack(rng, picture, labels, path, min(width, 4) if pens else width, seen)
-        if not pens and rng.random() < 0.3:
-            fork = path[np.argmin(np.hypot(*(path - rng.uniform(0, SIZE_PX, 2)).T))]
-            branch = _crack_path(rng, fork, heading + rng.choice([-1, 1]) * rng.uniform(0.4, 2), grain, True)
-            _draw_crack(rng, picture, labels, branch, width * rng.uniform(0.3, 1), seen)
-    for path in paths if pens else []:
-        _draw_pen_line(rng, picture, labels, path, clutter.ink(rng) if rng.random() < 0.85 else np.full(3, 0.15))
+        path = crack_path(rng, _anywhere(rng, size), heading, grain, False)
+        draw_crack(rng, picture, labels, path, width, seen)
+        if rng.random() < 0.3:
+            fork = path[np.argmin(np.hypot(*(path - _anywhere(rng, size)).T))]
+            branch = crack_path(rng, fork, heading + rng.choice([-1, 1]) * rng.uniform(0.4, 2), grain, True)
+            draw_crack(rng, picture, labels, branch, width * rng.uniform(0.3, 1), seen)
     return picture, blur
 
 
-def _on_specimen(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
-    """Fresh cracks on a clean, gridded face. They are smooth and even, and often run along a grid line."""
-    picture = bare_surface(rng, sources if rng.random() < 0.5 else Sources(), SIZE_PX)
-    bearing, along = rng.normal(0, 0.06), np.arange(-SIZE_PX, SIZE_PX, 2.0)[:, None]
-    ruled_px, factor, through = log_uniform(rng, 0.6, 4), rng.uniform(0.1, 0.6), rng.uniform(0, SIZE_PX, 2)
-    for turn in (0, np.pi / 2)[: rng.integers(3)]:
-        line = through + along * [np.cos(bearing + turn), np.sin(bearing + turn)]
-        stroke(picture.shape, line, ruled_px).tint(picture, factor)
-    for _ in range(rng.choice(3, p=[0.1, 0.6, 0.3])):
-        heading = bearing + rng.normal(0, 0.1) if rng.random() < 0.6 else rng.uniform(0, np.pi)
-        path = wander(rng, np.zeros(2), np.full(400, heading), log_uniform(rng, 0.13, 0.3), log_uniform(rng, 1.5, 5))
-        path += through + rng.normal(0, 20, 2) - path[200]
-        width = log_uniform(rng, 0.25, 5)
-        stroke(picture.shape, path, width * np.exp(0.12 * wave(rng, 400, 30))).tint(picture, rng.uniform(0.05, 0.3))
-        labels.add_crack(path, width)
-        if rng.random() < 0.25:
-            _draw_pen_line(rng, picture, labels, path, clutter.ink(rng))
-    return picture, rng.uniform(0.4, 0.9)
+def specimen(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """Fresh cracks on a gridded face, often dense, and marked with pens in two out of three."""
+    size = len(labels.crack)
+    picture = bare_surface(rng, sources if rng.random() < 0.6 else Sources(), size)
+    if rng.random() < 0.5:  # whitewash
+        coat(picture, np.full((size, size), rng.uniform(0.3, 0.8), np.float32), rng.uniform(0.6, 0.8))
+    labels.add_clutter(clutter.add_marks(rng, picture, 0.25))
+    if speckled := rng.random() < 0.1:
+        paint = clutter.ink(rng) if rng.random() < 0.2 else rng.uniform(0.1, 0.6)
+        tint(picture, speckle(rng, picture.shape, log_uniform(rng, 1.3, 9), rng.uniform(0.3, 1.3)), paint)
+    if rng.random() < 0.7:
+        labels.add_clutter([("ruled", clutter.ruled_lines(rng, picture))])
+    blur, marked = _focus(rng), not speckled and rng.random() < 0.72
+    seen, heading = faintest_px(picture, blur), rng.integers(2) * np.pi / 2 + rng.normal(0, 0.4)
+    pens = [np.full(3, rng.uniform(0.08, 0.4)) if rng.random() < 0.3 else clutter.ink(rng) for _ in range(2)]
+    pen_px, notes_every_px = log_uniform(rng, 0.9, 5.5), log_uniform(rng, 25, 400) * (rng.random() < 0.85)
+    offset = 0.0 if rng.random() < 0.55 else pen_px / 2 + log_uniform(rng, 1, 9)
+    for _ in range(rng.choice(6, p=[0.08, 0.3, 0.25, 0.17, 0.12, 0.08])):
+        family, drawn = rng.integers(2), marked and rng.random() < 0.85
+        rough, grain = log_uniform(rng, 0.13, 0.45), log_uniform(rng, 1.5, 6)
+        path = crack_path(rng, _anywhere(rng, size), heading + 1.2 * family + rng.normal(0, 0.2), grain, False, rough)
+        width = seen * log_uniform(rng, 1.1, 8) if drawn or rng.random() < 0.65 else log_uniform(rng, 1, 12)
+        if not drawn or rng.random() < 0.6:
+            draw_crack(rng, picture, labels, path, width, seen, fresh=True)
+        if drawn:
+            side = offset * rng.choice([-1, 1])
+            draw_pen_line(rng, picture, labels, path, pens[family], pen_px, side, notes_every_px * pen_px**0.5)
+    if rng.random() < 0.3:
+        labels.add_clutter([("wire", clutter.cables(rng, picture))])
+    if rng.random() < 0.2:
+        clutter.shadows(rng, picture)
+    return picture, blur
 
 
-def _real(rng: Generator, photo: CrackPhoto, labels: Labels) -> np.ndarray:
-    zoom = 1.0 if rng.random() < 0.35 else log_uniform(rng, 0.45, 2.8)
-    centre = None
+def marked_face(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """A face late in a test, seen whole: many pen lines that follow their cracks only loosely, among much writing."""
+    size = len(labels.crack)
+    picture = bare_surface(rng, sources if rng.random() < 0.4 else Sources(), size)
+    coat(picture, np.full((size, size), rng.uniform(0.2, 0.9), np.float32), rng.uniform(0.55, 0.8))
+    if rng.random() < 0.85:
+        labels.add_clutter([("ruled", clutter.ruled_lines(rng, picture))])
+    pen_px, heading = log_uniform(rng, 0.8, 7), rng.integers(2) * np.pi / 2 + rng.normal(0, 0.5)
+    blur = min(2.2, rng.uniform(0.3, 0.7) + pen_px * rng.uniform(0, 0.25))
+    black, coloured = np.full(3, rng.uniform(0.08, 0.45)), clutter.ink(rng) * rng.uniform(0.55, 1)
+    pens = [black if rng.random() < 0.5 else coloured, coloured]
+    seen, notes_every_px = faintest_px(picture, blur), log_uniform(rng, 28, 160) * pen_px
+    loose_px = log_uniform(rng, 0.3, 1.5) * pen_px
+    for _ in range(rng.integers(2, 4 + round(8 / pen_px**0.7))):
+        family, grain = rng.integers(2), log_uniform(rng, 1.5, 6)
+        path = crack_path(rng, _anywhere(rng, size), heading + 1.3 * family + rng.normal(0, 0.25), grain, False, 0.3)
+        if rng.random() < 0.4:
+            draw_crack(rng, picture, labels, path, seen * log_uniform(rng, 1.1, 8), seen, fresh=True)
+        if rng.random() < 0.9:  # a quick hand goes straight from one bend to the next
+            path = polyline.resample(shapely.get_coordinates(shapely.LineString(path).simplify(loose_px)), 1.0)
+            aside = rng.normal(0, 0.6 * pen_px)
+            draw_pen_line(rng, picture, labels, path, pens[family], pen_px, aside, notes_every_px)
+    if rng.random() < 0.3:
+        labels.add_clutter([("wire", clutter.cables(rng, picture))])
+    return picture, blur
+
+
+def brickwork(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """Bricks or tiles, cracked along the joints or across them."""
+    size = len(labels.crack)
+    wall = masonry(rng, size, log_uniform(rng, 12, 150), tiled=rng.random() < 0.2)
+    picture, texture = wall.picture, bare_surface(rng, sources, size)
+    picture *= (texture / texture.mean(axis=(0, 1))) ** np.float32(rng.uniform(0.5, 1.5))
+    labels.add_clutter([("ruled", wall.joints), *clutter.add_marks(rng, picture, 0.25)])
+    blur = _focus(rng)
+    if rng.random() < 0.7:
+        width = max(1.5, log_uniform(rng, 0.2, 1.2) * min(wall.joint_px + 1, 16))
+        if rng.random() < 0.65:
+            path = wall.stepped_path(rng, _anywhere(rng, size))
+        else:
+            path = crack_path(rng, _anywhere(rng, size), rng.normal(np.pi / 2, 0.4), 3.0, False, rng.uniform(0.1, 0.4))
+        draw_crack(rng, picture, labels, path, width, 0.6 * faintest_px(picture, blur), fresh=rng.random() < 0.6)
+    return picture, blur
+
+
+def real_crack(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    size, photo, centre = len(labels.crack), pick(rng, pick(rng, sources.cracked)), None
+    zoom = 1.0 if rng.random() < 0.35 else log_uniform(rng, min(0.9, max(0.45, size / len(photo.rgb))), 2.6)
     if photo.lines_px and rng.random() < 0.8:
-        points = np.vstack(photo.lines_px)
-        centre = points[rng.integers(len(points))]
-    matrix = random_view(rng, photo.rgb.shape, SIZE_PX, zoom, centre)
-    picture = as_picture(crop(photo.rgb, matrix, SIZE_PX))
+        centre = rng.choice(np.vstack(photo.lines_px))
+    matrix = random_view(rng, photo.rgb.shape, size, zoom, centre)
+    picture = as_picture(crop(photo.rgb, matrix, size))
     for line in photo.lines_px:
-        labels.add_crack(line @ matrix[:, :2].T + matrix[:, 2], 3.5 * zoom)
-    unsure = cv2.warpAffine(photo.unsure, matrix, (SIZE_PX, SIZE_PX), borderMode=cv2.BORDER_REFLECT)
+        labels.add_crack(line @ matrix[:, :2].T + matrix[:, 2], 4 * zoom)
+    unsure = cv2.warpAffine(photo.unsure, matrix, (size, size), borderMode=cv2.BORDER_REFLECT)
     # The mirrored fill beyond the photo repeats cracks that have no line.
-    on_photo = cv2.warpAffine(np.ones_like(photo.unsure), matrix, (SIZE_PX, SIZE_PX))
+    on_photo = cv2.warpAffine(np.ones_like(photo.unsure), matrix, (size, size))
     labels.unsure = np.maximum(labels.unsure, (unsure > 0) * np.where(on_photo, 0.85, 1)).astype(np.float32)
-    if rng.random() < 0.3:  # the same crack, fainter
-        coat(picture, np.full(unsure.shape, rng.uniform(0.2, 0.65), np.float32), bare_surface(rng, Sources(), SIZE_PX))
-    clutter.add_marks(rng, picture, 0.3)
-    return picture
+    if rng.random() < 0.35:  # the same crack, fainter and on another wall
+        other = bare_surface(rng, sources, size)
+        share = np.float32(rng.uniform(0.4, 0.9))
+        picture = other * (np.maximum(picture, 0.02) / picture.mean(axis=(0, 1))) ** share
+    labels.add_clutter(clutter.add_marks(rng, picture, 0.35))
+    return picture, rng.uniform(-0.8, 0.9)
+
+
+def sound_building(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """A real scene with no crack, or with one drawn on it so that no kind of scene means that there is none."""
+    size, labels.all_clutter_named = len(labels.crack), False
+    if sources.false_alarms and rng.random() < 0.6:
+        rgb, point = pick(rng, sources.false_alarms)
+        picture = as_picture(crop(rgb, random_view(rng, rgb.shape, size, log_uniform(rng, 0.8, 1.3), point), size))
+    else:
+        picture = sound_scene(rng, sources, size)
+    if rng.random() < 0.3 and (seen := faintest_px(picture, 0.5)) < 0.15:
+        path = crack_path(rng, _anywhere(rng, size), rng.uniform(0, 7), log_uniform(rng, 1, 4), False)
+        draw_crack(rng, picture, labels, path, seen * log_uniform(rng, 1.5, 15), seen)
+    return picture, rng.uniform(-0.8, 0.8)
 
 
 def crack_sample(rng: Generator, sources: Sources) -> np.ndarray:
-    labels = Labels()
-    if sources.cracked and rng.random() < REAL_SHARE:
-        photos = sources.cracked[rng.integers(len(sources.cracked))]
-        picture, blur = _real(rng, photos[rng.integers(len(photos))], labels), rng.uniform(-0.8, 0.8)
-    else:
-        picture, blur = (_on_specimen if rng.random() < SPECIMEN_SHARE else _drawn)(rng, sources, labels)
-    hidden = clutter.add_objects(rng, picture, 0.8)
+    labels = Labels(SIZE_PX)
+    shares = {
+        real_crack: 0.27 * bool(sources.cracked),
+        sound_building: 0.12 * bool(sources.sound),
+        weathered_wall: 0.29,
+        specimen: 0.26,
+        brickwork: 0.06,
+        marked_face: sources.marked_faces,
+    }
+    scene = list(shares)[rng.choice(len(shares), p=np.array(list(shares.values())) / sum(shares.values()))]
+    picture, blur = scene(rng, sources, labels)
+    hidden = clutter.add_objects(rng, picture, 0.7)
     if rng.random() < 0.06:
-        hidden = np.maximum(hidden, add_spall(rng, picture, sources))
-    crack, pen = labels.crack * (1 - hidden), labels.pen * (1 - hidden)
-    weight = np.where(crack > 0.5, 1, 1 - labels.unsure * (1 - hidden))
-    maps = np.dstack([crack > 0.5, pen > 0.5, weight])
-    return np.dstack([photograph(rng, picture, blur), (255 * maps).astype(np.uint8)])
+        hidden = np.maximum(hidden, add_spall(rng, picture, sources)[0])
+    shown = 1 - hidden
+    targets = [plane * shown > 0.5 for plane in (labels.crack, labels.pen, *labels.clutter.values())]
+    lines = np.any(targets, axis=0)
+    weights = [np.where(targets[0], 1, 1 - labels.unsure * shown), np.where(targets[1], 1, 1 - labels.pen_rim * shown)]
+    weights += [lines | labels.all_clutter_named] * len(labels.clutter)
+    return np.dstack([photograph(rng, picture, blur), *((255 * plane).astype(np.uint8) for plane in targets + weights)])
+
+
+def prepare_cracks(rng: Generator, sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the network's input and the labels of a sample, turned and mirrored at random."""
+    sample = np.rot90(sample, int(rng.integers(4)))[:: rng.choice([-1, 1])]
+    planes = contrast(np.ascontiguousarray(sample[..., :3]), CRACK_WINDOW_PX)
+    return planes * np.float32(log_uniform(rng, 0.7, 1.3)), sample[..., 3:]

@@ -8,58 +8,100 @@ from pathlib import Path
 import numpy as np
 import torch
 from numpy.random import Generator
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
-from cracktrace.detect.features import CRACK_WINDOW_PX, SPALL_WINDOW_PX, contrast
-from cracktrace.training.crack_samples import crack_sample
-from cracktrace.training.network import UNet
+from cracktrace.training.crack_samples import crack_sample, prepare_cracks
 from cracktrace.training.sources import Sources
-from cracktrace.training.spall_samples import spall_sample
+from cracktrace.training.surface_samples import prepare_surfaces, surface_sample
 
-BATCH = 16
-# Drawing a sample costs more than learning from it, so each is kept in a pool and seen about five times.
-FRESH_PER_STEP = 3
-POOL = 6000
-CHECKPOINT_STEPS = 500
+POOL = 3000
+CHECKPOINT_STEPS = 250
+DICE_SMOOTHING_PX = 200
+RARE_BOOST = 4.0  # the extra weight of a rare kind's pixels, where that of a common kind's is 1
 
 
 @dataclass(frozen=True)
 class Task:
-    """One of the two models."""
+    """How one model learns. A sample's planes are RGB, then its targets, then as many weights."""
 
     name: str
-    outputs: int
-    spread: int
-    window_px: int
     draw: Callable[[Generator, Sources], np.ndarray]
+    prepare: Callable[[Generator, np.ndarray], tuple[np.ndarray, np.ndarray]]  # a sample's input, and its labels
+    importance: tuple[float, ...]  # of each target in the loss
+    rare: tuple[bool, ...]  # whether a batch often has none of it
+    batch: int
+    fresh_per_step: int  # drawing a sample costs more than learning from it, so each is kept and seen several times
 
 
-CRACKS = Task("cracks", 2, 1, CRACK_WINDOW_PX, crack_sample)
-SPALLS = Task("spalls", 1, 2, SPALL_WINDOW_PX, spall_sample)
+CRACKS = Task(
+    "cracks",
+    crack_sample,
+    prepare_cracks,
+    (1, 0.6, 0.2, 0.2, 0.05),
+    (False, True, True, True, False),
+    batch=8,
+    fresh_per_step=2,
+)
+SURFACES = Task("surfaces", surface_sample, prepare_surfaces, (1, 0.6, 0.4), (False,) * 3, batch=8, fresh_per_step=3)
 
 
-def _batch(rng: Generator, pool: list[np.ndarray], window_px: int) -> tuple[Tensor, Tensor, Tensor]:
-    planes, labels = [], []
-    for index in rng.integers(len(pool), size=BATCH):
-        sample = np.rot90(pool[index], int(rng.integers(4)))[:: rng.choice([-1, 1])]
-        planes.append(contrast(np.ascontiguousarray(sample[..., :3]), window_px) * np.float32(rng.uniform(0.8, 1.25)))
-        labels.append(sample[..., 3:].transpose(2, 0, 1))
-    maps = torch.from_numpy(np.stack(labels)) / 255
+def _batch(rng: Generator, pool: list[np.ndarray], task: Task) -> tuple[Tensor, Tensor]:
+    planes, labels = zip(*(task.prepare(rng, pool[i]) for i in rng.integers(len(pool), size=task.batch)), strict=True)
     inputs = torch.from_numpy(np.stack(planes)).contiguous(memory_format=torch.channels_last)
-    return inputs, maps[:, :-1], maps[:, -1:]
+    return inputs, torch.from_numpy(np.ascontiguousarray(np.stack(labels).transpose(0, 3, 1, 2)))
 
 
-def _loss(logits: Tensor, target: Tensor, weight: Tensor) -> Tensor:
-    """Cross entropy for honest probabilities, and Dice so that thin targets are not outvoted."""
-    entropy = functional.binary_cross_entropy_with_logits(logits, target, weight * (1 + target))
-    found, axes = torch.sigmoid(logits) * weight, (0, 2, 3)
-    dice = 1 - (2 * (found * target).sum(axes) + 200) / (found.sum(axes) + target.sum(axes) + 200)
-    return 4 * entropy + dice[0] + 0.3 * dice[1:].sum()
+def _loss(outputs: tuple[Tensor, ...], labels: Tensor, task: Task) -> Tensor:
+    """Return cross entropy, for honest probabilities, plus Dice, so that thin targets are not outvoted."""
+    losses, first, axes, importance = [], 0, (0, 2, 3), torch.tensor(task.importance)
+    for logits in outputs:
+        step, count = labels.shape[2] // logits.shape[2], logits.shape[1]
+        target, weight = (labels[:, at : at + count, ::step, ::step] / 255 for at in (first, first + len(importance)))
+        logits, rare, first = logits.float().contiguous(), torch.tensor(task.rare[first : first + count]), first + count
+        boost = torch.where(rare, RARE_BOOST, 1.0)[:, None, None]
+        entropy = (
+            functional.binary_cross_entropy_with_logits(logits, target, reduction="none")
+            * weight
+            * (1 + boost * target)
+        )
+        found, target = torch.sigmoid(logits) * weight, target * weight
+        dice = (2 * (found * target).sum(axes) + DICE_SMOOTHING_PX) / ((found + target).sum(axes) + DICE_SMOOTHING_PX)
+        # Dice over a batch without a target rewards silence, from which a rare kind never recovers.
+        losses.append(3 * entropy.mean(axes) + (1 - dice) * (~rare | (target.sum(axes) > DICE_SMOOTHING_PX / 4)))
+    return (torch.cat(losses) * importance[:first]).sum()
+
+
+class _Optimiser:
+    """AdamW; with `orthogonal`, Muon for the inner convolutions, which learn from scratch in far fewer steps so."""
+
+    def __init__(self, network: nn.Module, orthogonal: bool) -> None:
+        learning = {name: weight for name, weight in network.named_parameters() if weight.requires_grad}
+        inner = [w for w in learning.values() if orthogonal and w.ndim == 4 and min(w.shape[:2]) >= 16]
+        self._matrices = {weight: self._as_matrix(weight.detach()) for weight in inner}
+        share = getattr(network, "rate_share", lambda name: 1.0)
+        groups = [{"params": [w], "share": share(name)} for name, w in learning.items() if w not in self._matrices]
+        self.parts = [torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.02, fused=True)]
+        if inner:
+            self.parts.append(
+                torch.optim.Muon(self._matrices.values(), weight_decay=0.05, adjust_lr_fn="match_rms_adamw")
+            )
+
+    @staticmethod
+    def _as_matrix(weight: Tensor) -> Tensor:
+        return weight.permute(0, 2, 3, 1).view(len(weight), -1)
+
+    def step(self, rate: float) -> None:
+        for weight, matrix in self._matrices.items():
+            matrix.grad = self._as_matrix(weight.grad.contiguous(memory_format=torch.channels_last))
+        for part in self.parts:
+            for group in part.param_groups:
+                group["lr"] = rate * group.get("share", 1.0)
+            part.step()
 
 
 def fit(
-    network: UNet,
+    network: nn.Module,
     task: Task,
     sources: Sources,
     steps: int,
@@ -67,38 +109,39 @@ def fit(
     seed: int,
     checkpoint: Path | None = None,
     on_step: Callable[[int, float], None] = lambda step, loss: None,
-) -> UNet:
-    """Train, and return the running average of the weights. Goes on from `checkpoint` if that exists."""
+    from_scratch: bool = False,
+    settle: bool = True,
+) -> nn.Module:
+    """Return the running average of the weights after training. Goes on from `checkpoint` if that exists.
+
+    To `settle`, the rate falls over the second half of the steps.
+    """
     network = network.to(memory_format=torch.channels_last).train()
-    average = copy.deepcopy(network)
-    optimiser = torch.optim.AdamW(network.parameters(), rate, betas=(0.9, 0.99), weight_decay=0.02)
-    parts, first = {"network": network, "average": average, "optimiser": optimiser}, 0
+    average, optimiser = copy.deepcopy(network), _Optimiser(network, from_scratch)
+    parts, first = [network, average, *optimiser.parts], 0
     if checkpoint and checkpoint.exists():
-        saved = torch.load(checkpoint)
-        first = saved["step"]
-        for name, part in parts.items():
-            part.load_state_dict(saved[name])
+        first, states = torch.load(checkpoint)
+        for part, state in zip(parts, states, strict=True):
+            part.load_state_dict(state)
     rng = np.random.default_rng([seed, first])
-    pool = [task.draw(rng, sources) for _ in range(min(600, BATCH + steps - first))]
+    pool = [task.draw(rng, sources) for _ in range(min(300, task.batch + steps - first))]
     half_precision = torch.cpu._is_avx512_bf16_supported()
     for step in range(first, steps):
-        pool = pool[-POOL:] + [task.draw(rng, sources) for _ in range(FRESH_PER_STEP)]
-        for group in optimiser.param_groups:
-            group["lr"] = rate * min((step + 1) / min(200, steps / 5), 1, 0.02 + 1.6 * (1 - step / steps))
-        planes, target, weight = _batch(rng, pool, task.window_px)
+        pool = pool[-POOL:] + [task.draw(rng, sources) for _ in range(task.fresh_per_step)]
+        planes, labels = _batch(rng, pool, task)
         with torch.autocast("cpu", torch.bfloat16, enabled=half_precision):
-            logits = network(planes)
-        loss = _loss(logits.float(), target, weight)
-        optimiser.zero_grad()
+            outputs = network(planes)
+        loss = _loss(outputs, labels, task)
+        network.zero_grad()
         loss.backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
-        optimiser.step()
+        if torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0).isfinite():
+            optimiser.step(rate * min((step + 1) / min(100, steps / 5), 1, 0.02 + 2 * (1 - settle * step / steps)))
         for mean, latest in zip(average.state_dict().values(), network.state_dict().values(), strict=True):
             if mean.is_floating_point():
                 mean.lerp_(latest, max(0.004, 5 / (step + 5)))
         if checkpoint and ((step + 1) % CHECKPOINT_STEPS == 0 or step + 1 == steps):
             draft = checkpoint.with_suffix(".part")
-            torch.save({"step": step + 1} | {name: part.state_dict() for name, part in parts.items()}, draft)
+            torch.save((step + 1, [part.state_dict() for part in parts]), draft)
             draft.replace(checkpoint)
         on_step(step, loss.item())
     return average.eval()

@@ -1,18 +1,16 @@
-"""The U-Net behind both models, and its passage to and from ONNX."""
+"""The crack network."""
 
-import io
-import warnings
-from itertools import pairwise
-from pathlib import Path
+from collections.abc import Mapping
+from itertools import count, pairwise, takewhile
 
-import onnx
 import torch
-from onnx import numpy_helper
 from torch import Tensor, nn
 from torch.nn import functional
 
-WIDTHS = (16, 32, 64, 96)  # channels at a half, a quarter, an eighth and a sixteenth of the photo's size
-DEPTHS = (1, 1, 2, 3)
+from cracktrace.detect.features import CLUTTER_KINDS
+
+WIDTHS = (16, 32, 64, 96, 128)  # channels at a half, a quarter, and so on, of the photo's size
+DEPTHS = (1, 2, 2, 2, 2)
 # Brightness and two colour differences, scaled so that the faintest cracks are not lost beside the biases.
 _COLOUR_AXES = ((2.0, 4.0, 1.0), (5.0, -5.0, 0.0), (0.0, -5.0, 5.0))
 
@@ -20,92 +18,87 @@ _COLOUR_AXES = ((2.0, 4.0, 1.0), (5.0, -5.0, 0.0), (0.0, -5.0, 5.0))
 class _Stem(nn.Conv2d):
     """A convolution on colour axes. The change of axes is folded into its weights, so it costs nothing."""
 
+    def plain_weight(self) -> Tensor:
+        return torch.einsum("oayx,ac->ocyx", self.weight, torch.tensor(_COLOUR_AXES))
+
     def forward(self, planes: Tensor) -> Tensor:
-        weight = torch.einsum("oayx,ac->ocyx", self.weight, torch.tensor(_COLOUR_AXES))
-        return functional.conv2d(planes, weight, self.bias, self.stride, self.padding)
+        return functional.conv2d(planes, self.plain_weight(), self.bias, self.stride, self.padding)
 
 
-class UNet(nn.Module):
-    """Halves the resolution in its first layer and restores it in its last.
+class CrackNetwork(nn.Module):
+    """A U-Net that gives the logits of crack and pen line at full size, and those of clutter at half size.
 
-    `spread` dilates the coarsest layers, to see more at once. `normalised` is for training from scratch: the
-    exported file has batch normalisation folded away, and is fine-tuned in that form.
+    `normalised` is for training from scratch: the exported file has batch normalisation folded away, and is
+    fine-tuned in that form. The first release's network is a shallower one that names no clutter.
     """
 
-    def __init__(self, outputs: int, spread: int, normalised: bool) -> None:
+    input_name = "contrast"
+
+    def __init__(
+        self,
+        normalised: bool,
+        widths: tuple[int, ...] = WIDTHS,
+        depths: tuple[int, ...] = DEPTHS,
+        names_clutter: bool = True,
+    ) -> None:
         super().__init__()
 
-        def block(before: int, after: int, halving: bool = False, dilation: int = 1) -> nn.Sequential:
+        def block(before: int, after: int, halving: bool = False) -> nn.Sequential:
             if before == 3:
-                convolution = (_Stem if normalised else nn.Conv2d)(3, after, 4, 2, 1)
+                convolution = (_Stem if normalised else nn.Conv2d)(3, after, 4, 2, 1, bias=not normalised)
             else:
-                convolution = nn.Conv2d(before, after, 3, 1 + halving, dilation, dilation)
+                convolution = nn.Conv2d(before, after, 3, 1 + halving, 1, bias=not normalised)
             return nn.Sequential(convolution, nn.BatchNorm2d(after) if normalised else nn.Identity(), nn.ReLU(True))
 
         self.down = nn.ModuleList(
-            nn.Sequential(
-                block(before, after, halving=True),
-                *(block(after, after, dilation=spread if after == WIDTHS[-1] and i else 1) for i in range(depth)),
-            )
-            for before, after, depth in zip((3, *WIDTHS), WIDTHS, DEPTHS, strict=False)
+            nn.Sequential(block(before, after, halving=True), *(block(after, after) for _ in range(depth)))
+            for before, after, depth in zip((3, *widths), widths, depths, strict=False)
         )
-        rising = list(pairwise(WIDTHS[::-1]))
-        self.up = nn.ModuleList(nn.ModuleList([nn.Conv2d(a, b, 1), block(b, b)]) for a, b in rising)
-        self.head = nn.Conv2d(WIDTHS[0], 4 * outputs, 1)
-        nn.init.constant_(self.head.bias, -3.0)
+        self.up = nn.ModuleList(nn.ModuleList([nn.Conv2d(a, b, 1), block(b, b)]) for a, b in pairwise(widths[::-1]))
+        self.head = nn.Conv2d(widths[0], 2 * 4, 1)
+        self.clutter = nn.Conv2d(widths[0], len(CLUTTER_KINDS), 1) if names_clutter else None
+        self.output_names = ["logits", "clutter"][: 1 + names_clutter]
+        for head in filter(None, (self.head, self.clutter)):
+            nn.init.constant_(head.bias, -3.0)
 
-    def forward(self, planes: Tensor) -> Tensor:
+    @classmethod
+    def shaped_like(cls, weights: Mapping[str, Tensor]) -> "CrackNetwork":
+        """Return an untrained network that can take these exported weights."""
+
+        def layers(stage: int) -> list[Tensor]:
+            names = (f"down.{stage}.{layer}.0.weight" for layer in count())
+            return [weights[name] for name in takewhile(weights.__contains__, names)]
+
+        stages = list(takewhile(bool, map(layers, count())))
+        widths, depths = tuple(len(stage[0]) for stage in stages), tuple(len(stage) - 1 for stage in stages)
+        return cls(False, widths, depths, "clutter.weight" in weights)
+
+    def forward(self, planes: Tensor) -> tuple[Tensor, ...]:
         skipped = []
         for stage in self.down:
             planes = stage(planes)
             skipped.append(planes)
         for (narrow, blend), fine in zip(self.up, skipped[-2::-1], strict=True):
             planes = blend(fine + functional.interpolate(narrow(planes), scale_factor=2.0))
-        return functional.pixel_shuffle(self.head(planes), 2)
+        lines = functional.pixel_shuffle(self.head(planes), 2)
+        return (lines, self.clutter(planes)) if self.clutter else (lines,)
 
-    def convolutions(self) -> list[nn.Conv2d]:
-        """In the order in which they run."""
-        return [module for module in self.modules() if isinstance(module, nn.Conv2d)]
+    def folded(self) -> "CrackNetwork":
+        """Return the same function with batch normalisation and the colour axes folded into plain convolutions."""
+        return fold_into(CrackNetwork(normalised=False), self)
 
 
-def folded(network: UNet, outputs: int, spread: int) -> UNet:
-    """The same function with batch normalisation and the colour axes folded into plain convolutions."""
-    plain = UNet(outputs, spread, normalised=False)
-    modules = list(network.modules())
-    following = dict(pairwise(modules))
+def fold_into(plain: nn.Module, network: nn.Module) -> nn.Module:
+    """Return `plain` with the weights of `network`, in which a convolution may be followed by batch normalisation."""
+    following = dict(pairwise(network.modules()))
+    sources, targets = ([part for part in net.modules() if isinstance(part, nn.Conv2d)] for net in (network, plain))
     with torch.no_grad():
-        for source, target in zip(network.convolutions(), plain.convolutions(), strict=True):
-            weight, bias, norm = source.weight, source.bias, following.get(source)
-            if isinstance(source, _Stem):
-                weight = torch.einsum("oayx,ac->ocyx", weight, torch.tensor(_COLOUR_AXES))
-            if isinstance(norm, nn.BatchNorm2d):
+        for source, target in zip(sources, targets, strict=True):
+            weight = source.plain_weight() if hasattr(source, "plain_weight") else source.weight
+            bias = 0 if source.bias is None else source.bias
+            if isinstance(norm := following.get(source), nn.BatchNorm2d):
                 gain = norm.weight / torch.sqrt(norm.running_var + norm.eps)
                 weight, bias = weight * gain[:, None, None, None], (bias - norm.running_mean) * gain + norm.bias
             target.weight.copy_(weight)
             target.bias.copy_(bias)
     return plain
-
-
-def to_onnx(network: UNet) -> bytes:
-    """A model that takes (1, 3, rows, columns) and gives logits of the same size."""
-    buffer, free = io.BytesIO(), {2: "rows", 3: "columns"}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the tracing exporter is deprecated, but needs no further package
-        torch.onnx.export(
-            network.eval(),
-            (torch.zeros(1, 3, 64, 64),),
-            buffer,
-            input_names=["contrast"],
-            output_names=["logits"],
-            dynamic_axes={"contrast": free, "logits": free},
-            opset_version=17,
-            dynamo=False,
-        )
-    return buffer.getvalue()
-
-
-def from_onnx(path: Path, outputs: int, spread: int) -> UNet:
-    network = UNet(outputs, spread, normalised=False)
-    stored = {item.name: torch.tensor(numpy_helper.to_array(item)) for item in onnx.load(path).graph.initializer}
-    network.load_state_dict({name: stored[name] for name in network.state_dict()})
-    return network

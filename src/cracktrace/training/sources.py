@@ -1,6 +1,8 @@
 """Real photos that training draws on, with their labels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import cv2
 import numpy as np
@@ -13,7 +15,7 @@ from cracktrace.simulate.noise import log_uniform
 from cracktrace.trace.graph import branches_of, prune, skeleton_pixels
 from cracktrace.trace.snap import snap
 
-HELD_OUT_SPALLS = slice(3, None, 4)  # the photos of the real spall set, in order of name, that are kept for scoring
+Item = TypeVar("Item")
 
 
 @dataclass
@@ -24,16 +26,29 @@ class CrackPhoto:
 
 
 @dataclass
-class SpallPhoto:
+class SurfacePhoto:
+    """Masks are uint8, 0 or 255. None is a kind that nobody labelled, which may or may not be there."""
+
     rgb: np.ndarray
-    mask: np.ndarray  # uint8, 0 or 255
+    spall: np.ndarray | None = None
+    bar: np.ndarray | None = None
+    other: np.ndarray | None = None  # what is no wall
+    unsure: np.ndarray | None = None  # where `spall` counts neither way
 
 
 @dataclass
 class Sources:
     cracked: list[list[CrackPhoto]] = field(default_factory=list)  # each inner set is drawn from equally often
-    spalled: list[SpallPhoto] = field(default_factory=list)
-    intact: list[np.ndarray] = field(default_factory=list)
+    spalled: list[SurfacePhoto] = field(default_factory=list)  # with spall masks
+    barred: list[SurfacePhoto] = field(default_factory=list)  # with bar masks, and no spall masks or a model's
+    sound: list[list[SurfacePhoto]] = field(default_factory=list)  # whole scenes with no damage, in sets
+    intact: list[np.ndarray] = field(default_factory=list)  # plain walls
+    false_alarms: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # a photo and a point in it
+    marked_faces: float = 0.2  # how many crops of densely marked faces are rendered, for each of the other crops
+
+
+def pick(rng: Generator, items: Sequence[Item]) -> Item:
+    return items[int(rng.integers(len(items)))]
 
 
 def centre_lines(rgb: np.ndarray, mask: np.ndarray) -> CrackPhoto:
@@ -75,21 +90,28 @@ def as_picture(rgb: np.ndarray) -> np.ndarray:
     return rgb.astype(np.float32) / 255
 
 
+def sound_scene(rng: Generator, sources: Sources, size: int) -> np.ndarray:
+    """A float picture of some part of an undamaged building or room."""
+    rgb = pick(rng, pick(rng, sources.sound)).rgb
+    zoom = 1.0 if rng.random() < 0.3 else log_uniform(rng, max(0.25, size / min(rgb.shape[:2])), 2.0)
+    return as_picture(crop(rgb, random_view(rng, rgb.shape, size, zoom, None), size))
+
+
 def bare_surface(rng: Generator, sources: Sources, size: int) -> np.ndarray:
     """A float picture of a wall with no crack and no spall."""
     choice = rng.random()
     labelled: list[tuple[np.ndarray, np.ndarray]] = []
     if choice < 0.45 and sources.cracked:
-        photos = sources.cracked[rng.integers(len(sources.cracked))]
+        photos = pick(rng, sources.cracked)
         labelled = [(photos[i].rgb, photos[i].unsure) for i in rng.integers(len(photos), size=6)]
-    elif choice < 0.55 and sources.spalled:
-        spalled = sources.spalled[rng.integers(len(sources.spalled))]
-        labelled = [(spalled.rgb, spalled.mask)] * 3
+    elif choice < 0.48 and sources.spalled:
+        spalled = pick(rng, sources.spalled)
+        labelled = [] if spalled.spall is None else [(spalled.rgb, spalled.spall)] * 3
     for rgb, defects in labelled:
         matrix = random_view(rng, rgb.shape, size, 1.0 if rng.random() < 0.5 else log_uniform(rng, 0.8, 1.8), None)
         if not cv2.warpAffine(defects, matrix, (size, size), borderMode=cv2.BORDER_REFLECT).any():
             return as_picture(crop(rgb, matrix, size))
     if choice < 0.85 and sources.intact:
-        rgb = sources.intact[rng.integers(len(sources.intact))]
+        rgb = pick(rng, sources.intact)
         return as_picture(crop(rgb, random_view(rng, rgb.shape, size, log_uniform(rng, 0.45, 1.3), None), size))
     return cast_surface(rng, (size, size), log_uniform(rng, 0.15, 1.2), log_uniform(rng, 0.008, 0.06))

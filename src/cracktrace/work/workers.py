@@ -7,12 +7,12 @@ from contextlib import ExitStack
 from itertools import islice
 from typing import Any, Self, TypeVar
 
-import cv2
 from threadpoolctl import threadpool_limits
 
 from cracktrace.errors import InputError, import_extra
 from cracktrace.work.cache import Cache
 from cracktrace.work.digest import digest
+from cracktrace.work.threads import limit_threads
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]  # the stage, how many of its items are done, and how many there are
@@ -25,7 +25,7 @@ def cores() -> int:
 def _attempt(function: Callable[..., T], arguments: tuple[Any, ...], threads: int | None) -> T | InputError:
     """One bad photo must not cost the others, whatever goes wrong with it."""
     if threads:
-        cv2.setNumThreads(threads)  # the networks follow this too
+        limit_threads(threads)
     try:
         # Our matrices are small, and threaded sums would differ in their last digits with the number of jobs.
         with threadpool_limits(1):
@@ -38,6 +38,13 @@ def _attempt(function: Callable[..., T], arguments: tuple[Any, ...], threads: in
         if os.environ.get("CRACKTRACE_DEBUG"):
             raise
         return InputError(f"a fault in cracktrace ({type(error).__name__}: {error}). CRACKTRACE_DEBUG=1 shows where.")
+
+
+def _outcome(future: "Future[T | InputError]") -> T | InputError:
+    """Return a task's result. One that Dask has given up on fails its photo, and no other."""
+    if type(future.exception()).__name__ == "KilledWorker":
+        return InputError("every worker of the cluster that took it up died, most likely for lack of memory")
+    return future.result()
 
 
 class Workers:
@@ -90,7 +97,7 @@ class Workers:
                 for index, task in islice(waiting, (512 if remote else 2 * self._jobs) - len(running)):
                     running[executor.submit(_attempt, function, task, threads)] = index
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    yield running.pop(future), future.result()
+                    yield running.pop(future), _outcome(future)
                     done += 1
                     self.progress(stage, done, len(tasks))
         except BrokenExecutor as error:

@@ -46,7 +46,9 @@ async function showMap() {
   if (ticket !== loading) return;
   map = fetched;
   const { outline, views } = map.cracktrace, crack = chosen?.properties.crack;
-  showTiles({ name, v: state.version }, L.latLngBounds(outline.coordinates[0].map(flip)), views[0].pixel);
+  const strain = byId("strain").checked && map.has_strain;
+  byId("strain").disabled = !map.has_strain;
+  showTiles({ name, v: state.version, ...(strain && { strain }) }, L.latLngBounds(outline.coordinates[0].map(flip)), views[0].pixel);
   drawMap(map, byId("colour").value);
   showLists(map, visit);
   choose(crack && state.kind !== "photos" ? map.features.find(({ properties }) => properties.crack === crack) : null);
@@ -71,6 +73,11 @@ async function refresh() {
   fill(byId("maps"), state.maps.map(({ name, label }) => [name, label]));
   if (first && state.kind === "test") byId("maps").selectedIndex = state.maps.length - 1;
   fill(byId("photos"), state.photos.map(({ photo, label, failure }) => [photo, failure ? `${label} (failed)` : label]));
+  Object.assign(byId("missing"), {
+    hidden: !state.missing.length,
+    textContent: `${state.missing.length} of the photos are not where they were, such as ${state.missing[0]}. `
+      + "Put them back, or run the job again from their new place; the corrections follow them.",
+  });
   byId("undo").disabled = !state.edits.length;
   byId("redo").disabled = !state.undone.length;
   byId("set-up").disabled = !state.photos.length || !state.maps.length;
@@ -196,6 +203,7 @@ document.addEventListener("keydown", (event) => {
 byId("previous").onclick = () => step(-1);
 byId("next").onclick = () => step(1);
 byId("maps").onchange = showMap;
+byId("strain").onchange = showMap;
 byId("photos").onchange = showPhoto;
 byId("colour").onchange = ({ target }) => colourBy(target.value);
 byId("undo").onclick = () => revert(true);

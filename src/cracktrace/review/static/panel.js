@@ -28,18 +28,20 @@ export function showLists(map, visit) {
   byId("warnings").replaceChildren(...warnings.map(({ text }) => element("p", { className: "warning" }, text)));
 }
 
-function widthsAlong(runs) {
+function valuesAlong(runs, values, doubts) {
   let along = 0;
   return runs.flatMap(({ geometry: { coordinates }, properties }) => coordinates.map(([x, y], i) => {
     if (i) along += Math.hypot(x - coordinates[i - 1][0], y - coordinates[i - 1][1]);
-    return [along, properties.widths[i], properties.uncertainties[i]];
+    return [along, properties[values][i], properties[doubts][i]];
   }));
 }
 
 async function showCrack(panel, map, feature, edit) {
   const { units, name, step } = map.cracktrace, { crack, kind } = feature.properties;
-  const runs = runsOf(map, feature), widths = widthsAlong(runs), length = widths.at(-1)[0].toFixed(0);
+  const runs = runsOf(map, feature), widths = valuesAlong(runs, "widths", "uncertainties"), length = widths.at(-1)[0].toFixed(0);
   const [, widest, doubt] = widths.reduce((most, point) => ((point[1] ?? -1) > (most[1] ?? -1) ? point : most));
+  const slips = valuesAlong(runs, "slips", "slip_uncertainties"), all = (name) => runs.flatMap(({ properties }) => properties[name]);
+  const [sources, reasons] = ["width_from", "why_unknown"].map((name) => [...new Set(all(name).filter(Boolean))].join(", "));
   const size = widest === null ? "width unknown" : widest ? `up to ${widest.toFixed(2)} ± ${doubt.toFixed(2)} ${units}` : "closed";
   const reclass = (to) => element("button", {
     ariaPressed: String(to === kind),
@@ -50,7 +52,10 @@ async function showCrack(panel, map, feature, edit) {
   panel.replaceChildren(
     element("h2", {}, `Crack ${crack}`),
     element("p", {}, `${length} ${units} long, ${size}`),
-    element("h3", {}, `Width along it (${units})`), chart(widths, `${length} ${units}`), history,
+    element("h3", {}, `Width along it (${units})`), chart(widths, `${length} ${units}`),
+    element("p", {}, [sources && `From ${sources}.`, reasons && `No width where it is ${reasons}.`].filter(Boolean).join(" ")),
+    ...(slips.some(([, slip]) => slip !== null) ? [element("h3", {}, `Slip along it (${units})`), chart(slips, `${length} ${units}`)] : []),
+    history,
     element("div", { className: "buttons" }, ...["flexural", "shear", "boundary"].map(reclass)),
     element("div", { className: "buttons" },
       button("Delete crack", () => edit({ action: "delete", lines: runs.map(pointsOf) })),
@@ -69,7 +74,7 @@ export function showChosen(map, feature, edit, reshape) {
   if (feature.geometry.type === "LineString") return showCrack(panel, map, feature, edit);
   const { kind, area } = feature.properties, ring = pointsOf(feature), other = kind === "spall" ? "delamination" : "spall";
   panel.replaceChildren(
-    element("h2", {}, kind === "spall" ? "Spall" : "Delamination"),
+    element("h2", {}, { spall: "Spall", delamination: "Delamination", exposed_bar: "Exposed bar" }[kind]),
     element("p", {}, `${Math.round(area).toLocaleString("en")} ${map.cracktrace.units}²`),
     element("div", { className: "buttons" },
       button("Reshape", () => reshape(feature)),

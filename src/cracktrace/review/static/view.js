@@ -5,7 +5,7 @@ import { byId, element, query } from "./page.js";
 const KINDS = { flexural: "#19a7ff", shear: "#ff7a1a", boundary: "#d05cff" };
 const DIRECTIONS = { initial: "#111111", positive: "#2457ff", negative: "#f0202c", unknown: "#9aa3aa" };
 const WIDTHS = [[0, "closed", "#7d8790"], [0.2, "under 0.2", "#19a7ff"], [1, "0.2 to 1", "#ffb000"], [Infinity, "from 1", "#f0202c"]];
-const AREAS = { spall: "#00c46a", delamination: "#b5e61d" };
+const AREAS = { spall: "#00c46a", delamination: "#b5e61d", exposed_bar: "#ff7f00" };
 
 export const flip = ([x, y]) => [y, x];
 export const leaflet = L.map("view", {

@@ -1,0 +1,97 @@
+"""Planes of how likely each pixel is to lie on a crack, a pen line, or a line that only looks like one."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+import shapely
+
+from cracktrace.detect.features import CLUTTER_KINDS
+from cracktrace.detect.network import TILE_PX, TiledNetwork, Wanted, running_file
+from cracktrace.detect.plane import Plane
+from cracktrace.photo.sampling import halve, to_grey
+
+LEVELS = 4  # the network knows cracks up to about 20 px wide, so an eighth of the size shows those of 100 px
+CLUTTER_LEVELS = 2  # writing and wires are looked for at full and at half size
+FINE_ALONE = 0.7  # the share of its probability that a line keeps if the next coarser size does not show it
+WALL_WINDOW_PX = 31  # the wall around a wide crack, on the level that shows it
+DARK_RANGE = (0.03, 0.12)  # a wide crack counts from the first of these shares darker than the wall, fully at the last
+SAME_LINE_PX = 7  # a coarser level adds nothing this close to a line that a finer one shows
+
+
+@dataclass(frozen=True)
+class LineEvidence:
+    """`crack` and `pen` mark centre lines; the others mark whole strokes."""
+
+    crack: Plane
+    pen: Plane
+    writing: Plane
+    wire: Plane
+    ruled: Plane  # grid lines, joints and form lines
+
+
+def _doubled(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return cv2.resize(image, None, fx=2, fy=2, interpolation=cv2.INTER_LINEAR)[: shape[0], : shape[1]]
+
+
+def _touching(region_px: shapely.Geometry | None, factor: int) -> Wanted | None:
+    if region_px is None:
+        return None
+    return lambda *box: bool(region_px.intersects(shapely.box(*(factor * side for side in box))))
+
+
+def _darkness(rgb: np.ndarray) -> np.ndarray:
+    """Return from 0 to 255 as a pixel goes from slightly to clearly darker than the wall around it."""
+    grey, wall_level = to_grey(rgb), 200
+    wall = cv2.max(cv2.blur(grey, (WALL_WINDOW_PX, WALL_WINDOW_PX)), 1)
+    passed = cv2.erode(cv2.divide(cv2.GaussianBlur(grey, (3, 3), 0), wall, scale=wall_level), np.ones((3, 3)))
+    return cv2.LUT(passed, np.interp(1 - np.arange(256) / wall_level, DARK_RANGE, (0, 255)).astype(np.uint8))
+
+
+def fuse_levels(fine: list[np.ndarray], coarse: list[np.ndarray], darkness: np.ndarray) -> list[np.ndarray]:
+    """Return the crack and pen planes of one size, joined with those of half that size.
+
+    The finer size says where a line is, since the coarser merges neighbours, and whether it is ink. The coarser, which
+    sees more of the surroundings, says how far to believe it, and adds the dark lines that are too wide for the finer.
+    `fine` has the planes of clutter too. It is overwritten, since at 100 megapixels each copy is 100 MB.
+    """
+    shape, taken = fine[0].shape, cv2.max(fine[0], fine[1])
+    taken = cv2.dilate(taken, np.ones((SAME_LINE_PX, SAME_LINE_PX)), taken)
+    free = cv2.bitwise_not(halve(taken))
+    for clutter in fine[2:4]:
+        free = cv2.min(free, cv2.bitwise_not(cv2.dilate(clutter, np.ones((3, 3)))))
+    free = cv2.multiply(free, darkness, scale=1 / 255)
+    either = cv2.dilate(cv2.add(coarse[0], coarse[1]), np.ones((3, 3)))
+    belief = _doubled(cv2.convertScaleAbs(either, alpha=1 - FINE_ALONE, beta=255 * FINE_ALONE), shape)
+    for own, wider in zip(fine[:2], coarse, strict=True):
+        cv2.multiply(own, belief, own, scale=1 / 255)
+        cv2.max(own, _doubled(cv2.multiply(wider, free, scale=1 / 255), shape), own)
+    return fine[:2]
+
+
+def find_lines(
+    rgb: np.ndarray,
+    model: Path | None = None,
+    region_px: shapely.Geometry | None = None,
+    tile_px: int = TILE_PX,
+    levels: int = LEVELS,
+) -> LineEvidence:
+    """Return the evidence of lines. It depends only on the pixels nearby, whatever the photo's size.
+
+    Tiles that do not touch `region_px` may be left at zero.
+    """
+    network, pyramid = TiledNetwork(running_file("cracks", model)), [rgb]
+    while len(pyramid) < levels:
+        pyramid.append(halve(pyramid[-1]))
+    lines, clutter = list[np.ndarray](), list[np.ndarray]()
+    for level in reversed(range(levels)):
+        planes = network.chances(pyramid[level], _touching(region_px, 2**level), tile_px)
+        lines = fuse_levels(planes, lines, _darkness(pyramid[level + 1])) if lines else planes[:2]
+        if level < CLUTTER_LEVELS:
+            # At half the size a pen line looks as smooth as a wire, so that counts only where the finer sees no line.
+            line = cv2.dilate(halve(cv2.add(*lines)), np.ones((3, 3)))
+            coarser = [cv2.subtract(_doubled(plane, line.shape), line) for plane in clutter]
+            clutter = list(map(cv2.max, planes[2:], coarser)) if coarser else planes[2:]
+    named = [Plane(plane, 2) for plane in clutter] or [Plane.blank()] * len(CLUTTER_KINDS)
+    return LineEvidence(Plane(lines[0]), Plane(lines[1]), *named)

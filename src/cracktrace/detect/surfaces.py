@@ -1,0 +1,74 @@
+"""Planes of what the camera is looking at: spall, exposed bar, or something that is no wall."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from cracktrace.detect.features import SPALL_WINDOW_PX, brightness, contrast
+from cracktrace.detect.network import load_model, own_file, running_file, to_chance
+from cracktrace.detect.plane import Plane
+from cracktrace.photo.sampling import reduce_to
+from cracktrace.work.threads import in_threads
+
+# The photo is seen with this many pixels along the side of a square of its area. Small sizes show a spall with its
+# surroundings, and large ones show small spalls and thin bars. Each has its weight for spall, bar and other.
+SIZES_PX = {
+    160: (0.6, 0.0, 0.6),
+    224: (1.0, 0.2, 1.0),
+    352: (1.0, 1.0, 1.0),
+    544: (1.0, 1.5, 1.0),
+    960: (0.8, 1.0, 0.5),
+}
+MOST_ENLARGED = 1.6  # a size that would enlarge the photo by more than this is passed over
+MIRRORED_UP_TO_PX = 400  # up to this size a second, mirrored view costs little
+
+
+@dataclass(frozen=True)
+class SurfaceEvidence:
+    spall: Plane
+    bar: Plane
+    other: Plane
+
+
+def _resized(rgb: np.ndarray, zoom: float) -> np.ndarray:
+    size = [max(1, round(side * zoom)) for side in rgb.shape[1::-1]]
+    return cv2.resize(rgb, size, interpolation=cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC)
+
+
+def _logits(path: Path, rgb: np.ndarray) -> np.ndarray:
+    """Return the logits of one view, as (rows, columns, kinds) over exactly that view."""
+    session = load_model(path)
+    name = session.get_inputs()[0].name
+    planes = brightness(rgb) if name == "brightness" else contrast(rgb, SPALL_WINDOW_PX)
+    logits = np.ascontiguousarray(session.run(None, {name: planes[None]})[0][0].transpose(1, 2, 0))
+    return np.atleast_3d(cv2.resize(logits, planes.shape[:0:-1]))[: rgb.shape[0], : rgb.shape[1]]
+
+
+def _seen_by(path: Path, rgb: np.ndarray) -> list[Plane]:
+    side = float(np.sqrt(rgb.shape[0] * rgb.shape[1]))
+    sizes = [size for size in SIZES_PX if size <= max(MOST_ENLARGED * side, 224)]
+    small, factor = reduce_to(rgb, round(2 * sizes[-1] * max(rgb.shape[:2]) / side))
+    views = [(size, way) for size in sizes for way in ((1, -1) if size <= MIRRORED_UP_TO_PX else (1,))]
+    shape = _resized(small, sizes[-1] * factor / side).shape
+
+    def look(view: tuple[int, int]) -> np.ndarray:
+        size, way = view
+        picture = np.ascontiguousarray(_resized(small, size * factor / side)[:, ::way])
+        logits = np.ascontiguousarray(_logits(path, picture)[:, ::way])
+        return np.atleast_3d(to_chance(cv2.resize(logits, shape[1::-1])))
+
+    chances = in_threads(look, views)
+    weights = np.array([SIZES_PX[size][: chances[0].shape[2]] for size, _ in views], np.float32)
+    mean: Any = sum(chance * weight for chance, weight in zip(chances, weights / weights.sum(axis=0), strict=True))
+    return [Plane(plane.astype(np.uint8), side / sizes[-1]) for plane in np.moveaxis(mean, 2, 0).copy()]
+
+
+def find_surfaces(rgb: np.ndarray, model: Path | None = None) -> SurfaceEvidence:
+    """Return the evidence of surfaces. A model folder of the first release has its own say on spalls."""
+    spall, bar, other = _seen_by(running_file("surfaces", model), rgb)
+    if (tuned := own_file("spalls", model)) and not own_file("surfaces", model):
+        (spall,) = _seen_by(tuned, rgb)
+    return SurfaceEvidence(spall, bar, other)

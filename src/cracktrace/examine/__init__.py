@@ -1,0 +1,1 @@
+"""Everything that one photo shows, stage by stage: place, look, trace, describe, judge and measure."""

@@ -1,0 +1,105 @@
+"""The evidence that an earlier photo adds: where the surface has changed, moved and parted."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+import shapely
+
+from cracktrace.detect.change import changed
+from cracktrace.detect.lines import LineEvidence, find_lines
+from cracktrace.detect.surfaces import SurfaceEvidence
+from cracktrace.examine.pictures import draw_lines, strain_picture
+from cracktrace.examine.place import Photo, reference_grey
+from cracktrace.examine.records import DetectionSettings, Motion, ReferencePhoto
+from cracktrace.motion.camera import camera_turn
+from cracktrace.motion.field import NOISE_SIGMA_PX, Field, measure_field
+from cracktrace.motion.pair import PhotoPair, Shifts
+from cracktrace.motion.strain import parting_chance, principal_strain
+from cracktrace.photo.quality import Quality
+from cracktrace.rectify.warp import Canvas, lookup, rectified
+from cracktrace.trace.areas import outlines
+
+CHANGE_PX, CHANGE_STEP_PX = 1000, 3  # surfaces are compared on a canvas of at most this size, with pixels this coarse
+SMALLEST_CHANGE_PX = 150  # an area on that canvas
+FIELD_PIXELS = 5_000_000  # the field of a larger face is worked out at a lower resolution; widths never are
+SMALLEST_FIELD_PX = 48
+LEAST_MATCHED = 0.1  # a field that covers less of the face is of no use
+LARGEST_FITTING = 0.03  # as a share of the face: what seems to be no wall over more than this may be a pattern
+COVERED = 128  # of 255: ink, wires, spalls and fittings, from this probability on, are kept out of the field
+PATTERNED_PX = 0.6  # a surface that hides cracks up to this width is searched again with its pattern taken away
+COARSEST_WINDOW_PX = 7.0  # a field that needs a larger window cannot place a crack
+DARKENING_LEVEL = 170  # the grey value of what has not changed, in the picture of what has
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`darkening`, `darkened` and `parting` lie on the field's canvas. All but `pair` need a field."""
+
+    before: ReferencePhoto
+    pair: PhotoPair
+    both: shapely.Geometry  # what both photos show of the face
+    changed: shapely.Geometry  # patches that are no longer the same surface
+    motion: Motion | None = None
+    window_px: float = 0.0
+    darkening: np.ndarray | None = None  # a grey picture of the face without its pattern
+    darkened: np.ndarray | None = None  # the chance of a crack in that picture, from 0 to 255
+    parting: np.ndarray | None = None  # the chance that the field jumps, from 0 to 255
+
+
+def _changed_patches(pair: PhotoPair, both: shapely.Geometry) -> shapely.Geometry:
+    canvas = Canvas.over(both.bounds, CHANGE_STEP_PX * pair.pixel, CHANGE_PX)
+    old, new = rectified(pair.before, pair.before_mapping, canvas)[0], rectified(pair.now, pair.now_mapping, canvas)[0]
+    patches = outlines(changed(old, new), SMALLEST_CHANGE_PX)
+    return shapely.union_all([shapely.Polygon(), *(shapely.transform(patch, canvas.to_face) for patch in patches)])
+
+
+def _field(
+    pair: PhotoPair, before: ReferencePhoto, both: shapely.Geometry, lines: LineEvidence, surfaces: SurfaceEvidence
+) -> Field | None:
+    left, bottom, right, top = both.bounds
+    pixel = max(pair.pixel, float(np.sqrt((right - left) * (top - bottom) / FIELD_PIXELS)))
+    canvas = Canvas.over(both.bounds, pixel, 30_000)
+    if min(canvas.columns, canvas.rows) < SMALLEST_FIELD_PX:
+        return None
+    old, shown_before = rectified(pair.before, pair.before_mapping, canvas, blur_px=NOISE_SIGMA_PX)
+    new, shown_now = rectified(pair.now, pair.now_mapping, canvas, blur_px=NOISE_SIGMA_PX)
+    where = np.ascontiguousarray(lookup(pair.now_mapping, canvas)[::2, ::2])
+    chance = np.max([plane.over(where) for plane in (lines.wire, lines.writing, lines.pen, surfaces.spall)], axis=0)
+    _, labels, sizes, _ = cv2.connectedComponentsWithStats((surfaces.other.over(where) > COVERED).view(np.uint8))
+    fitting = sizes[:, cv2.CC_STAT_AREA] < LARGEST_FITTING * labels.size
+    covered = cv2.resize(((chance > COVERED) | fitting[labels]).view(np.uint8), old.shape[::-1])
+    for line, thickness_px in before.obstructions.strokes:
+        draw_lines(covered, [canvas.to_pixels(line)], 1, thickness_px * pair.pixel / pixel)
+    return measure_field(old, new, shown_before & shown_now & (cv2.dilate(covered, np.ones((5, 5))) == 0), canvas)
+
+
+def compare(
+    photo: Photo,
+    before: ReferencePhoto,
+    lines: LineEvidence,
+    surfaces: SurfaceEvidence,
+    quality: Quality,
+    settings: DetectionSettings,
+) -> Comparison | None:
+    """Return the comparison with an earlier photo, or None if the two show no part of the face in common."""
+    placed, both = photo.placed, photo.placed.region & before.placed.region
+    if not both.area:
+        return None
+    pixel = max(placed.pixel, before.placed.pixel)
+    pair = PhotoPair(reference_grey(before), before.placed.mapping, photo.grey, placed.mapping, pixel)
+    plain = Comparison(before, pair, both, _changed_patches(pair, both))
+    field = _field(pair, before, both, lines, surfaces) if settings.motion else None
+    if field is None or (matched := float(field.matched.sum() / max(field.clear.sum(), 1))) < LEAST_MATCHED:
+        return plain
+    pair, strain = replace(pair, shifts=(shifts := Shifts.of(field))), principal_strain(field)
+    picture = strain_picture(strain, field, both)
+    motion = Motion(shifts.packed(), min(matched, 1.0), picture, camera_turn(pair, placed.outline))
+    darkening = darkened = parting = None
+    if field.window_px <= COARSEST_WINDOW_PX:
+        parting = parting_chance(strain, field)
+        if quality.narrowest_px > PATTERNED_PX:
+            darkening = cv2.convertScaleAbs(np.maximum(1 - field.darkening, 0), alpha=DARKENING_LEVEL)
+            found = find_lines(cv2.cvtColor(darkening, cv2.COLOR_GRAY2RGB), settings.model, levels=2)
+            darkened = cv2.add(found.crack.values, found.pen.values)
+    return Comparison(before, pair, both, plain.changed, motion, field.window_px, darkening, darkened, parting)

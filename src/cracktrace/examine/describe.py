@@ -1,0 +1,263 @@
+"""The fourth stage: what is known of each candidate. Nothing is decided here."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import shapely
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
+
+from cracktrace import polyline
+from cracktrace.crackmap import polygons_of
+from cracktrace.detect.pens import absorbed_along
+from cracktrace.examine.compare import LARGEST_FITTING, Comparison
+from cracktrace.examine.look import Evidence
+from cracktrace.examine.place import Photo
+from cracktrace.examine.records import DetectionSettings, PlacedPhoto
+from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
+from cracktrace.examine.ruler import PEN_STRAY_MM, Ruler
+from cracktrace.examine.trace import WORTH_REFINING_PX, Candidate, CandidateArea, Candidates, Origin
+from cracktrace.motion.jumps import Jumps, measure_jumps
+from cracktrace.photo.sampling import across, sample
+from cracktrace.trace.tracks import Neighbours
+from cracktrace.work.threads import in_threads
+
+NEAR_PX = np.array([-1.5, 0.0, 1.5])  # a line takes the highest probability among these offsets
+ALONG_VERTICES = 5  # the sigma over which values are averaged along a line
+# A line is straight where it keeps within this root mean square of a straight line over this length.
+STRAIGHT_PX = ((180, 0.9), (450, 2.5))
+# Joints mostly run square to the photo, and shear cracks do not: a slanting line must be this much straighter still.
+SQUARE_DEG, SLANTING = 15, 0.4
+SMOOTH_VERTICES = 6  # the sigma of the curve that a line's wiggle is measured from
+RIM_PX = 10  # a line this close to a spall's outline, and along it, may be its shaded rim
+OLD_MARK_SLACK_PX = 2  # how far a mark may seem to have moved between two photos
+LEAST_NEW = 0.25  # motion is measured across a line of which this share is new, or shows in the field
+CLEAR_SUPPORT_PX = 15.0  # a line with this support stops its neighbours' strips
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """Arrays have a value for each of the candidate's vertices. A single value holds for all of them."""
+
+    candidate: Candidate
+    points: np.ndarray  # on the face
+    inside: np.ndarray  # the region that is examined
+    on_grid: np.ndarray | bool = False
+    crack: np.ndarray | float = 0.0  # this and the next five are probabilities
+    pen: np.ndarray | float = 0.0
+    writing: np.ndarray | float = 0.0
+    wire: np.ndarray | float = 0.0
+    ruled: np.ndarray | float = 0.0
+    off_wall: np.ndarray | float = 0.0
+    on_fitting: np.ndarray | bool = False
+    straight: np.ndarray | bool = False
+    wiggle_px: float = np.inf  # the typical distance from a smooth curve
+    absorbed: np.ndarray = field(default_factory=lambda: np.zeros((1, 3)))  # shares of red, green and blue light
+    rim_of: np.ndarray | int = -1  # the index of the area along whose outline it runs
+    darkness_px: np.ndarray | float = np.nan  # roughly the width of a black line that is as dark
+    darkness_before_px: np.ndarray | float = np.nan  # the same in the earlier photo
+    darkness_noise_px: np.ndarray | float = np.nan
+    opening_px: np.ndarray | float = np.nan  # since the earlier photo
+    opening_error_px: np.ndarray | float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class AreaDescription:
+    candidate: CandidateArea
+    parts: list[shapely.Polygon]  # on the face, within the region that is examined
+    on_wide_crack: float = 0.0  # this and the next two are shares of the area
+    inked: float = 0.0
+    unchanged: float = 0.0  # since the earlier photo
+
+
+@dataclass(frozen=True)
+class Descriptions:
+    lines: list[Description]
+    areas: list[AreaDescription]
+    compared: bool = False  # with an earlier photo
+
+
+def is_straight(points_px: np.ndarray, span_px: float) -> np.ndarray:
+    """Return which vertices lie on a stretch that is straighter than cracks of this thickness are."""
+    found = np.zeros(len(points_px), bool)
+    x, y = (points_px - points_px.mean(axis=0)).T
+    for length, stray in STRAIGHT_PX:
+        size, stray = int(length / SPACING_PX) | 1, stray * np.sqrt(max(1, span_px / WIDEST_SNAPPED_PX))
+        if len(points_px) >= size and length > 10 * span_px:
+            mx, my, xx, yy, xy = uniform_filter1d(np.array([x, y, x * x, y * y, x * y]), size, axis=1)
+            xx, yy, xy = xx - mx * mx, yy - my * my, xy - mx * my
+            spread = np.hypot((xx - yy) / 2, xy)
+            square = np.abs(xy) < np.sin(2 * np.radians(SQUARE_DEG)) * spread
+            straight = (xx + yy) / 2 - spread < np.where(square, stray, SLANTING * stray) ** 2
+            straight[: size // 2] = straight[len(points_px) - size // 2 :] = False
+            found |= maximum_filter1d(straight, size)
+    return found
+
+
+def _wiggle_px(points_px: np.ndarray, span_px: float) -> float:
+    sigma = SMOOTH_VERTICES * max(1, span_px / WIDEST_SNAPPED_PX)
+    fine = polyline.smooth(points_px, sigma / 4)
+    aside = ((fine - polyline.smooth(fine, sigma)) * polyline.normals(fine, sigma)).sum(axis=1)
+    return float(np.median(np.abs(aside - gaussian_filter1d(aside, sigma))))  # an even bend is no wiggle
+
+
+def _darkness_px(grey: np.ndarray, where: np.ndarray, span_px: float, slack: int) -> np.ndarray:
+    """Return how much darker than both its sides a line is, from profiles across it that are a pixel apart."""
+    profiles = gaussian_filter1d(sample(grey, where), ALONG_VERTICES, axis=0) + 1
+    core, middle = int(span_px) | 1, where.shape[1] // 2
+    means = uniform_filter1d(profiles, core, axis=1)
+    at = np.arange(middle - slack, middle + slack + 1)
+    wall = (means[:, at - core - 1] + means[:, at + core + 1]) / 2
+    return (1 - means[:, at] / wall).max(axis=1) * max(core, span_px)
+
+
+def _since(line: Description, comparison: Comparison, ruler: Ruler, before: Ruler) -> Description:
+    """Return a line with its darkness now and in the earlier photo."""
+    pair, points_px, span = comparison.pair, line.candidate.points_px, line.candidate.span_px
+    if line.candidate.origin is Origin.BOUNDARY:
+        old, new = (own.widths(line.points, OLD_MARK_SLACK_PX, masked=False) for own in (before, ruler))
+        was, now = (
+            np.where(old.shows, old.width_px * before.pixel / ruler.pixel, 0),
+            np.where(new.shows, new.width_px, 0),
+        )
+        return replace(line, darkness_px=now, darkness_before_px=was, darkness_noise_px=new.noise_px)
+    reach = int(1.5 * span) + 3 + OLD_MARK_SLACK_PX
+    where = across(points_px, np.arange(-reach, reach + 1.0))
+    where_before = where + (pair.in_earlier_photo(points_px) - points_px)[:, None]
+    if abs(before.pixel / ruler.pixel - 1) > 0.1:  # a close-up, or a camera that has been moved
+        where_before = pair.in_earlier_photo(where)
+    slack = 1 if pair.shifts else OLD_MARK_SLACK_PX
+    was = np.where(
+        shapely.intersects_xy(comparison.both, *line.points.T),
+        _darkness_px(pair.before, where_before, span, slack),
+        np.nan,
+    )
+    return replace(line, darkness_px=_darkness_px(pair.now, where, span, 1), darkness_before_px=was)
+
+
+def _with_motion(
+    line: Description, comparison: Comparison, others: list[np.ndarray], placed: PlacedPhoto
+) -> Description:
+    origin = line.candidate.origin
+    stray_px = {Origin.PEN: PEN_STRAY_MM * placed.px_per_mm, Origin.PARTING: line.candidate.span_px / 4}.get(
+        origin, 0.0
+    )
+    jumps: Jumps = measure_jumps(comparison.pair, line.points, others, stray_px)
+    return replace(line, opening_px=jumps.opening / placed.pixel, opening_error_px=jumps.opening_error / placed.pixel)
+
+
+def _parted(lines: list[Description], comparison: Comparison, placed: PlacedPhoto) -> list[Description]:
+    """Return the lines, with the opening across each that may be new."""
+
+    def may_be_new(line: Description) -> bool:
+        if line.candidate.origin in (Origin.DARKENING, Origin.PARTING, Origin.BOUNDARY):
+            return line.candidate.group_support_px >= WORTH_REFINING_PX
+        return bool(np.mean(line.darkness_px > 2 * line.darkness_before_px) >= LEAST_NEW)
+
+    asked = [line for line in lines if may_be_new(line)]
+    clear = [
+        line
+        for line in asked
+        if line.candidate.support_px >= CLEAR_SUPPORT_PX and line.candidate.origin is not Origin.PARTING
+    ]
+    tree = shapely.STRtree([shapely.LineString(line.points) for line in clear])
+
+    def measured(line: Description) -> Description:
+        near = [
+            clear[index].points
+            for index in tree.query(shapely.LineString(line.points).envelope.buffer(30 * placed.pixel))
+        ]
+        own, reach = Neighbours([line.points]), max(5.0, line.candidate.span_px) * placed.pixel
+        # What runs right along a line is the same crack, seen in other evidence.
+        return _with_motion(line, comparison, [other[own.along(other, reach) < 0] for other in near], placed)
+
+    done = dict(zip(asked, in_threads(measured, asked), strict=True))
+    return [done.get(line, line) for line in lines]
+
+
+def grid_neighbours(placed: PlacedPhoto) -> tuple[Neighbours, float]:
+    """Return the drawn grid lines, and how close to them a line must run to be one."""
+    grid = Neighbours([polyline.resample(line, placed.pixel) for line in placed.grid_lines])
+    return grid, (placed.grid_line_px / 2 + 1.5) * placed.pixel + 1.5 * (placed.mapping.error or 0)
+
+
+def on_face(outline_px: shapely.Polygon, placed: PlacedPhoto) -> list[shapely.Polygon]:
+    """Return the parts of an outline that lie in the examined region, on the face."""
+    shown = polygons_of(outline_px & placed.in_photo(placed.mapping.footprint()).buffer(0))
+    parts = [shapely.make_valid(shapely.transform(part, placed.mapping.to_face)) for part in shown]
+    return [piece for part in parts for piece in polygons_of(part & placed.region, 20 * placed.pixel**2)]
+
+
+def _areas(candidates: Candidates, evidence: Evidence, placed: PlacedPhoto) -> list[AreaDescription]:
+    wide = [c for c in candidates.lines if c.origin is Origin.CRACK and c.span_px > WIDEST_SNAPPED_PX]
+    bands = np.array([shapely.LineString(c.points_px).simplify(1).buffer(0.75 * c.span_px) for c in wide], object)
+    tree, described = shapely.STRtree(bands), []
+    for area in candidates.areas:
+        outline, parts = area.outline_px, on_face(area.outline_px, placed)
+        if area.kind == "fitting" or not parts:
+            described.append(AreaDescription(area, parts))
+            continue
+        cracked = (shapely.union_all([shapely.Polygon(), *bands[tree.query(outline)]]) & outline).area / outline.area
+        xs, ys = np.linspace(outline.bounds[:2], outline.bounds[2:], 40).T
+        probes = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+        probes = probes[shapely.contains_xy(outline, *probes.T)]
+        inked = float(
+            np.maximum(evidence.lines.writing.at(probes), evidence.lines.pen.at(probes)).sum() / max(len(probes), 1)
+        )
+        whole, unchanged = shapely.union_all(parts), 0.0
+        if comparison := evidence.comparison:
+            unchanged = (whole & (comparison.both - comparison.changed)).area / whole.area
+        described.append(AreaDescription(area, parts, cracked, inked, unchanged))
+    return described
+
+
+def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings: DetectionSettings) -> Descriptions:
+    """Return what the evidence says along each line and inside each area."""
+    placed, comparison, planes = photo.placed, evidence.comparison, evidence.lines
+    region, (grid, grid_reach) = placed.region.buffer(placed.pixel), grid_neighbours(placed)
+    spalls = [index for index, area in enumerate(candidates.areas) if area.kind == "spall"]
+    rings = [polyline.resample(np.array(candidates.areas[index].outline_px.exterior.coords), 2.0) for index in spalls]
+    rims, rim_owner = Neighbours(rings), np.r_[np.repeat(spalls, [len(ring) for ring in rings]), -1].astype(int)
+    if comparison:
+        rulers = [
+            Ruler(grey, own, settings.width_gauge_mm)
+            for grey, own in ((photo.grey, placed), (comparison.pair.before, comparison.before.placed))
+        ]
+        shapely.prepare(comparison.both)
+    largest_px = LARGEST_FITTING * placed.region.area / placed.pixel**2
+    small = [a.outline_px for a in candidates.areas if a.kind == "fitting" and a.outline_px.area < largest_px]
+    fittings = shapely.union_all(small).buffer(RIM_PX / 2)
+    shapely.prepare([region, fittings])
+
+    def described(candidate: Candidate) -> Description:
+        points_px, span = candidate.points_px, candidate.span_px
+        points = placed.mapping.to_face(points_px)
+        line = Description(candidate, points, shapely.intersects_xy(region, *points.T))
+        if candidate.group_support_px < WORTH_REFINING_PX or not line.inside.any():
+            return line
+        if candidate.origin in (Origin.WRITING, Origin.WIRE):
+            return replace(line, crack=planes.crack.at(points_px), pen=planes.pen.at(points_px))
+        near = across(points_px, NEAR_PX * max(1, span / WIDEST_SNAPPED_PX))
+        crack, pen, writing, wire, ruled = gaussian_filter1d(
+            [plane.at(near).max(axis=1) for plane in vars(planes).values()], ALONG_VERTICES, axis=1
+        )
+        line = replace(
+            line,
+            on_grid=grid.along(points, grid_reach) >= 0,
+            crack=crack,
+            pen=pen,
+            writing=writing,
+            wire=wire,
+            ruled=ruled,
+            off_wall=evidence.surfaces.other.at(points_px),
+            on_fitting=shapely.intersects_xy(fittings, *points_px.T),
+            straight=is_straight(points_px, span),
+            wiggle_px=_wiggle_px(points_px, span),
+            absorbed=gaussian_filter1d(absorbed_along(photo.rgb, points_px), ALONG_VERTICES, axis=0),
+            rim_of=rim_owner[rims.along(points_px, RIM_PX + span / 2)],
+        )
+        return _since(line, comparison, *rulers) if comparison else line
+
+    lines = [described(candidate) for candidate in candidates.lines]
+    if comparison and comparison.motion:
+        lines = _parted(lines, comparison, placed)
+    return Descriptions(lines, _areas(candidates, evidence, placed), comparison is not None)

@@ -1,0 +1,299 @@
+"""The fifth stage, and the one place that decides: a verdict, a confidence and a reason for every candidate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from scipy.ndimage import gaussian_filter1d
+
+from cracktrace import polyline
+from cracktrace.crackmap import DIRECTIONS
+from cracktrace.detect.pens import SAME_HUE_DEG, black_pen, is_coloured, learn_hues, nearest_pen
+from cracktrace.examine.describe import AreaDescription, Description, Descriptions
+from cracktrace.examine.records import DetectionSettings, PlacedPhoto
+from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
+from cracktrace.examine.rules import LEAST_SUPPORT_PX, OUTSIDE, RULES, Context, Rule, has_not_parted, has_parted
+from cracktrace.examine.trace import AREA_SENSITIVITY, Origin
+from cracktrace.notes import Note
+from cracktrace.trace.lines import shifted
+from cracktrace.trace.tracks import NO_DIRECTION, Neighbours
+
+CRACK, PEN_LINE = "crack", "pen line"
+SUPPORT_RANGE = 16  # the support that a line needs falls by this factor from the lowest sensitivity to the highest
+SHORTEST_PX = 12  # a shorter stretch takes the verdict of its neighbour
+SCRAP_PX = 30  # so does what is left of a line that is mostly something else, if it is this short
+MOSTLY = 0.75  # a line of which this share is something else is that all along
+LONGEST_UNDER_PX = 150  # a crack may run this far along a grid line or a mark and still be one crack
+FULL_CONFIDENCE_PX = 40  # confidence grows with length on this scale
+SURE_INK, SURE_ODDS = (
+    0.6,
+    2,
+)  # the probability, and the odds over a crack, from which a pen line says that a photo's cracks are marked
+MARKED_PX, MARKED_SHARE = 80, 0.03  # and the length of such lines that it takes, and their share of all
+PEN_LIKE_PX, PEN_LIKE_WIGGLE_PX = 120, 0.08  # so does, without the network, a coloured line this long and wandering
+INK_VERTICES = 12  # the sigma over which ink is told from crack
+# A black line is ink where the probability of that is this many times the probability of a crack:
+INK_ODDS = {"black pen seen": 0.25, "marked": 1.0, "unmarked": 3.0}
+# Where a black pen is in use, a line this dark beside the pen's and no thicker than this cannot be told from it.
+LIKE_INK, LIKE_INK_SPANS = 0.8, 1.8
+SURE_CRACK = 0.8
+# With this much sure crack and no parting anywhere, it is the motion that is wrong.
+UNPARTED_LINES, UNPARTED_PX = 2, 300
+SAME_LINE_PX = 2.5  # two lines this close, or within the thicker, are one
+AREA_CORES = {"spall": 0.68, "exposed_bar": 0.55}  # the probability that an area must reach
+WIDE_CRACK_SHARE, INKED_SHARE, UNCHANGED_SHARE = 0.55, 0.2, 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Consecutive vertices of a candidate that have one verdict."""
+
+    line: Description
+    vertices: slice
+    verdict: str
+    reason: str
+    confidence: float
+    directions: np.ndarray | int = NO_DIRECTION  # of the pen at each of the candidate's vertices
+    repeats: bool = False  # another stretch is the same line, placed better
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.line.points[self.vertices]
+
+    @property
+    def points_px(self) -> np.ndarray:
+        return self.line.candidate.points_px[self.vertices]
+
+
+@dataclass(frozen=True, eq=False)
+class AreaVerdict:
+    area: AreaDescription
+    verdict: str  # its own kind, if it is believed
+    reason: str
+    confidence: float
+
+
+@dataclass(frozen=True)
+class BlackInk:
+    """How a photo's black pen lines look."""
+
+    absorbed: float
+    span_px: float
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    stretches: list[Stretch]
+    areas: list[AreaVerdict]
+    notes: tuple[Note, ...] = ()
+
+
+def _judge_area(area: AreaDescription, sensitivity: float) -> AreaVerdict:
+    found = area.candidate
+    core = shifted(AREA_CORES.get(found.kind, 0.5), 0.5 + AREA_SENSITIVITY * (sensitivity - 0.5))
+    for holds, verdict, reason in (
+        (found.peak_chance < core, "doubtful", "it barely shows"),
+        (found.kind == "spall" and area.on_wide_crack > WIDE_CRACK_SHARE, CRACK, "it is the inside of a wide crack"),
+        (area.inked > INKED_SHARE, "writing", "it looks like writing"),
+        (area.unchanged > UNCHANGED_SHARE, "old mark", "it was there in the earlier photo"),
+    ):
+        if holds:
+            return AreaVerdict(area, verdict, reason, 1 - found.chance / 2)
+    return AreaVerdict(area, found.kind, "it looks like one", found.chance)
+
+
+def _sure_ink(lines: list[Description], rulings: list[np.ndarray], coloured: bool, odds: float) -> np.ndarray:
+    """Return absorbed light and span, for the vertices that the network is sure are a pen's, in colour or in black.
+
+    There are none unless they are enough to say that the photo's cracks are marked.
+    """
+    rows, believed = [np.empty((0, 2))], sum(int(np.sum(ruling < 0)) for ruling in rulings)
+    for line, ruling in zip(lines, rulings, strict=True):
+        ink = (line.pen > SURE_INK) & (line.pen > odds * line.crack) & (is_coloured(line.absorbed) == coloured)
+        if line.candidate.origin is Origin.PEN and (ink := ink & (ruling < 0)).any():
+            rows.append(np.c_[line.absorbed[ink].min(axis=1), np.full(ink.sum(), line.candidate.span_px)])
+    sure = np.vstack(rows)
+    return sure if SPACING_PX * len(sure) > MARKED_PX and len(sure) > MARKED_SHARE * believed else rows[0]
+
+
+def _looks_drawn(line: Description) -> bool:
+    """Return whether a coloured line is long, thin and wandering, with nothing to say that it is anything else."""
+    candidate = line.candidate
+    others = max(float(np.mean(chance)) for chance in (line.crack, line.writing, line.wire, line.ruled, line.off_wall))
+    return (
+        candidate.origin is Origin.COLOUR
+        and candidate.support_px > PEN_LIKE_PX / 2
+        and candidate.span_px <= WIDEST_SNAPPED_PX
+        and PEN_LIKE_WIGGLE_PX < line.wiggle_px < np.inf
+        and not np.any(line.straight)
+        and others < 0.2
+    )
+
+
+def _motion_is_believable(lines: list[Description]) -> bool:
+    sure = [line for line in lines if line.candidate.origin is Origin.CRACK and np.mean(line.crack) > SURE_CRACK]
+    unparted = [len(line.points) * SPACING_PX for line in sure if np.mean(has_not_parted(line)) > 0.5]
+    parted = any(np.mean(has_parted(line)) > 0.5 for line in lines)
+    return parted or len(unparted) < UNPARTED_LINES or sum(unparted) < UNPARTED_PX
+
+
+def _rulings(line: Description, context: Context) -> np.ndarray:
+    """Return for each vertex the index of the rule that speaks against it, or -1."""
+    count, along = len(line.points), polyline.stations(line.candidate.points_px)
+    ruling = np.full(count, -1)
+    for number, rule in enumerate(RULES):
+        ruling[(ruling < 0) & rule.holds(line, context)] = number
+        if (ruling >= 0).all():
+            return ruling
+    against = (ruling >= 0) & line.inside
+    if not against.any():
+        return ruling
+    usual, kept = int(np.bincount(ruling[against]).argmax()), polyline.spans(ruling < 0)
+    mostly = against.sum() > MOSTLY * line.inside.sum() and line.candidate.origin is not Origin.BOUNDARY
+    for start, stop in kept:
+        if along[stop - 1] - along[start] < (4 * SCRAP_PX if mostly else SHORTEST_PX):
+            ruling[start:stop] = usual
+    for (a, b), (c, d) in zip(kept := polyline.spans(ruling < 0), kept[1:], strict=False):
+        short = along[c] - along[b - 1] <= min(
+            LONGEST_UNDER_PX, 2 * (along[b - 1] - along[a]), 2 * (along[d - 1] - along[c])
+        )
+        if short and all(RULES[number].passable for number in set(ruling[b:c].tolist())):
+            ruling[b:c] = -1
+    for start, stop in polyline.spans(ruling < 0):
+        if along[stop - 1] - along[start] < SCRAP_PX and line.candidate.origin is not Origin.DRAWING:
+            ruling[start:stop] = usual
+    return ruling
+
+
+def _is_ink(line: Description, black_odds: float, black: BlackInk | None) -> np.ndarray:
+    count, origin = len(line.points), line.candidate.origin
+    if origin not in (Origin.CRACK, Origin.PEN, Origin.COLOUR):
+        return np.zeros(count, bool)
+    odds = np.where(is_coloured(line.absorbed), min(1.0, 2 * black_odds), black_odds)
+    lead = line.pen + (origin is Origin.COLOUR) / 2 - odds * line.crack
+    if black and line.candidate.span_px < LIKE_INK_SPANS * black.span_px:
+        lead = lead + (line.absorbed.min(axis=1) > LIKE_INK * black.absorbed)
+    ink = gaussian_filter1d(np.broadcast_to(lead, count), INK_VERTICES) > 0
+    for start, stop in sorted(polyline.spans(ink) + polyline.spans(~ink), key=lambda span: span[1] - span[0])[:-1]:
+        if (stop - start) * SPACING_PX < SCRAP_PX:
+            ink[start:stop] = ink[start - 1 if start else stop]
+    return ink
+
+
+def _directions(line: Description, hues: dict[str, np.ndarray], black: str | None) -> np.ndarray:
+    """Return the loading direction of the pen at each vertex. A colour that is no pen's has none."""
+    names = nearest_pen(line.absorbed, hues, SAME_HUE_DEG)
+    names = np.where(is_coloured(line.absorbed), names, black or "")
+    labels = np.array([DIRECTIONS.index(name) if name else NO_DIRECTION for name in names])
+    labels = np.broadcast_to(labels, len(line.points))
+    votes = [
+        gaussian_filter1d((labels == label).astype(float), 2 * INK_VERTICES) for label in range(-1, len(DIRECTIONS))
+    ]
+    return np.argmax(votes, axis=0) - 1
+
+
+def _stretches(line: Description, ruling: np.ndarray, ink: np.ndarray) -> list[Stretch]:
+    found, labels = [], np.where(ruling < 0, -1 - ink, ruling)
+    for label in np.unique(labels).tolist():
+        for start, stop in polyline.spans(labels == label):
+            if label >= 0:
+                rule: Rule = RULES[label]
+                found += [Stretch(line, slice(start, stop), rule.verdict, rule.reason, rule.confidence)] * (
+                    rule is not OUTSIDE
+                )
+                continue
+            vertices = slice(start, stop + (stop < len(labels) and labels[stop] < 0))  # no gap between ink and crack
+            chance = float(np.maximum(line.candidate.chance, np.minimum(line.crack + line.pen, 1))[vertices].mean())
+            confidence = chance * float(1 - np.exp(-len(line.points) * SPACING_PX / FULL_CONFIDENCE_PX))
+            found.append(Stretch(line, vertices, PEN_LINE if label == -2 else CRACK, "it looks like one", confidence))
+    return [stretch for stretch in found if len(stretch.points) > 1]
+
+
+def _once_each(believed: list[Stretch]) -> list[Stretch]:
+    """Return the stretches, cut and marked where a better one is the same line."""
+
+    def rank(stretch: Stretch) -> tuple[int, float, int]:
+        candidate = stretch.line.candidate
+        in_own_plane = (candidate.origin, stretch.verdict) in ((Origin.CRACK, CRACK), (Origin.PEN, PEN_LINE))
+        order = Origin.CRACK.value if in_own_plane else candidate.origin.value + (candidate.origin is Origin.CRACK)
+        wide = candidate.span_px if stretch.verdict == CRACK and candidate.span_px > WIDEST_SNAPPED_PX else 0
+        return order, -wide, -len(stretch.points)
+
+    ranked, pieces = sorted(believed, key=rank), list[list[Stretch]]()
+    shapes = [shapely.LineString(stretch.points_px) for stretch in ranked]
+    tree, spans = shapely.STRtree(shapes), np.array([stretch.line.candidate.span_px for stretch in ranked])
+    for number, stretch in enumerate(ranked):
+        origin, points = stretch.line.candidate.origin, stretch.points_px
+        least = {Origin.PARTING: 1.5 * spans[number], Origin.COLOUR: 2 * SAME_LINE_PX, Origin.DRAWING: 0}.get(
+            origin, SAME_LINE_PX
+        )
+        near = [
+            i for i in tree.query(shapes[number], "dwithin", max(least, spans.max() / 2) + 1) if i < number and least
+        ]
+        better = [piece for i in near for piece in pieces[i] if not piece.repeats]
+        reach = [
+            np.full(
+                len(p.points),
+                max(
+                    least,
+                    p.line.candidate.span_px / 2 + 1,
+                    2 * SAME_LINE_PX * (p.line.candidate.origin is Origin.DARKENING),
+                ),
+            )
+            for p in better
+        ]
+        same = Neighbours([p.points_px for p in better]).along(points, np.concatenate([[], *reach])) >= 0
+        along = polyline.stations(points)
+        for start, stop in polyline.spans(same):  # lines that only cross at a shallow angle
+            same[start:stop] = not (start and stop < len(same) and along[stop - 1] - along[start] < SCRAP_PX)
+        for start, stop in polyline.spans(~same) if same.any() else []:
+            same[start:stop] = along[stop - 1] - along[start] < max(SHORTEST_PX, 3 * least)
+        first = stretch.vertices.start
+        pieces.append(
+            [
+                replace(stretch, vertices=slice(first + start, first + stop), repeats=repeats)
+                for repeats in (False, True)
+                for start, stop in polyline.spans(same == repeats)
+                if stop - start > 1
+            ]
+        )
+    return [piece for own in pieces for piece in own]
+
+
+def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSettings) -> Verdicts:
+    """Return one verdict for each area, and for each stretch of each line."""
+    lines, areas = described.lines, [_judge_area(area, settings.sensitivity) for area in described.areas]
+    context = Context(
+        LEAST_SUPPORT_PX * SUPPORT_RANGE ** (0.5 - settings.sensitivity),
+        placed.px_per_mm,
+        described.compared,
+        settings.cracks_marked or any(map(_looks_drawn, lines)),
+        _motion_is_believable(lines),
+        [number for number, area in enumerate(areas) if area.verdict == "spall"],
+    )
+    rulings = [_rulings(line, context) for line in lines]
+    # The user has said that there is black ink, if black stands for a direction of loading.
+    announced = settings.cracks_marked or black_pen(settings.pens) in ("positive", "negative")
+    sure = _sure_ink(lines, rulings, False, 1 if announced else SURE_ODDS)
+    black_ink = BlackInk(*np.median(sure, axis=0).tolist()) if len(sure) else None
+    if not context.marked and (black_ink or len(_sure_ink(lines, rulings, True, SURE_ODDS))):
+        context = replace(context, marked=True)
+        rulings = [_rulings(line, context) for line in lines]
+    seen = "black pen seen" if black_ink or announced else "marked" if context.marked else "unmarked"
+    stretches = [
+        stretch
+        for line, ruling in zip(lines, rulings, strict=True)
+        for stretch in _stretches(line, ruling, _is_ink(line, INK_ODDS[seen], black_ink))
+    ]
+
+    drawn = [s for s in stretches if s.verdict == PEN_LINE or s.line.candidate.origin is Origin.DRAWING]
+    absorbed = np.vstack([np.empty((0, 3)), *(s.line.absorbed[s.vertices] for s in drawn)])
+    hues, black = learn_hues(absorbed, settings.pens), black_pen(settings.pens)
+    on_sheet = any(s.line.candidate.origin is Origin.DRAWING for s in drawn)
+    if (on_sheet and not is_coloured(absorbed).any()) or (described.compared and black == "initial"):
+        black = None  # a drawing all in black says nothing of direction, and a new line was not there before loading
+    pens = {s: _directions(s.line, hues, black) for s in drawn}
+    stretches = [replace(s, directions=pens[s]) if s in pens else s for s in stretches]
+    believed = _once_each([s for s in stretches if s.verdict in (CRACK, PEN_LINE)])
+    notes = () if context.trust_motion else (Note("no_parting"),)
+    return Verdicts(believed + [s for s in stretches if s.verdict not in (CRACK, PEN_LINE)], areas, notes)

@@ -1,0 +1,54 @@
+"""The second stage: planes of evidence. Nothing is decided here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from cracktrace.detect.lines import LineEvidence, find_lines
+from cracktrace.detect.pens import find_ink
+from cracktrace.detect.plane import Plane
+from cracktrace.detect.surfaces import SurfaceEvidence, find_surfaces
+from cracktrace.examine.compare import Comparison, compare
+from cracktrace.examine.place import Photo
+from cracktrace.examine.records import DetectionSettings, ReferencePhoto
+from cracktrace.photo.quality import Quality, assess_quality
+
+SURROUND_PX = 64  # this much around the face is looked at too
+ALIGNMENT_PX = 256  # the part that is looked at starts on a multiple of this, so that its tiles are the whole photo's
+QUALITY_PATCHES = 10  # along each side of the face
+
+
+@dataclass(frozen=True)
+class Evidence:
+    lines: LineEvidence
+    surfaces: SurfaceEvidence
+    ink: Plane  # thin marks in a pen's colour
+    quality: Quality
+    comparison: Comparison | None  # with an earlier photo
+
+
+def _quality(photo: Photo) -> Quality:
+    region = photo.placed.region
+    xs, ys = np.linspace(region.bounds[:2], region.bounds[2:], QUALITY_PATCHES + 2)[1:-1].T
+    lattice = np.stack(np.meshgrid(xs, ys), axis=-1)
+    points = lattice[shapely.contains_xy(region, lattice[..., 0], lattice[..., 1])]
+    points = points if len(points) else np.array(region.representative_point().coords)
+    return assess_quality(photo.grey, photo.placed.mapping.to_photo(points))
+
+
+def look(photo: Photo, settings: DetectionSettings, before: ReferencePhoto | None) -> Evidence:
+    """Return the evidence in the part of a photo that shows the face."""
+    region_px = photo.placed.in_photo(photo.placed.region).buffer(SURROUND_PX / 4)
+    low = np.maximum(np.array(region_px.bounds[:2]) - SURROUND_PX, 0).astype(int)
+    right, bottom = np.array(region_px.bounds[2:]).astype(int) + SURROUND_PX
+    left, top = corner = tuple((low // ALIGNMENT_PX * ALIGNMENT_PX).tolist())
+    rgb, face = photo.rgb[top:bottom, left:right], photo.rgb[low[1] : bottom, low[0] : right]
+    found = find_lines(rgb, settings.model, shapely.transform(region_px, lambda points: points - corner))
+    lines = LineEvidence(*(plane.moved(corner) for plane in vars(found).values()))
+    surfaces = SurfaceEvidence(
+        *(p.moved(tuple(low.tolist())) for p in vars(find_surfaces(face, settings.model)).values())
+    )
+    quality = _quality(photo)
+    comparison = compare(photo, before, lines, surfaces, quality, settings) if before else None
+    return Evidence(lines, surfaces, find_ink(rgb, settings.pens).moved(corner), quality, comparison)

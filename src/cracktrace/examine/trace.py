@@ -1,0 +1,166 @@
+"""The third stage: every line and area that the evidence shows, with none dropped for what it might be."""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import cv2
+import numpy as np
+import shapely
+
+from cracktrace import polyline
+from cracktrace.detect.plane import Plane
+from cracktrace.examine.compare import Comparison
+from cracktrace.examine.look import Evidence
+from cracktrace.examine.place import Photo
+from cracktrace.examine.records import DetectionSettings
+from cracktrace.examine.refine import SPACING_PX, refine
+from cracktrace.photo.sampling import sample
+from cracktrace.trace.areas import mean_inside, outlines, snap_outline
+from cracktrace.trace.lines import Line, shifted, trace_lines, trace_strokes
+from cracktrace.trace.snap import snap
+from cracktrace.work.threads import in_threads
+
+# A line in a group with less support than this is left where it was traced, since no verdict would hang on its place.
+WORTH_REFINING_PX = 8.0
+COLOUR_BOLDNESS = 0.2  # added to the sensitivity, since thin ink loses much of its colour in a JPEG
+COLOUR_GROUP = 2  # a coloured line's group counts for no more than this many times the line
+STROKE = 128  # of 255: the probability at the rim of writing and wires
+AREA_EDGES = {"spall": 0.45, "exposed_bar": 0.4, "fitting": 0.7}  # the probability at an outline
+AREA_SENSITIVITY = 0.4  # areas follow the sensitivity by only this share, or a rough face would become one spall
+SMALLEST_AREA_PX, SMALLEST_HOLE_PX = 20, 600  # on the plane's own pixels
+SNAP_REACH = 4.0  # in the plane's pixels: how far an outline may be moved onto the full photo's edge
+BOUNDARY_SEARCH_MM = 6.0
+SHORTEST_BOUNDARY_PX = 30
+
+
+class Origin(Enum):
+    """The evidence in which a line was traced. Where two give the same line, the earlier here has placed it better."""
+
+    DARKENING = auto()
+    CRACK = auto()
+    PEN = auto()
+    COLOUR = auto()
+    BOUNDARY = auto()
+    PARTING = auto()
+    WRITING = auto()
+    WIRE = auto()
+    DRAWING = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    origin: Origin
+    points_px: np.ndarray
+    chance: np.ndarray  # at each vertex, in the evidence that it came from
+    span_px: float  # its typical thickness in the photo, blur included
+    support_px: float = np.inf  # see `Line`
+    group_support_px: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class CandidateArea:
+    kind: str  # one of DAMAGE_KINDS, or "fitting"
+    outline_px: shapely.Polygon
+    chance: float  # the mean
+    peak_chance: float  # the mean of the likeliest quarter
+
+
+@dataclass(frozen=True)
+class Candidates:
+    lines: list[Candidate]
+    areas: list[CandidateArea]
+
+
+def _candidate(origin: Origin, line: Line, plane: Plane, grey: np.ndarray | None) -> Candidate:
+    """Return a line in the photo's pixels, moved onto the middle of its trough in `grey`."""
+    points_px, span = plane.to_photo(line.points_px), SPACING_PX
+    chance = sample(plane.values, line.points_px) / 255
+    if grey is not None and line.group_support_px >= WORTH_REFINING_PX:
+        points_px, span = refine(grey, points_px)
+    else:
+        points_px = polyline.resample(polyline.smooth(points_px, 2.0), SPACING_PX)
+    chance = np.interp(np.linspace(0, 1, len(points_px)), np.linspace(0, 1, len(chance)), chance)
+    return Candidate(
+        origin, points_px, chance, span, plane.step_px * line.support_px, plane.step_px * line.group_support_px
+    )
+
+
+def _ridges(
+    origin: Origin, plane: Plane, grey: np.ndarray | None, sensitivity: float, also: Plane | None = None
+) -> list[Candidate]:
+    lines = trace_lines(plane.values, sensitivity, None if also is None else also.values)
+    if origin is Origin.COLOUR:  # specks of colour join up into large groups that mean nothing
+        lines = [replace(x, group_support_px=min(x.group_support_px, COLOUR_GROUP * x.support_px)) for x in lines]
+    return in_threads(lambda line: _candidate(origin, line, plane, grey), lines)
+
+
+def _strokes(origin: Origin, plane: Plane) -> list[Candidate]:
+    mask = (plane.values > STROKE).view(np.uint8)
+    if not cv2.countNonZero(mask):
+        return []
+    depth, found = cv2.distanceTransform(mask, cv2.DIST_L1, 3, dstType=cv2.CV_8U), []
+    for line in trace_strokes(mask):
+        span = plane.step_px * max(1.0, 2 * float(np.median(sample(depth, line.round()))) - 1)
+        found.append(Candidate(origin, plane.to_photo(line), sample(plane.values, line) / 255, span))
+    return found
+
+
+def _from_motion(comparison: Comparison, sensitivity: float) -> list[Candidate]:
+    pair, found = comparison.pair, []
+    if not pair.shifts:
+        return []
+    canvas, zoom = pair.shifts.canvas, pair.shifts.canvas.pixel / pair.pixel
+    for origin, chance, grey in (
+        (Origin.DARKENING, comparison.darkened, comparison.darkening),
+        (Origin.PARTING, comparison.parting, None),
+    ):
+        for line in [] if chance is None else _ridges(origin, Plane(chance), grey, sensitivity):
+            points = canvas.to_face(line.points_px)
+            points_px = pair.now_mapping.to_photo(points + pair.shift_at(points))
+            span = zoom * (2 * comparison.window_px if grey is None else line.span_px)
+            found.append(Candidate(origin, points_px, line.chance, span, line.support_px, line.group_support_px))
+    return found
+
+
+def _boundaries(photo: Photo, comparison: Comparison, boundaries: tuple[np.ndarray, ...]) -> list[Candidate]:
+    """Return the darkest path along each boundary. Being straight and dark already, they escape the network."""
+    placed, found = photo.placed, []
+    search_px = BOUNDARY_SEARCH_MM * placed.px_per_mm
+    for boundary in boundaries:
+        for part in shapely.get_parts(shapely.LineString(boundary) & comparison.both.buffer(search_px * placed.pixel)):
+            if part.length >= SHORTEST_BOUNDARY_PX * placed.pixel:
+                guide = placed.mapping.to_photo(polyline.resample(np.array(part.coords), 10 * placed.pixel))
+                snapped = snap(photo.grey, guide, max(3.0, search_px), 1.5)
+                line_px = polyline.resample(polyline.smooth(snapped, 2), SPACING_PX)
+                found.append(Candidate(Origin.BOUNDARY, line_px, np.ones(len(line_px)), SPACING_PX))
+    return found
+
+
+def _areas(kind: str, plane: Plane, rgb: np.ndarray, sensitivity: float) -> list[CandidateArea]:
+    edge = shifted(AREA_EDGES[kind], 0.5 + AREA_SENSITIVITY * (sensitivity - 0.5))
+    found = []
+    for patch in outlines(plane.values > 255 * edge, SMALLEST_AREA_PX, SMALLEST_HOLE_PX):
+        outline_px = shapely.transform(patch, plane.to_photo)
+        if kind == "spall":
+            outline_px = snap_outline(rgb, outline_px, SNAP_REACH * max(1.0, plane.step_px))
+        mean, peak = (mean_inside(plane.values, patch, share) / 255 for share in (1.0, 0.25))
+        found.append(CandidateArea(kind, outline_px, mean, peak))
+    return found
+
+
+def trace(photo: Photo, evidence: Evidence, settings: DetectionSettings) -> Candidates:
+    """Return all the lines and areas in the evidence, in the photo's pixels."""
+    sensitivity, surfaces = settings.sensitivity, evidence.surfaces
+    lines = [
+        *_ridges(Origin.CRACK, evidence.lines.crack, photo.grey, sensitivity, evidence.lines.pen),
+        *_ridges(Origin.PEN, evidence.lines.pen, photo.grey, sensitivity, evidence.lines.crack),
+        *_ridges(Origin.COLOUR, evidence.ink, photo.grey, sensitivity + COLOUR_BOLDNESS),
+        *_strokes(Origin.WRITING, evidence.lines.writing),
+        *_strokes(Origin.WIRE, evidence.lines.wire),
+    ]
+    if evidence.comparison:
+        lines += _from_motion(evidence.comparison, sensitivity)
+        lines += _boundaries(photo, evidence.comparison, settings.boundaries)
+    planes = {"spall": surfaces.spall, "exposed_bar": surfaces.bar, "fitting": surfaces.other}
+    areas = [area for kind, plane in planes.items() for area in _areas(kind, plane, photo.rgb, sensitivity)]
+    return Candidates([line for line in lines if len(line.points_px) > 2], areas)

@@ -1,0 +1,1 @@
+"""How the surface has moved between two photos."""

@@ -1,0 +1,39 @@
+"""Strain in a field of displacement, and the lines along which it jumps."""
+
+import cv2
+import numpy as np
+
+from cracktrace.motion.field import Field, noise_of, slopes, soft
+
+BACKGROUND_PX = 120  # strain that is even over this much is the camera's doing, or the mapping's
+SURE_SIGMAS = 7.0  # a ridge of strain this far above the field's noise is as likely a crack as not
+LEAST_JUMP_PX = 0.06  # and so is one that stands for this jump, however quiet the field
+RIDGE_SIGMA_PX = 1.5
+
+
+def principal_strain(field: Field) -> np.ndarray:
+    """Return the largest principal strain, less what is even over a wide area. It is 0 where the photos differ."""
+    (ux, uy), (vx, vy) = (slopes(part) for part in cv2.split(field.shift_px))
+    step, parts = BACKGROUND_PX // 5, []
+    for part in (ux, vy, (uy + vx) / 2):
+        usual = cv2.medianBlur(np.ascontiguousarray(soft(part, 2 * field.window_px)[::step, ::step]), 5)
+        parts.append(part - cv2.resize(usual, part.shape[::-1]))
+    xx, yy, xy = parts
+    return ((xx + yy) / 2 + cv2.magnitude((xx - yy) / 2, xy)) * field.matched
+
+
+def parting_chance(strain: np.ndarray, field: Field) -> np.ndarray:
+    """Return from 0 to 255 how clearly each pixel lies on a ridge of strain, which is how a crack shows in a field."""
+    sigma = float(np.hypot(field.window_px, RIDGE_SIGMA_PX))
+    across, down = slopes(soft(strain, max(RIDGE_SIGMA_PX, 0.7 * field.window_px)))
+    (xx, xy), (_, yy) = slopes(across), slopes(down)
+    spread = cv2.magnitude((xx - yy) / 2, xy)
+    # A jump of 1 px, blurred to a Gaussian ridge, has this curvature on its crest. A blob is curved both ways.
+    jump_px = (spread - (xx + yy) / 2 - np.maximum(-(xx + yy) / 2 - spread, 0)) * np.float32(
+        np.sqrt(2 * np.pi) * sigma**3
+    )
+    noise = noise_of(((xx + yy) * np.float32(np.sqrt(2 * np.pi) * sigma**3))[::5, ::5][field.matched[::5, ::5]]) / 2
+    clearness = np.maximum(jump_px, 0) / np.float32(max(LEAST_JUMP_PX, SURE_SIGMAS * noise))
+    crest = jump_px > 0.5 * cv2.dilate(jump_px, np.ones((2 * round(sigma) + 1,) * 2))
+    sound = cv2.erode(field.matched.view(np.uint8), np.ones((2 * round(2 * sigma) + 1,) * 2)) > 0
+    return cv2.convertScaleAbs(clearness**2 / (1 + clearness**2) * (crest & sound), alpha=255)

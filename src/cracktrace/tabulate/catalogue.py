@@ -1,0 +1,44 @@
+"""Which tables a job gets."""
+
+from cracktrace.tabulate import derived, strength, tables
+from cracktrace.tabulate.analysis import Analysis
+from cracktrace.tabulate.tables import HISTORY_COLUMNS, Row
+
+# These are written even when empty, with at least these columns.
+ALWAYS = {
+    "width_history": HISTORY_COLUMNS,
+    "cracks": ("photo", "crack", "kind"),
+    "spalls": ("photo", "spall", "kind"),
+}
+_BUILDERS = {
+    "width_history": tables.width_history,
+    "cracks": tables.cracks,
+    "spalls": tables.spalls,
+    "totals": tables.totals,
+    "gauges": derived.gauges,
+    "quantities": tables.quantities,
+    "defects": tables.defects,
+    "coverage": tables.covered,
+    "changes": tables.changes,
+    "readings": tables.readings,
+    "load_summary": derived.load_summary,
+    "damping": derived.damping,
+    "cracking": derived.cracking,
+    "strength": strength.strength,
+    "failure_mode": strength.failure_mode,
+    "skeleton": strength.skeleton,
+    "drift_parts": strength.drift_parts,
+    "crack_length": derived.crack_length,
+    "damage_class": derived.damage_classes,
+    "corrections": tables.corrections,
+    "photos": tables.photos,
+}
+
+
+def build_tables(analysis: Analysis) -> dict[str, list[Row]]:
+    built = {name: list(build(analysis)) for name, build in _BUILDERS.items()}
+    return {name: rows for name, rows in built.items() if rows or name in ALWAYS}
+
+
+def columns_of(name: str, rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(column for row in rows for column in row)) or list(ALWAYS.get(name, ()))

@@ -1,0 +1,39 @@
+"""The networks' passage to and from ONNX."""
+
+import io
+import warnings
+from pathlib import Path
+
+import onnx
+import torch
+from onnx import numpy_helper
+from torch import Tensor, nn
+
+
+def to_onnx(network: nn.Module) -> bytes:
+    """Return a model that takes (1, 3, rows, columns) and gives logits."""
+    buffer = io.BytesIO()
+    free = {name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in (network.input_name, *network.output_names)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the tracing exporter is deprecated, but needs no further package
+        torch.onnx.export(
+            network.eval(),
+            (torch.zeros(1, 3, 64, 64),),
+            buffer,
+            input_names=[network.input_name],
+            output_names=list(network.output_names),
+            dynamic_axes=free,
+            opset_version=17,
+            dynamo=False,
+        )
+    return buffer.getvalue()
+
+
+def stored_weights(path: Path) -> dict[str, Tensor]:
+    """Return the weights in an exported model, by their names in the network."""
+    return {item.name: torch.tensor(numpy_helper.to_array(item)) for item in onnx.load(path).graph.initializer}
+
+
+def with_weights(network: nn.Module, weights: dict[str, Tensor]) -> nn.Module:
+    network.load_state_dict({name: weights[name] for name in network.state_dict()})
+    return network

@@ -1,1 +1,0 @@
-"""Everything that one photo shows: its place on the face, its lines, their widths."""

@@ -1,0 +1,50 @@
+"""What Windows, macOS, other packages and clusters do differently."""
+
+import mimetypes
+import unicodedata
+from concurrent.futures import Future
+from dataclasses import replace
+from threading import get_ident
+
+import cv2
+import pytest
+from scenes import plain_map, straight_run
+
+import cracktrace
+from cracktrace.export.dxf import map_dxf
+from cracktrace.review.server import create_app
+from cracktrace.settings import Settings
+from cracktrace.work import threads, workers
+
+
+def test_scripts_are_served_as_scripts_whatever_the_registry_says(analysed_test):
+    mimetypes.add_type("text/plain", ".js")
+    client = create_app(analysed_test[0] / "out").test_client()
+    with client.get("/static/app.js", base_url="http://127.0.0.1:1") as response:
+        assert response.mimetype == "text/javascript"
+
+
+def test_the_thread_limit_holds_where_opencv_ignores_it(monkeypatch):
+    monkeypatch.setattr(cv2, "setNumThreads", lambda _: None)
+    monkeypatch.setattr(cv2, "getNumThreads", lambda: 8)
+    monkeypatch.setattr(threads, "_limits", [])
+    threads.limit_threads(1)
+    assert set(threads.in_threads(lambda _: get_ident(), range(20))) == {get_ident()}
+
+
+def test_r12_takes_decomposed_names_and_rare_characters():
+    found = replace(plain_map([straight_run((0, 0), (50, 0))]), name=unicodedata.normalize("NFD", "ひび割れ𠮷"))
+    text = map_dxf(found, Settings(dxf="r12")).decode("cp932")
+    assert "ひび割れ〓" in text and "\\U+" not in text
+
+
+def test_an_old_opencv_is_named_as_the_cause(photo, tmp_path, monkeypatch):
+    monkeypatch.setattr(cv2, "__version__", "4.8.1")
+    with pytest.raises(cracktrace.InputError, match=r"OpenCV 4\.8\.1 .* environment of its own"):
+        cracktrace.analyze(photo, tmp_path / "out", jobs=1)
+
+
+def test_a_task_that_kills_every_worker_fails_alone():
+    distributed, lost = pytest.importorskip("distributed"), Future()
+    lost.set_exception(distributed.KilledWorker("examine", None, 3))
+    assert isinstance(workers._outcome(lost), cracktrace.InputError)
