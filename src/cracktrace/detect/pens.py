@@ -16,6 +16,7 @@ FALSE_TINT = 0.1  # black ink and shadows look tinted on a tinted wall, by up to
 COLOUR_SIZE_PX = 6000  # colour is looked for on the photo reduced to this; JPEG halves it anyway
 DARKEST_WALL = 50  # grey value; on a darker one, colour is noise
 PALEST_WALL = 0.6  # its weakest channel over its strongest; on a more colourful one, any shadow has a tint
+MOST_INKED = 0.22  # colour over more than this share of a stretch of wall is a pattern, such as speckle paint
 FLANKS_PX = (-14.0, -10.0, 10.0, 14.0)  # where the wall beside a line is read
 
 
@@ -51,7 +52,9 @@ def find_ink(rgb: np.ndarray, colours: PenColours) -> Plane:
     for hue in hues_of(colours).values():
         chance = cv2.max(chance, cv2.transform(passed, gain * np.r_[FALSE_TINT / 3 - hue, -128 * FALSE_TINT][None]))
     darker = cv2.transform(passed, np.array([[-1, -1, -1, 3 * 128]]) * gain / 3)
-    return Plane(cv2.min(cv2.min(chance, darker), cv2.resize(lit, small.shape[1::-1])), factor)
+    chance = cv2.min(chance, darker)
+    lit[cv2.blur(cv2.resize(chance, lit.shape[::-1], interpolation=cv2.INTER_AREA), (41, 41)) > 255 * MOST_INKED] = 0
+    return Plane(cv2.min(chance, cv2.resize(lit, small.shape[1::-1])), factor)
 
 
 def absorbed_along(rgb: np.ndarray, line_px: np.ndarray) -> np.ndarray:

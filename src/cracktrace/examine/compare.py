@@ -27,6 +27,7 @@ SMALLEST_FIELD_PX = 48
 LEAST_MATCHED = 0.1  # a field that covers less of the face is of no use
 LARGEST_FITTING = 0.03  # as a share of the face: what seems to be no wall over more than this may be a pattern
 COVERED = 128  # of 255: ink, wires, spalls and fittings, from this probability on, are kept out of the field
+DARK_OBJECT, OBJECT_PX = 0.6, 15  # so is what has under this share of the wall's brightness over such a square
 PATTERNED_PX = 0.6  # a surface that hides cracks up to this width is searched again with its pattern taken away
 COARSEST_WINDOW_PX = 7.0  # a field that needs a larger window cannot place a crack
 DARKENING_LEVEL = 170  # the grey value of what has not changed, in the picture of what has
@@ -54,6 +55,15 @@ def _changed_patches(pair: PhotoPair, both: shapely.Geometry) -> shapely.Geometr
     return shapely.union_all([shapely.Polygon(), *(shapely.transform(patch, canvas.to_face) for patch in patches)])
 
 
+def _dark_objects(grey: np.ndarray) -> np.ndarray:
+    """Return a mask of the broad, dark things on a surface, such as gauges, with a margin."""
+    dark = (grey < DARK_OBJECT * np.median(grey[::8, ::8])).view(np.uint8)
+    core = cv2.erode(dark, np.ones((OBJECT_PX, OBJECT_PX)))
+    _, labels, sizes, _ = cv2.connectedComponentsWithStats(core)
+    small = (sizes[:, cv2.CC_STAT_AREA] < LARGEST_FITTING * labels.size)[labels] & (core > 0)  # more is a shadow
+    return cv2.dilate(small.view(np.uint8), np.ones((2 * OBJECT_PX + 1,) * 2))
+
+
 def _field(
     pair: PhotoPair, before: ReferencePhoto, both: shapely.Geometry, lines: LineEvidence, surfaces: SurfaceEvidence
 ) -> Field | None:
@@ -69,8 +79,10 @@ def _field(
     _, labels, sizes, _ = cv2.connectedComponentsWithStats((surfaces.other.over(where) > COVERED).view(np.uint8))
     fitting = sizes[:, cv2.CC_STAT_AREA] < LARGEST_FITTING * labels.size
     covered = cv2.resize(((chance > COVERED) | fitting[labels]).view(np.uint8), old.shape[::-1])
+    covered |= _dark_objects(old)
     for line, thickness_px in before.obstructions.strokes:
         draw_lines(covered, [canvas.to_pixels(line)], 1, thickness_px * pair.pixel / pixel)
+    draw_lines(covered, [canvas.to_pixels(line) for line in before.lines], 1, 3)
     return measure_field(old, new, shown_before & shown_now & (cv2.dilate(covered, np.ones((5, 5))) == 0), canvas)
 
 

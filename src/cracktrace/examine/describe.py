@@ -28,7 +28,9 @@ STRAIGHT_PX = ((180, 0.9), (450, 2.5))
 # Joints mostly run square to the photo, and shear cracks do not: a slanting line must be this much straighter still.
 SQUARE_DEG, SLANTING = 15, 0.4
 SMOOTH_VERTICES = 6  # the sigma of the curve that a line's wiggle is measured from
+CALMEST = 30  # the percentile of the wiggle along a line that counts, since a wire has its sharp bends too
 RIM_PX = 10  # a line this close to a spall's outline, and along it, may be its shaded rim
+SLENDER, CLEAR_CRACK = 28, 0.6  # an area five times as long as wide may be a crack of this probability
 OLD_MARK_SLACK_PX = 2  # how far a mark may seem to have moved between two photos
 LEAST_NEW = 0.25  # motion is measured across a line of which this share is new, or shows in the field
 CLEAR_SUPPORT_PX = 15.0  # a line with this support stops its neighbours' strips
@@ -97,7 +99,8 @@ def _wiggle_px(points_px: np.ndarray, span_px: float) -> float:
     sigma = SMOOTH_VERTICES * max(1, span_px / WIDEST_SNAPPED_PX)
     fine = polyline.smooth(points_px, sigma / 4)
     aside = ((fine - polyline.smooth(fine, sigma)) * polyline.normals(fine, sigma)).sum(axis=1)
-    return float(np.median(np.abs(aside - gaussian_filter1d(aside, sigma))))  # an even bend is no wiggle
+    uneven = np.abs(aside - gaussian_filter1d(aside, sigma))  # an even bend is no wiggle
+    return float(min(np.median(uneven), np.percentile(gaussian_filter1d(uneven, 2 * sigma), CALMEST)))
 
 
 def _darkness_px(grey: np.ndarray, where: np.ndarray, span_px: float, slack: int) -> np.ndarray:
@@ -151,13 +154,16 @@ def _parted(lines: list[Description], comparison: Comparison, placed: PlacedPhot
     def may_be_new(line: Description) -> bool:
         if line.candidate.origin in (Origin.DARKENING, Origin.PARTING, Origin.BOUNDARY):
             return line.candidate.group_support_px >= WORTH_REFINING_PX
+        if line.candidate.origin is Origin.EARLIER:
+            return bool(np.mean(line.darkness_px < line.darkness_before_px / 2) >= LEAST_NEW)
         return bool(np.mean(line.darkness_px > 2 * line.darkness_before_px) >= LEAST_NEW)
 
     asked = [line for line in lines if may_be_new(line)]
     clear = [
         line
         for line in asked
-        if line.candidate.support_px >= CLEAR_SUPPORT_PX and line.candidate.origin is not Origin.PARTING
+        if line.candidate.support_px >= CLEAR_SUPPORT_PX
+        and line.candidate.origin not in (Origin.PARTING, Origin.EARLIER)
     ]
     tree = shapely.STRtree([shapely.LineString(line.points) for line in clear])
 
@@ -191,12 +197,16 @@ def _areas(candidates: Candidates, evidence: Evidence, placed: PlacedPhoto) -> l
     wide = [c for c in candidates.lines if c.origin is Origin.CRACK and c.span_px > WIDEST_SNAPPED_PX]
     bands = np.array([shapely.LineString(c.points_px).simplify(1).buffer(0.75 * c.span_px) for c in wide], object)
     tree, described = shapely.STRtree(bands), []
+    cracks = [c.points_px for c in candidates.lines if c.origin is Origin.CRACK and np.mean(c.chance) > CLEAR_CRACK]
+    vertices = np.vstack([np.empty((0, 2)), *cracks])
     for area in candidates.areas:
         outline, parts = area.outline_px, on_face(area.outline_px, placed)
         if area.kind == "fitting" or not parts:
             described.append(AreaDescription(area, parts))
             continue
         cracked = (shapely.union_all([shapely.Polygon(), *bands[tree.query(outline)]]) & outline).area / outline.area
+        if outline.length**2 > SLENDER * outline.area:  # a crack from end to end is half as long as the outline
+            cracked = max(cracked, 2 * SPACING_PX * shapely.contains_xy(outline, *vertices.T).sum() / outline.length)
         xs, ys = np.linspace(outline.bounds[:2], outline.bounds[2:], 40).T
         probes = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
         probes = probes[shapely.contains_xy(outline, *probes.T)]

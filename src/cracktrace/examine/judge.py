@@ -8,11 +8,22 @@ from scipy.ndimage import gaussian_filter1d
 
 from cracktrace import polyline
 from cracktrace.crackmap import DIRECTIONS
-from cracktrace.detect.pens import SAME_HUE_DEG, black_pen, is_coloured, learn_hues, nearest_pen
+from cracktrace.detect.pens import black_pen, is_coloured, learn_hues, nearest_pen
 from cracktrace.examine.describe import AreaDescription, Description, Descriptions
+from cracktrace.examine.inks import COLOURED_PX, Ink, black_is_announced, find_inks, looks_drawn, pen_directions
 from cracktrace.examine.records import DetectionSettings, PlacedPhoto
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
-from cracktrace.examine.rules import LEAST_SUPPORT_PX, OUTSIDE, RULES, Context, Rule, has_not_parted, has_parted
+from cracktrace.examine.rules import (
+    LEAST_SUPPORT_PX,
+    OUTSIDE,
+    RULES,
+    TOO_FAINT,
+    Context,
+    Rule,
+    has_not_parted,
+    has_parted,
+    too_faint,
+)
 from cracktrace.examine.trace import AREA_SENSITIVITY, Origin
 from cracktrace.notes import Note
 from cracktrace.trace.lines import shifted
@@ -25,22 +36,14 @@ SCRAP_PX = 30  # so does what is left of a line that is mostly something else, i
 MOSTLY = 0.75  # a line of which this share is something else is that all along
 LONGEST_UNDER_PX = 150  # a crack may run this far along a grid line or a mark and still be one crack
 FULL_CONFIDENCE_PX = 40  # confidence grows with length on this scale
-SURE_INK, SURE_ODDS = (
-    0.6,
-    2,
-)  # the probability, and the odds over a crack, from which a pen line says that a photo's cracks are marked
-MARKED_PX, MARKED_SHARE = 80, 0.03  # and the length of such lines that it takes, and their share of all
-PEN_LIKE_PX, PEN_LIKE_WIGGLE_PX = 120, 0.08  # so does, without the network, a coloured line this long and wandering
 INK_VERTICES = 12  # the sigma over which ink is told from crack
 # A black line is ink where the probability of that is this many times the probability of a crack:
 INK_ODDS = {"black pen seen": 0.25, "marked": 1.0, "unmarked": 3.0}
-# Where a black pen is in use, a line this dark beside the pen's and no thicker than this cannot be told from it.
-LIKE_INK, LIKE_INK_SPANS = 0.8, 1.8
 SURE_CRACK = 0.8
 # With this much sure crack and no parting anywhere, it is the motion that is wrong.
 UNPARTED_LINES, UNPARTED_PX = 2, 300
 SAME_LINE_PX = 2.5  # two lines this close, or within the thicker, are one
-AREA_CORES = {"spall": 0.68, "exposed_bar": 0.55}  # the probability that an area must reach
+AREA_CORES = {"spall": 0.78, "exposed_bar": 0.72}  # the probability that an area must reach
 WIDE_CRACK_SHARE, INKED_SHARE, UNCHANGED_SHARE = 0.55, 0.2, 0.8
 
 
@@ -74,14 +77,6 @@ class AreaVerdict:
 
 
 @dataclass(frozen=True)
-class BlackInk:
-    """How a photo's black pen lines look."""
-
-    absorbed: float
-    span_px: float
-
-
-@dataclass(frozen=True)
 class Verdicts:
     stretches: list[Stretch]
     areas: list[AreaVerdict]
@@ -100,34 +95,6 @@ def _judge_area(area: AreaDescription, sensitivity: float) -> AreaVerdict:
         if holds:
             return AreaVerdict(area, verdict, reason, 1 - found.chance / 2)
     return AreaVerdict(area, found.kind, "it looks like one", found.chance)
-
-
-def _sure_ink(lines: list[Description], rulings: list[np.ndarray], coloured: bool, odds: float) -> np.ndarray:
-    """Return absorbed light and span, for the vertices that the network is sure are a pen's, in colour or in black.
-
-    There are none unless they are enough to say that the photo's cracks are marked.
-    """
-    rows, believed = [np.empty((0, 2))], sum(int(np.sum(ruling < 0)) for ruling in rulings)
-    for line, ruling in zip(lines, rulings, strict=True):
-        ink = (line.pen > SURE_INK) & (line.pen > odds * line.crack) & (is_coloured(line.absorbed) == coloured)
-        if line.candidate.origin is Origin.PEN and (ink := ink & (ruling < 0)).any():
-            rows.append(np.c_[line.absorbed[ink].min(axis=1), np.full(ink.sum(), line.candidate.span_px)])
-    sure = np.vstack(rows)
-    return sure if SPACING_PX * len(sure) > MARKED_PX and len(sure) > MARKED_SHARE * believed else rows[0]
-
-
-def _looks_drawn(line: Description) -> bool:
-    """Return whether a coloured line is long, thin and wandering, with nothing to say that it is anything else."""
-    candidate = line.candidate
-    others = max(float(np.mean(chance)) for chance in (line.crack, line.writing, line.wire, line.ruled, line.off_wall))
-    return (
-        candidate.origin is Origin.COLOUR
-        and candidate.support_px > PEN_LIKE_PX / 2
-        and candidate.span_px <= WIDEST_SNAPPED_PX
-        and PEN_LIKE_WIGGLE_PX < line.wiggle_px < np.inf
-        and not np.any(line.straight)
-        and others < 0.2
-    )
 
 
 def _motion_is_believable(lines: list[Description]) -> bool:
@@ -162,17 +129,18 @@ def _rulings(line: Description, context: Context) -> np.ndarray:
     for start, stop in polyline.spans(ruling < 0):
         if along[stop - 1] - along[start] < SCRAP_PX and line.candidate.origin is not Origin.DRAWING:
             ruling[start:stop] = usual
+    if too_faint(line, context, ruling < 0):
+        ruling[ruling < 0] = RULES.index(TOO_FAINT)
     return ruling
 
 
-def _is_ink(line: Description, black_odds: float, black: BlackInk | None) -> np.ndarray:
+def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.ndarray:
     count, origin = len(line.points), line.candidate.origin
     if origin not in (Origin.CRACK, Origin.PEN, Origin.COLOUR):
         return np.zeros(count, bool)
     odds = np.where(is_coloured(line.absorbed), min(1.0, 2 * black_odds), black_odds)
-    lead = line.pen + (origin is Origin.COLOUR) / 2 - odds * line.crack
-    if black and line.candidate.span_px < LIKE_INK_SPANS * black.span_px:
-        lead = lead + (line.absorbed.min(axis=1) > LIKE_INK * black.absorbed)
+    lead = line.pen + (origin is Origin.PEN) * line.wire + (origin is Origin.COLOUR) / 2 - odds * line.crack
+    lead = lead + np.any([ink.hides(line) for ink in inks], axis=0)
     ink = gaussian_filter1d(np.broadcast_to(lead, count), INK_VERTICES) > 0
     for start, stop in sorted(polyline.spans(ink) + polyline.spans(~ink), key=lambda span: span[1] - span[0])[:-1]:
         if (stop - start) * SPACING_PX < SCRAP_PX:
@@ -180,16 +148,10 @@ def _is_ink(line: Description, black_odds: float, black: BlackInk | None) -> np.
     return ink
 
 
-def _directions(line: Description, hues: dict[str, np.ndarray], black: str | None) -> np.ndarray:
-    """Return the loading direction of the pen at each vertex. A colour that is no pen's has none."""
-    names = nearest_pen(line.absorbed, hues, SAME_HUE_DEG)
-    names = np.where(is_coloured(line.absorbed), names, black or "")
-    labels = np.array([DIRECTIONS.index(name) if name else NO_DIRECTION for name in names])
-    labels = np.broadcast_to(labels, len(line.points))
-    votes = [
-        gaussian_filter1d((labels == label).astype(float), 2 * INK_VERTICES) for label in range(-1, len(DIRECTIONS))
-    ]
-    return np.argmax(votes, axis=0) - 1
+def _steady(labels: np.ndarray) -> np.ndarray:
+    """Return at each vertex the direction that most of its neighbours have."""
+    ways = range(NO_DIRECTION, len(DIRECTIONS))
+    return np.argmax([gaussian_filter1d((labels == way).astype(float), 2 * INK_VERTICES) for way in ways], axis=0) - 1
 
 
 def _stretches(line: Description, ruling: np.ndarray, ink: np.ndarray) -> list[Stretch]:
@@ -267,23 +229,21 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
         LEAST_SUPPORT_PX * SUPPORT_RANGE ** (0.5 - settings.sensitivity),
         placed.px_per_mm,
         described.compared,
-        settings.cracks_marked or any(map(_looks_drawn, lines)),
+        settings.cracks_marked or any(map(looks_drawn, lines)),
         _motion_is_believable(lines),
         [number for number, area in enumerate(areas) if area.verdict == "spall"],
     )
     rulings = [_rulings(line, context) for line in lines]
-    # The user has said that there is black ink, if black stands for a direction of loading.
-    announced = settings.cracks_marked or black_pen(settings.pens) in ("positive", "negative")
-    sure = _sure_ink(lines, rulings, False, 1 if announced else SURE_ODDS)
-    black_ink = BlackInk(*np.median(sure, axis=0).tolist()) if len(sure) else None
-    if not context.marked and (black_ink or len(_sure_ink(lines, rulings, True, SURE_ODDS))):
-        context = replace(context, marked=True)
+    announced = black_is_announced(settings.pens, settings.cracks_marked)
+    if inks := tuple(find_inks(lines, [ruling < 0 for ruling in rulings], announced)):
+        context = replace(context, marked=True, inks=inks)
         rulings = [_rulings(line, context) for line in lines]
-    seen = "black pen seen" if black_ink or announced else "marked" if context.marked else "unmarked"
+    black_seen = announced or any(not ink.is_coloured for ink in inks)
+    odds = INK_ODDS["black pen seen" if black_seen else "marked" if context.marked else "unmarked"]
     stretches = [
         stretch
         for line, ruling in zip(lines, rulings, strict=True)
-        for stretch in _stretches(line, ruling, _is_ink(line, INK_ODDS[seen], black_ink))
+        for stretch in _stretches(line, ruling, _is_ink(line, odds, inks))
     ]
 
     drawn = [s for s in stretches if s.verdict == PEN_LINE or s.line.candidate.origin is Origin.DRAWING]
@@ -292,7 +252,9 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
     on_sheet = any(s.line.candidate.origin is Origin.DRAWING for s in drawn)
     if (on_sheet and not is_coloured(absorbed).any()) or (described.compared and black == "initial"):
         black = None  # a drawing all in black says nothing of direction, and a new line was not there before loading
-    pens = {s: _directions(s.line, hues, black) for s in drawn}
+    names = nearest_pen(absorbed, hues).tolist()
+    used = {name for name in hues if not on_sheet and SPACING_PX * names.count(name) > COLOURED_PX}
+    pens = {s: _steady(pen_directions(s.line, hues, used, black)) for s in drawn}
     stretches = [replace(s, directions=pens[s]) if s in pens else s for s in stretches]
     believed = _once_each([s for s in stretches if s.verdict in (CRACK, PEN_LINE)])
     notes = () if context.trust_motion else (Note("no_parting"),)

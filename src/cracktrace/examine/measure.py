@@ -12,6 +12,7 @@ from cracktrace.examine.pictures import fit_picture, rectified_picture
 from cracktrace.examine.place import Photo
 from cracktrace.examine.records import DetectionSettings, Findings, Obstructions
 from cracktrace.examine.ruler import Ruler
+from cracktrace.examine.rules import HAS_GONE
 from cracktrace.examine.trace import Origin
 from cracktrace.measure.samples import Samples
 from cracktrace.trace.tracks import DRAWING, PEN, PHOTO, Neighbours, new_track
@@ -33,6 +34,8 @@ def _obstructions(verdicts: Verdicts, damage: list[Damage], photo: Photo) -> Obs
     def hides(stretch: Stretch) -> bool:
         if stretch.line.candidate.origin in (Origin.WRITING, Origin.WIRE):
             return bool(np.mean(stretch.line.crack) < OWN_INK)
+        if stretch.line.candidate.origin is Origin.EARLIER:
+            return False
         if stretch.verdict == PEN_LINE:
             return not stretch.repeats
         crack, pen, wire = (np.mean(chance) for chance in (stretch.line.crack, stretch.line.pen, stretch.line.wire))
@@ -54,6 +57,7 @@ def _left_out(verdicts: Verdicts, mapped: list[Stretch], pixel: float) -> list[L
         points = stretch.points
         if (
             not stretch.repeats
+            and stretch.line.candidate.origin is not Origin.EARLIER
             and polyline.length(points) >= SHORTEST_PX * pixel
             and (on_map.along(points, 3 * pixel) >= 0).mean() < 0.5
         ):
@@ -94,4 +98,9 @@ def measure(
         comparison.both - comparison.changed if comparison else None,
         comparison.motion if comparison else None,
         placed.notes + verdicts.notes,
+        tuple(
+            LeftOut(shapely.LineString(s.points), s.verdict, s.reason, s.confidence)
+            for s in verdicts.stretches
+            if s.reason == HAS_GONE.reason
+        ),
     )

@@ -118,6 +118,7 @@ class ReferencePhoto:
     photo: Path
     placed: PlacedPhoto
     obstructions: Obstructions = Obstructions()
+    lines: tuple[np.ndarray, ...] = ()  # what was believed in it, on the face
 
 
 @dataclass(frozen=True)
@@ -159,4 +160,5 @@ class Findings:
     unchanged: shapely.Geometry | None = None  # where the surface is as it was before loading
     motion: Motion | None = None
     notes: tuple[Note, ...] = ()
+    gone: tuple[LeftOut, ...] = ()  # lines of the earlier photo that were no cracks, since they are no longer there
     window: tuple[int, int, int, int] | None = None  # the part of an orthophoto that was read

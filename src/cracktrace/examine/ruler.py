@@ -9,7 +9,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import shapely
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial import KDTree
 
 from cracktrace import polyline
@@ -37,6 +37,7 @@ CLEAR_WIN_SIGMAS = 5  # snapping finds something dark even in noise, so it must 
 PEN_STRAY_MM = 2.0  # how far from a pen line its crack usually is
 END_DOUBT, END_PX = 0.18, 50  # near a crack's end, the surface beside it has moved by less than its width
 INK_REACH_PX = (5, 24)  # the least and the most that is summed on either side of an inked line
+CROWDED = 1.4  # where ink is this many times as broad as it mostly is along a line, another stroke is there too
 INK, OTHER = 1, 2  # what hides a pixel
 
 
@@ -95,19 +96,24 @@ class Ruler:
                 width_px = np.maximum(width_px - (distance < MARK_PX * self.pixel) * before[index] / samples.scale, 0)
             samples.width_px, samples.noise_px = width_px * ~faint, found.noise_px * np.where(faint, FAINT_DOUBT, 1)
             samples.obstacle[found.unsupported] = UNSUPPORTED
-        inked = (is_ink | self.near_ink(line)) & np.isnan(samples.width_px)
+        near = is_ink | maximum_filter1d(self._ink_across(line_px, INK_REACH_PX[0]) > 0, 5)
+        inked = near & np.isnan(samples.width_px)
         samples.obstacle[inked] = UNDER_INK
         if self.rgb is not None and inked.sum() > SHORTEST_GAUGE_PX / 2:
             samples.most_px[inked] = self._through_ink(self.rgb, line_px, inked)[inked]
-        if (near := is_ink | self.near_ink(line)).any():
+        if near.any():
             reach_px = int(np.clip(2 * PEN_STRAY_MM * self.placed.px_per_mm, *INK_REACH_PX))
-            samples.inked_px[near] = absorbance_along(self.grey, line_px, self.gauge_px, reach_px)[near]
+            breadth = self._ink_across(line_px, reach_px + 1)
+            crowded = uniform_filter1d(1.0 * (breadth > CROWDED * np.percentile(breadth[near], 30) + 1), int(self.gauge_px / 2))
+            absorbance = absorbance_along(self.grey, line_px, self.gauge_px, reach_px)
+            samples.inked_px[near] = np.where(crowded > 1 / 3, np.nan, absorbance)[near]
         return samples
 
-    def near_ink(self, line: np.ndarray) -> np.ndarray:
-        where = across(self.placed.mapping.to_photo(line), np.arange(-INK_REACH_PX[0], INK_REACH_PX[0] + 1.0))
+    def _ink_across(self, line_px: np.ndarray, reach_px: int) -> np.ndarray:
+        """Return at each vertex how many pixels across the line are ink."""
+        where = across(line_px, np.arange(-reach_px, reach_px + 1.0))
         columns, rows = np.clip(where.round().astype(int), 0, np.array(self.grey.shape[::-1]) - 1).T
-        return maximum_filter1d((self.hidden[rows, columns] == INK).any(axis=0), 5)
+        return (self.hidden[rows, columns] == INK).sum(axis=0)
 
     def _through_ink(self, rgb: np.ndarray, line_px: np.ndarray, inked: np.ndarray) -> np.ndarray:
         """Return the darkness in the light that coloured ink passes best. A crack under the ink has at most that."""
@@ -164,7 +170,7 @@ def measure_tracks(
     samples = in_threads(lambda track: ruler.samples(track["xy"], track["source"] == PEN), tracks)
     now, mapping, total = ruler.grey, placed.mapping, list[Jumps]()
     strays_px = [
-        ((track["source"] != PHOTO) | np.isfinite(own.inked_px)) * PEN_STRAY_MM * placed.px_per_mm
+        ((track["source"] != PHOTO) | (own.obstacle == UNDER_INK)) * PEN_STRAY_MM * placed.px_per_mm
         for track, own in zip(tracks, samples, strict=True)
     ]
     for since, motion in motions:

@@ -6,22 +6,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from cracktrace import polyline
-from cracktrace.examine.describe import Description
+from cracktrace.examine.describe import SQUARE_DEG, Description
+from cracktrace.examine.inks import Ink
 from cracktrace.examine.trace import WORTH_REFINING_PX, Origin
+from cracktrace.trace.lines import DOUBTFUL
 
-LEAST_SUPPORT_PX = 28.0  # for a group of lines at the default sensitivity; a clear crack of 60 px has it
-BRANCH_SUPPORT = 0.25  # the share of that which each line of the group needs by itself
+LEAST_SUPPORT_PX = 28.0  # at the default sensitivity; a clear crack of 60 px has it
+JOINED = 0.3  # the lines that a line joins count by this share, up to twice its own support
+DOUBT_RATE = 4.0  # a line needs half as much again for each tenth that its probability is under SURE
+SQUARE_SUPPORT = 1.6  # and this many times as much if it runs square to the photo, as joints and edges do
+MARKED_SUPPORT = 0.4  # a pen line needs only this share where cracks are known to be marked
 OFF_WALL = 0.75  # the probability from which a line does not lie on the wall
 LEAST_OTHER = 0.3  # a lower probability of being writing, a wire or a ruled line says nothing
 MOSTLY_STRAIGHT = 0.45  # the share of a line that must be straight for those stretches to be a joint
 SURE = 0.9  # a straight line of this probability is a crack all the same
 SMOOTHEST_PX, SHORTEST_WIRE_PX = 0.035, 150  # a line of this length that wiggles less was neither torn nor drawn
 WIRE_LIKE, SMOOTHEST_WIRE_LIKE_PX = 0.25, 0.085  # nor one of any length that looks so much like a wire
+PARTLY_PEN = 0.3  # a line of which this share is rather a pen's than a wire is so all along
 GLYPH_MM, GLYPH_PX = 18.0, 20  # a pen mark smaller than either is writing or a tick
 CURLED = 1.5  # a stroke that is this many times longer than its chord, and under three glyphs, is writing
 THICKEST_MM, THICKEST_PX = 4.0, 9  # a coloured line thicker than both is paint
 SAME_MARK = 0.55  # a line that had this share of its darkness in the earlier photo was there already
+GONE, GONE_ALONG = 0.55, 0.4  # a line has gone if it has lost this share of its darkness along this share of it
+MOST_CLOSED_PX = 0.6  # without motion to say so, a crack is taken to close by no more
+STUBBY = 4  # a thick line must be this many times as long as it is thick
 PARTED_SIGMAS, LEAST_PARTING_PX = 4.0, 0.05
+# A ridge of strain is itself a parting, so the strips need only bear it out. One that shows no darkness must be wider.
+RIDGE_SIGMAS, DARKENED_SIGMAS, LEAST_UNSEEN_PX = 1.1, 2.5, 0.065
 UNPARTED_SIGMAS, UNPARTED_SHARE = 2.5, 0.3  # no camera makes a crack look over three times as wide as it is
 LEAST_OPENING_MM, BOUNDARY_SIGMAS, BOUNDARY_SHARE = 0.08, 6, 0.15  # what a boundary must have darkened by
 
@@ -36,6 +47,7 @@ class Context:
     marked: bool  # its cracks have been drawn over
     trust_motion: bool
     spalls: list[int]  # the areas that are believed
+    inks: tuple[Ink, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -74,11 +86,27 @@ def _rather(chance: np.ndarray | float, line: Description) -> np.ndarray:
     return chance > np.maximum(_likeness(line), LEAST_OTHER)
 
 
-def _too_faint(line: Description, photo: Context) -> bool:
+def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True) -> bool:
+    """Return whether there is too little evidence in what is `left` of a line, and in the lines that it joins."""
     candidate = line.candidate
     if np.mean(has_parted(line)) > 0.5 and not _from(line, Origin.PARTING):
         return False
-    return candidate.group_support_px < photo.needed_px or candidate.support_px < BRANCH_SUPPORT * photo.needed_px
+    own, needed = candidate.support_px, photo.needed_px
+    if not np.isfinite(own):
+        return False
+    joined = JOINED * (candidate.group_support_px - own)
+    if _from(line, Origin.CRACK, Origin.PEN):
+        likeness = np.minimum(_likeness(line) + _from(line, Origin.PEN) * photo.marked * line.wire, 1)
+        evidence, left = np.maximum(np.maximum(candidate.chance, likeness) - DOUBTFUL, 1e-6), left & line.inside
+        own *= float(np.average((left | ~line.inside) * (1 - line.off_wall), weights=evidence))
+        if left.any() and not photo.compared:
+            needed *= np.exp(DOUBT_RATE * max(0, SURE - float(likeness[left].mean())))
+    if photo.marked and (_from(line, Origin.COLOUR, Origin.PEN) or np.mean(line.pen) > np.mean(line.crack)):
+        needed *= MARKED_SUPPORT
+    elif not photo.compared:
+        run, rise = np.sort(np.abs(candidate.points_px[-1] - candidate.points_px[0]))[::-1]
+        needed *= SQUARE_SUPPORT if rise < np.tan(np.radians(SQUARE_DEG)) * run else 1
+    return own + min(joined, 2 * own) < needed
 
 
 def _straight(line: Description, photo: Context) -> np.ndarray | bool:
@@ -88,8 +116,16 @@ def _straight(line: Description, photo: Context) -> np.ndarray | bool:
     return straight & (np.median(_likeness(line)[straight]) < SURE or line.candidate.span_px > 3 * THICKEST_PX)
 
 
-def _wire(line: Description, photo: Context) -> np.ndarray:
-    return _rather(line.wire, line) & ~(has_parted(line) & (line.wiggle_px > SMOOTHEST_WIRE_LIKE_PX))
+def _wire(line: Description, photo: Context) -> np.ndarray | bool:
+    like_a_wire = _rather(line.wire, line)
+    if not like_a_wire.any():
+        return False
+    if _from(line, Origin.PEN, Origin.COLOUR) and (
+        np.mean(line.pen > line.wire) > PARTLY_PEN or any(ink.drew(line) for ink in photo.inks)
+    ):
+        return False
+    like_a_wire |= _from(line, Origin.PEN) and like_a_wire.mean() > 0.5
+    return like_a_wire & ~(has_parted(line) & (line.wiggle_px > SMOOTHEST_WIRE_LIKE_PX))
 
 
 def _smooth(line: Description, photo: Context) -> bool:
@@ -120,25 +156,50 @@ def _old(line: Description, photo: Context) -> np.ndarray | bool:
         grown = line.darkness_px - line.darkness_before_px
         least = LEAST_OPENING_MM * photo.px_per_mm + BOUNDARY_SHARE * line.darkness_before_px
         return ~(grown > np.maximum(least, BOUNDARY_SIGMAS * line.darkness_noise_px)) & ~has_parted(line)
-    if _from(line, Origin.DARKENING, Origin.PARTING):
+    if _from(line, Origin.PARTING):  # what shows as a line is judged as that, and a wire that shifts makes a jump too
+        return np.asarray(line.crack + line.pen + line.wire > 0.5)
+    if _from(line, Origin.DARKENING):
         return False
     return np.asarray(line.darkness_before_px > SAME_MARK * np.maximum(line.darkness_px, 0)) | (line.darkness_px <= 0)
 
 
-def _unparted(line: Description, photo: Context) -> np.ndarray | bool:
-    if _from(line, Origin.DARKENING, Origin.PARTING):  # these have nothing else to show for themselves
-        return ~has_parted(line)
-    return (
-        photo.trust_motion
-        & has_not_parted(line)
-        & np.asarray(line.pen < line.crack)
-        & (not _from(line, Origin.BOUNDARY))
+def _gone(line: Description, photo: Context) -> bool:
+    """A crack loses its darkness only by closing, and ink never does. A wire swings away, except near its ends."""
+    if not _from(line, Origin.EARLIER):
+        return False
+    lost = line.darkness_before_px - line.darkness_px
+    closed = np.nan_to_num(np.maximum(UNPARTED_SIGMAS * line.opening_error_px - line.opening_px, 0), nan=MOST_CLOSED_PX)
+    return bool(np.mean(lost > np.maximum(GONE * np.nanmedian(line.darkness_before_px), 1.5 * closed)) > GONE_ALONG)
+
+
+def _stubby(line: Description, photo: Context) -> bool:
+    candidate = line.candidate
+    thick = _from(line, Origin.CRACK, Origin.PEN) and candidate.span_px > THICKEST_PX
+    return thick and polyline.length(candidate.points_px) < STUBBY * candidate.span_px
+
+
+def _unconfirmed(line: Description, photo: Context) -> np.ndarray | bool:
+    """Lines that show only in the comparison have nothing else to show for themselves."""
+    sigmas = {Origin.PARTING: RIDGE_SIGMAS, Origin.DARKENING: DARKENED_SIGMAS}.get(line.candidate.origin)
+    return bool(sigmas) and ~np.asarray(
+        line.opening_px > np.maximum((sigmas or 0) * line.opening_error_px, LEAST_UNSEEN_PX)
     )
 
 
+def _unparted(line: Description, photo: Context) -> np.ndarray | bool:
+    if _from(line, Origin.DARKENING, Origin.PARTING, Origin.BOUNDARY):
+        return False
+    may_be_ink = (line.pen > line.crack) & (line.wire < WIRE_LIKE)  # a crack may be marked after it has shut
+    return photo.trust_motion & has_not_parted(line) & ~np.asarray(may_be_ink)
+
+
 OUTSIDE = Rule("edge", "it lies outside the face", lambda line, _: ~line.inside, 1.0, passable=False)
+HAS_GONE = Rule("wire", "it has gone from where it was", _gone)
+TOO_FAINT = Rule("doubtful", "it is too short or too faint", too_faint, 0.5)
 RULES = (
     OUTSIDE,
+    HAS_GONE,
+    Rule("old mark", "it was there in the earlier photo", lambda line, _: _from(line, Origin.EARLIER), 0.9),
     Rule("writing", "it looks like writing", lambda line, _: _from(line, Origin.WRITING)),
     Rule("wire", "it looks like a wire", lambda line, _: _from(line, Origin.WIRE)),
     Rule("doubtful", "it barely shows", lambda line, _: line.candidate.group_support_px < WORTH_REFINING_PX, 0.9),
@@ -155,10 +216,12 @@ RULES = (
     Rule("writing", "it looks like writing", lambda line, _: _rather(line.writing, line), 0.7),
     Rule("wire", "it looks like a wire", _wire, 0.7),
     Rule("grid", "it looks ruled", lambda line, _: _from(line, Origin.COLOUR) & _rather(line.ruled, line), 0.7),
+    Rule("edge", "it is a patch, and no line", _stubby, 0.7),
     Rule("joint", "it is straighter than cracks are", _straight, 0.6),
     Rule("wire", "it is smoother than cracks and pen lines are", _smooth, 0.7),
     Rule("writing", "it is as small as a numeral or a tick", _glyph, 0.6),
     Rule("doubtful", "only its colour is that of a pen", _only_coloured, 0.6),
     Rule("wire", "it appeared without its sides parting", _unparted),
-    Rule("doubtful", "it is too short or too faint", _too_faint, 0.5),
+    Rule("doubtful", "its sides have not clearly parted", _unconfirmed, 0.6),
+    TOO_FAINT,
 )  # fmt: skip

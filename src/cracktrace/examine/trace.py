@@ -14,6 +14,7 @@ from cracktrace.examine.look import Evidence
 from cracktrace.examine.place import Photo
 from cracktrace.examine.records import DetectionSettings
 from cracktrace.examine.refine import SPACING_PX, refine
+from cracktrace.measure.width import typical_trough
 from cracktrace.photo.sampling import sample
 from cracktrace.trace.areas import mean_inside, outlines, snap_outline
 from cracktrace.trace.lines import Line, shifted, trace_lines, trace_strokes
@@ -25,7 +26,7 @@ WORTH_REFINING_PX = 8.0
 COLOUR_BOLDNESS = 0.2  # added to the sensitivity, since thin ink loses much of its colour in a JPEG
 COLOUR_GROUP = 2  # a coloured line's group counts for no more than this many times the line
 STROKE = 128  # of 255: the probability at the rim of writing and wires
-AREA_EDGES = {"spall": 0.45, "exposed_bar": 0.4, "fitting": 0.7}  # the probability at an outline
+AREA_EDGES = {"spall": 0.4, "exposed_bar": 0.38, "fitting": 0.7}  # the probability at an outline
 AREA_SENSITIVITY = 0.4  # areas follow the sensitivity by only this share, or a rough face would become one spall
 SMALLEST_AREA_PX, SMALLEST_HOLE_PX = 20, 600  # on the plane's own pixels
 SNAP_REACH = 4.0  # in the plane's pixels: how far an outline may be moved onto the full photo's edge
@@ -45,6 +46,7 @@ class Origin(Enum):
     WRITING = auto()
     WIRE = auto()
     DRAWING = auto()
+    EARLIER = auto()  # where the earlier photo had a line
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,18 @@ def _ridges(
     return in_threads(lambda line: _candidate(origin, line, plane, grey), lines)
 
 
+def _pen_or_wire(evidence: Evidence) -> Plane:
+    """Return the plane to trace pens in. A pen line looks like a wire where it runs evenly, and so is traced whole."""
+    pen, wire = evidence.lines.pen, evidence.lines.wire
+    if wire.values.max() <= STROKE:
+        return pen
+    rows, columns = pen.values.shape
+    either = cv2.resize(cv2.threshold(wire.values, STROKE / 2, 0, cv2.THRESH_TOZERO)[1], None, fx=2, fy=2)[
+        :rows, :columns
+    ]
+    return replace(pen, values=cv2.max(pen.values, either))
+
+
 def _strokes(origin: Origin, plane: Plane) -> list[Candidate]:
     mask = (plane.values > STROKE).view(np.uint8)
     if not cv2.countNonZero(mask):
@@ -136,6 +150,15 @@ def _boundaries(photo: Photo, comparison: Comparison, boundaries: tuple[np.ndarr
     return found
 
 
+def _earlier(photo: Photo, comparison: Comparison) -> list[Candidate]:
+    pair, found = comparison.pair, []
+    for line in comparison.before.lines:
+        span, _ = typical_trough(pair.before, polyline.resample(pair.before_mapping.to_photo(line), 1.0))
+        points_px = photo.placed.mapping.to_photo(line + pair.shift_at(line))
+        found.append(Candidate(Origin.EARLIER, points_px, np.ones(len(line)), span))
+    return found
+
+
 def _areas(kind: str, plane: Plane, rgb: np.ndarray, sensitivity: float) -> list[CandidateArea]:
     edge = shifted(AREA_EDGES[kind], 0.5 + AREA_SENSITIVITY * (sensitivity - 0.5))
     found = []
@@ -153,13 +176,14 @@ def trace(photo: Photo, evidence: Evidence, settings: DetectionSettings) -> Cand
     sensitivity, surfaces = settings.sensitivity, evidence.surfaces
     lines = [
         *_ridges(Origin.CRACK, evidence.lines.crack, photo.grey, sensitivity, evidence.lines.pen),
-        *_ridges(Origin.PEN, evidence.lines.pen, photo.grey, sensitivity, evidence.lines.crack),
+        *_ridges(Origin.PEN, _pen_or_wire(evidence), photo.grey, sensitivity, evidence.lines.crack),
         *_ridges(Origin.COLOUR, evidence.ink, photo.grey, sensitivity + COLOUR_BOLDNESS),
         *_strokes(Origin.WRITING, evidence.lines.writing),
         *_strokes(Origin.WIRE, evidence.lines.wire),
     ]
     if evidence.comparison:
         lines += _from_motion(evidence.comparison, sensitivity)
+        lines += _earlier(photo, evidence.comparison)
         lines += _boundaries(photo, evidence.comparison, settings.boundaries)
     planes = {"spall": surfaces.spall, "exposed_bar": surfaces.bar, "fitting": surfaces.other}
     areas = [area for kind, plane in planes.items() for area in _areas(kind, plane, photo.rgb, sensitivity)]

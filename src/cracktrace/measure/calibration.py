@@ -25,6 +25,7 @@ TONE_CURVE = np.array([0.3, -1]) / 0.12  # a tone curve alone moves the wide gai
 PLAUSIBLE_GAINS = (0.4, 3.0)
 FEWEST_OPENINGS = 8  # stretches, for a calibration on motion
 SCATTER_PRIOR = 300  # GAIN_SCATTER counts for as much as openings that give the gain to 6%
+LEAST_SCATTER = 0.11  # the openings' own errors hide some of how darkness varies with light and direction
 WORST_MOTION_SPREAD = 0.25  # darkness that follows the openings less well than this is not calibrated on them
 SCALE_SPREAD = 0.08  # printed lines are not quite as dark as cracks
 
@@ -95,7 +96,7 @@ def calibrate_on_openings(samples: Samples, repeats: np.ndarray) -> tuple[Calibr
         samples, repeats = samples[kept], repeats[kept]
     scatter = (max(float(weights @ excess), 0) + SCATTER_PRIOR * GAIN_SCATTER**2) / (weights.sum() + SCATTER_PRIOR)
     gain_error = float(weights.sum() ** -0.5)
-    spread = float(np.sqrt(scatter + gain_error**2))
+    spread = float(np.sqrt(max(scatter, LEAST_SCATTER**2) + gain_error**2))
     if spread > WORST_MOTION_SPREAD or not PLAUSIBLE_GAINS[0] <= rough <= PLAUSIBLE_GAINS[1]:
         return None
     return Calibration("motion", fitted.hairline_gain, fitted.wide_gain, spread, len(weights)), gain_error

@@ -12,7 +12,8 @@ Z95 = 1.96
 SHUT_MM = 0.05  # a crack that is known to be under a crack scale's finest line has shut
 MOTION_SPREAD = 0.035  # as a share: a crack's width wavers over a shorter way than the strips can follow
 VAGUEST_PX, VAGUEST_SHARE = 0.16, 0.2  # motion whose error is over both of these gives no width by itself
-VAGUEST_UNDER_INK_PX = 0.06  # fresh ink misleads the fit wherever the texture is not strong
+VAGUEST_UNDER_INK_PX, INK_DOUBT = 0.06, 1.6  # fresh ink misleads the fit wherever the texture is not strong
+VAGUEST_DARKNESS_PX = 0.3  # nor does darkness whose interval is over this and takes in zero
 VAGUEST_SLIP_PX = 0.2
 CONFLICT_SIGMAS = 3.5
 UNKNOWN_CAMERA = 0.4  # as a share: how far off the default calibration may be
@@ -44,7 +45,8 @@ def combined(samples: Samples, calibration: Calibration, per_mm: float, was_open
     """Return a run's values along a line. Only where it `was_open` in an earlier step can a crack have shut."""
     widths, errors = _estimates(samples, calibration)
     vague = errors[1] > np.fmax(VAGUEST_PX * samples.scale, VAGUEST_SHARE * widths[1])
-    vague |= (samples.obstacle == UNDER_INK) & (errors[1] > VAGUEST_UNDER_INK_PX * samples.scale)
+    misled = (samples.obstacle == UNDER_INK) & (errors[1] > VAGUEST_UNDER_INK_PX * samples.scale)
+    vague, errors[1] = vague | misled, errors[1] * np.where(misled, INK_DOUBT, 1)
     # Much can darken a line and little can part it, so where they disagree, motion that is sure of itself counts.
     conflict = _in_conflict(widths, errors)
     errors[0, conflict & ~vague], errors[1, conflict & vague] = np.inf, np.inf
@@ -54,6 +56,7 @@ def combined(samples: Samples, calibration: Calibration, per_mm: float, was_open
     doubt = np.hypot(doubt, conflict * (widths[0] - widths[1]) / 2)
 
     is_dark = (samples.width_px > 0) & (weights[0] > 0) & (vague | (share >= SAY))
+    is_dark &= doubt < np.maximum(width, VAGUEST_DARKNESS_PX * samples.scale)
     has_value = is_dark | (~vague & (width > doubt))
     most = (samples.most_px * calibration.gain(samples.most_px) * samples.scale) * (1 + Z95 * calibration.spread)
     bound = np.fmin(np.maximum(width, 0) + doubt, most)

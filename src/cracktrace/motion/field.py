@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from cracktrace.rectify.warp import Canvas
+from cracktrace.rectify.warp import Canvas, doubled
 
 LIGHT_SIGMA_PX = 6.0  # brightness that changes more slowly than this is light, not texture
-# Both photos are smoothed this much, so that interpolating them adds no bias. They are interpolated linearly, since
-# OpenCV's cubic shifts a texture by up to a twentieth of a pixel.
+# Both photos are smoothed this much, so that interpolating them adds no bias. They are doubled and interpolated
+# linearly, since OpenCV's cubic shifts a texture by up to a twentieth of a pixel.
 NOISE_SIGMA_PX = 0.9
 NOISE_CORRELATION = 4.0  # how many smoothed pixels carry one pixel's worth of independent noise
 WINDOWS_PX = (3.5, 10.0)  # the finest and the coarsest sigma of the window over which displacement is fitted
-WANTED_ERROR_PX = 0.02  # the window is made just large enough for this
+WANTED_ERROR_PX = 0.025  # the window is made just large enough for this
 ROUNDS = 3
 OUTLIER_SIGMAS = 3.0
 SLACK_PX = 0.25  # a residual that a misalignment of this much would explain is no outlier
@@ -103,9 +103,11 @@ def _likeness(old: np.ndarray, new: np.ndarray) -> np.ndarray:
 
 
 def _moved(picture: np.ndarray, shift_px: np.ndarray) -> np.ndarray:
+    """Return a picture, which may be of twice the size, as it lay before the shift."""
     where = shift_px.copy()
     where[..., 0] += np.arange(where.shape[1], dtype=np.float32)
     where[..., 1] += np.arange(where.shape[0], dtype=np.float32)[:, None]
+    where = where if len(picture) == len(where) else 2 * where + 0.5
     return cv2.remap(picture, where, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
 
 
@@ -146,7 +148,7 @@ def measure_field(before: np.ndarray, now: np.ndarray, usable: np.ndarray, canva
     shift, (old_x, old_y) = cv2.resize(_first_guess(old, new, usable), old.shape[::-1]), slopes(old)
     clear, probe, curvature = usable > 0, np.s_[::5, ::5], cv2.Laplacian(old, -1)
     usable = cv2.erode(usable, np.ones((5, 5)))
-    chosen, window = usable[probe] > 0, 0.0
+    chosen, window, new = usable[probe] > 0, 0.0, doubled(new)
     for turn in range(ROUNDS):
         moved = _moved(new, shift)
         residual, (new_x, new_y) = _unexplained(moved, old, curvature), slopes(moved)

@@ -6,7 +6,7 @@ import numpy as np
 from cracktrace.motion.field import Field, noise_of, slopes, soft
 
 BACKGROUND_PX = 120  # strain that is even over this much is the camera's doing, or the mapping's
-SURE_SIGMAS = 7.0  # a ridge of strain this far above the field's noise is as likely a crack as not
+SURE_SIGMAS = 5.0  # a ridge of strain this far above the field's noise is as likely a crack as not
 LEAST_JUMP_PX = 0.06  # and so is one that stands for this jump, however quiet the field
 RIDGE_SIGMA_PX = 1.5
 
@@ -29,11 +29,16 @@ def parting_chance(strain: np.ndarray, field: Field) -> np.ndarray:
     (xx, xy), (_, yy) = slopes(across), slopes(down)
     spread = cv2.magnitude((xx - yy) / 2, xy)
     # A jump of 1 px, blurred to a Gaussian ridge, has this curvature on its crest. A blob is curved both ways.
-    jump_px = (spread - (xx + yy) / 2 - np.maximum(-(xx + yy) / 2 - spread, 0)) * np.float32(
-        np.sqrt(2 * np.pi) * sigma**3
+    per_curvature, probe = np.float32(np.sqrt(2 * np.pi) * sigma**3), np.s_[::5, ::5]
+    along_crest = -(xx + yy) / 2 - spread
+    jump_px = (spread - (xx + yy) / 2 - np.maximum(along_crest, 0)) * per_curvature
+    # Cracks raise the curvature across themselves, so the noise is read from the lesser of the two.
+    lesser = (np.abs(xx + yy) / 2 - spread)[probe][field.matched[probe]]
+    unevenness = np.clip(
+        soft(np.minimum(field.error_px, 1), 4 * sigma) / np.median(field.error_px[probe]).clip(max=1), 1, 4
     )
-    noise = noise_of(((xx + yy) * np.float32(np.sqrt(2 * np.pi) * sigma**3))[::5, ::5][field.matched[::5, ::5]]) / 2
-    clearness = np.maximum(jump_px, 0) / np.float32(max(LEAST_JUMP_PX, SURE_SIGMAS * noise))
+    noise = noise_of(per_curvature * lesser) * unevenness
+    clearness = np.maximum(jump_px, 0) / np.maximum(LEAST_JUMP_PX, SURE_SIGMAS * noise, dtype=np.float32)
     crest = jump_px > 0.5 * cv2.dilate(jump_px, np.ones((2 * round(sigma) + 1,) * 2))
     sound = cv2.erode(field.matched.view(np.uint8), np.ones((2 * round(2 * sigma) + 1,) * 2)) > 0
     return cv2.convertScaleAbs(clearness**2 / (1 + clearness**2) * (crest & sound), alpha=255)

@@ -52,6 +52,11 @@ def lookup(mapping: Mapping, canvas: Canvas) -> np.ndarray:
     return fine[LATTICE_PX : LATTICE_PX + canvas.rows, LATTICE_PX : LATTICE_PX + canvas.columns]
 
 
+def doubled(picture: np.ndarray) -> np.ndarray:
+    """Return a picture at twice its size. Interpolating that shifts fine texture by a fifth as much."""
+    return cv2.resize(picture, None, fx=2, fy=2, interpolation=cv2.INTER_LANCZOS4)
+
+
 def rectified(
     image: np.ndarray, mapping: Mapping, canvas: Canvas, factor: int = 1, blur_px: float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -78,9 +83,10 @@ def rectified(
             source = image[y0 : int(y1) + 6, x0 : int(x1) + 6]
             if not source.size:
                 continue
-            source = cv2.GaussianBlur(source.astype(np.float32), (0, 0), blur_px) if blur_px else source
-            picture[top:bottom, left:right] = cv2.remap(
-                source, x - x0, y - y0, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
-            )
+            x, y = x - x0, y - y0
+            if blur_px:
+                source = doubled(cv2.GaussianBlur(source.astype(np.float32), (0, 0), blur_px))
+                x, y = 2 * x + 0.5, 2 * y + 0.5
+            picture[top:bottom, left:right] = cv2.remap(source, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
             shown[top:bottom, left:right] = inside > 0
     return picture, shown

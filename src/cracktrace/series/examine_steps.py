@@ -36,7 +36,9 @@ class FaceAtStep:
 
 
 def _reference(shot: Shot, findings: Findings) -> ReferencePhoto:
-    return ReferencePhoto(shot.photo, findings.placed, findings.obstructions)
+    return ReferencePhoto(
+        shot.photo, findings.placed, findings.obstructions, tuple(line["xy"] for line in findings.lines)
+    )
 
 
 def _matched(result: Findings | InputError) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import shapely
 from cracktrace.crackmap import DIRECTIONS, Damage, merged
 from cracktrace.errors import InputError
 from cracktrace.examine.compare import PATTERNED_PX
-from cracktrace.examine.records import DetectionSettings, Placement
+from cracktrace.examine.records import SAME_CRACK_PX, DetectionSettings, Placement
 from cracktrace.examine.ruler import measure_tracks
 from cracktrace.inputs.project import Face
 from cracktrace.inputs.steps import Stage
@@ -18,10 +19,24 @@ from cracktrace.measure.samples import Samples
 from cracktrace.series.examine_steps import FaceAtStep, examine_steps
 from cracktrace.series.under_ink import measure_under_ink
 from cracktrace.settings import Settings
-from cracktrace.trace.tracks import NO_DIRECTION, Tracks
+from cracktrace.trace.tracks import NO_DIRECTION, Neighbours, Tracks
 from cracktrace.work.workers import Workers
 
 HEALED = 0.8  # a spall never heals, so one of which this share is as it was before loading was something in the way
+
+
+def _without_wires(states: list[FaceAtStep]) -> None:
+    """Take out of the photos before loading the lines that a later photo shows to have swung away."""
+    gone = [item for state in states for _, findings in state.views for item in findings.gone]
+    places = Neighbours([shapely.get_coordinates(item.shape) for item in gone])
+    for state in (state for state in states if gone and state.stage.step.phase == "initial"):
+        for number, (shot, found) in enumerate(state.views):
+            swung = [
+                (places.along(line["xy"], SAME_CRACK_PX * found.placed.pixel) >= 0).mean() > 0.5 for line in found.lines
+            ]
+            wires = [replace(gone[0], shape=shapely.LineString(line["xy"])) for line in compress(found.lines, swung)]
+            kept = [line for line, is_wire in zip(found.lines, swung, strict=True) if not is_wire]
+            state.views[number] = shot, replace(found, lines=kept, left_out=found.left_out + wires)
 
 
 def _track(states: list[FaceAtStep], settings: Settings) -> None:
@@ -85,6 +100,7 @@ def follow_face(
         DetectionSettings.of(settings), ignore=layout.ignore, boundaries=layout.boundaries, with_widths=False
     )
     states = examine_steps(face, stages, detection, clicked, workers)
+    _without_wires(states)
     _track(states, settings)
     _measure(states, settings, workers)
     measure_under_ink(states)

@@ -105,7 +105,10 @@ class Tracks:
         known = Neighbours([line["xy"] for line in near])
         loose = np.concatenate([[], *(line["source"] != PHOTO for line in near)]) > 0
         exact = batch[0]["source"][0] == PHOTO
-        tolerance = np.where(loose | (not exact), reach.pen, reach.same) if near else reach.same
+        # Ink that has been moved onto no crack is found again in the same place.
+        only_ink = np.concatenate([[], *(np.full(len(x), is_pen and (x["source"] == PEN).all()) for x in near)]) > 0
+        ways = [only_ink, loose | (not exact)], [(reach.same + reach.pen) / 2, reach.pen]
+        tolerance = np.select(*ways, reach.same) if near else reach.same
         growth = _Growth(near, reach)
         for number, line in enumerate(batch):
             index = known.along(line["xy"], tolerance)
@@ -113,8 +116,8 @@ class Tracks:
             index[~covered] = -1
             line = line.copy()
             line["born"], line["crack"] = step, -1 - number
-            if is_pen and (index >= 0).sum() > 5:
-                line["xy"] = _drawn_toward(line["xy"], known.points[index], index >= 0)
+            if is_pen and near and (on_crack := (index >= 0) & ~only_ink[index]).sum() > 5:
+                line["xy"] = _drawn_toward(line["xy"], known.points[index], on_crack)
             for start, stop in polyline.spans(~covered):
                 growth.offer(line, start, stop, index)
         self.lines = self._named(growth.joined(2 * reach.shortest + float(np.max(tolerance))), reach, far)

@@ -1,0 +1,95 @@
+"""How the pens of one photo look, learnt from the lines that are surely theirs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cracktrace.crackmap import DIRECTIONS
+from cracktrace.detect.pens import SAME_HUE_DEG, PenColours, black_pen, is_coloured, nearest_pen, tint_of
+from cracktrace.examine.describe import Description
+from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
+from cracktrace.examine.trace import Origin
+from cracktrace.trace.tracks import NO_DIRECTION
+
+SURE_INK, SURE_ODDS = 0.6, 2  # the probability, and the odds over a crack, from which a line is surely a pen's
+COLOURED_PX, BLACK_PX = 80, 250  # the length of such lines that shows a pen to be in use; cracks can look like black
+MARKED_SHARE = 0.03  # and their least share of all lines
+LIKE_DARKNESS, LIKE_SPAN = (0.8, 1.3), 1.7  # a line within these factors of a pen's looks like it
+BLACK_TINT = 0.012  # a dark pen keeps little colour in a JPEG, so a line is black only with less than this of its hue
+PEN_LIKE_PX, PEN_LIKE_WIGGLE_PX = 120, 0.08  # a coloured line this long and wandering is a pen's, whatever the network
+UNLIKELY = 0.2
+
+
+@dataclass(frozen=True)
+class Ink:
+    """The usual look of a photo's black lines, or of its coloured ones."""
+
+    is_coloured: bool
+    absorbed: float  # the share of the light, in the colour that it absorbs most
+    span_px: float
+
+    def hides(self, line: Description) -> np.ndarray:
+        """Return where a line cannot be told from this ink: it is as dark, of its kind of colour, and no thicker."""
+        dark = line.absorbed.max(axis=1) > LIKE_DARKNESS[0] * self.absorbed
+        return (
+            dark
+            & (is_coloured(line.absorbed) == self.is_coloured)
+            & (line.candidate.span_px < LIKE_SPAN * self.span_px)
+        )
+
+    def drew(self, line: Description) -> bool:
+        """Return whether a whole line looks just like this ink."""
+        ratio = np.median(line.absorbed.max(axis=1)) / self.absorbed
+        alike = np.mean(is_coloured(line.absorbed) == self.is_coloured) > 0.5 and ratio < LIKE_DARKNESS[1]
+        thickness = line.candidate.span_px / self.span_px
+        return bool(alike and ratio > LIKE_DARKNESS[0] ** 2 and 1 / LIKE_SPAN < thickness < LIKE_SPAN)
+
+
+def find_inks(lines: list[Description], believed: list[np.ndarray], black_announced: bool) -> list[Ink]:
+    """Return the inks that are in use. `believed` says at which vertices nothing speaks against each line."""
+    inks, total = [], sum(int(np.sum(own)) for own in believed)
+    for coloured in (True, False):
+        odds, least_px = (1, COLOURED_PX) if coloured or black_announced else (SURE_ODDS, BLACK_PX)
+        rows = [np.empty((0, 2))]
+        for line, own in zip(lines, believed, strict=True):
+            sure = (
+                own & (line.pen > SURE_INK) & (line.pen > odds * line.crack) & (is_coloured(line.absorbed) == coloured)
+            )
+            if line.candidate.origin is Origin.PEN and sure.any():
+                rows.append(np.c_[line.absorbed[sure].max(axis=1), np.full(sure.sum(), line.candidate.span_px)])
+        found = np.vstack(rows)
+        if SPACING_PX * len(found) > least_px and len(found) > MARKED_SHARE * total:
+            inks.append(Ink(coloured, *np.median(found, axis=0).tolist()))
+    return inks
+
+
+def looks_drawn(line: Description) -> bool:
+    """Return whether a coloured line is long, thin and wandering, with nothing to say that it is anything else."""
+    candidate = line.candidate
+    others = max(float(np.mean(chance)) for chance in (line.crack, line.writing, line.wire, line.ruled, line.off_wall))
+    return (
+        candidate.origin is Origin.COLOUR
+        and candidate.support_px > PEN_LIKE_PX / 2
+        and candidate.span_px <= WIDEST_SNAPPED_PX
+        and PEN_LIKE_WIGGLE_PX < line.wiggle_px < np.inf
+        and not np.any(line.straight)
+        and others < UNLIKELY
+    )
+
+
+def pen_directions(line: Description, hues: dict[str, np.ndarray], used: set[str], black: str | None) -> np.ndarray:
+    """Return the loading direction of the pen at each vertex. A colour that is no pen's has none.
+
+    `used` names the coloured pens that the photo surely shows, and `black` the direction that black stands for.
+    """
+    dark, tint = black or "", tint_of(np.median(line.absorbed, axis=0))
+    if used and tint @ hues[likeliest := max(sorted(used), key=lambda name: tint @ hues[name])] > BLACK_TINT:
+        dark = likeliest
+    names = np.where(is_coloured(line.absorbed), nearest_pen(line.absorbed, hues, SAME_HUE_DEG), dark)
+    labels = np.array([DIRECTIONS.index(name) if name else NO_DIRECTION for name in names])
+    return np.broadcast_to(labels, len(line.points))
+
+
+def black_is_announced(pens: PenColours, cracks_marked: bool) -> bool:
+    """Return whether the user has said that there may be black ink, as by having it stand for a loading direction."""
+    return cracks_marked or black_pen(pens) in ("positive", "negative")
