@@ -36,15 +36,22 @@ def crack(start, degrees, length, width_mm, seed=0, **more):
 TWO_CRACKS = (crack((15, 40), 5, 200, 0.4), crack((60, 85), 50, 100, 0.2, seed=1))
 
 
-def shoot(cracks, ruled=(), size_px=SIZE_PX, camera=None, seed=0, spall=None):
+def shoot(cracks, ruled=(), size_px=SIZE_PX, camera=None, seed=0, spall=None, wires=()):
     """A square-on photo at SCALE."""
-    rng = np.random.default_rng(seed)
+    rng, camera = np.random.default_rng(seed), camera or Camera()
     wall = Wall(rng, (-5, -5, size_px[0] * SCALE + 5, size_px[1] * SCALE + 5), SCALE)
     if spall is not None:
         wall.spall(rng, spall)
     lines = [(polyline.resample(np.array(line, float), 2), width) for line, width in ruled]
-    rng = np.random.default_rng([seed, len(cracks)])  # the same wall, with other noise at each step of a test
-    return wall.photograph(rng, by_scale(size_px, SCALE), Marks(list(cracks), lines), camera or Camera())
+    rng = np.random.default_rng(
+        [seed, len(cracks), round(10 * camera.blur_px)]
+    )  # the same wall, with other noise at each step of a test
+    return wall.photograph(
+        rng,
+        by_scale(size_px, SCALE),
+        Marks(list(cracks), lines, wires=[(wire, (0.08,) * 3) for wire in wires]),
+        camera,
+    )
 
 
 @cache

@@ -161,3 +161,11 @@ def test_a_known_length_gives_a_scale_and_a_name_stays_text(browser, tmp_path):
         shown(page, f"{name}/1")
         assert page.inner_text("#title") == f"{name}.png"
     assert cracktrace.read_map(tmp_path / f"out/maps/{name}.geojson").length == pytest.approx(298, rel=0.05)
+
+
+def test_the_map_shows_with_a_notice_when_its_photo_has_moved(browser, photo, tmp_path):
+    cracktrace.analyze(photo, tmp_path / "out", scale=SCALE)
+    photo.unlink()
+    with reviewing(browser, tmp_path / "out") as page:
+        page.get_by_text("are not where they were").wait_for()
+        assert page.locator(".leaflet-overlay-pane canvas, .leaflet-overlay-pane path").count() > 0

@@ -73,6 +73,8 @@ def test_motion_can_be_turned_off(tmp_path):
 
 
 def test_a_surface_that_does_not_match_goes_by_darkness_and_says_why(tmp_path):
-    result = loading_test(tmp_path, [shoot([], seed=5), shoot(TWO_CRACKS)])
-    assert compare(result.maps[1], TWO_CRACKS)[0] > 0.9
+    grid = [([(x, 0), (x, 176)], 0.6) for x in (10, 100, 230)] + [([(0, y), (240, y)], 0.6) for y in (10, 75, 170)]
+    photos = [shoot([], grid, seed=5), shoot(TWO_CRACKS[1:], grid)]
+    result = loading_test(tmp_path, photos, "[grid]\ncolumns = [90, 130]\nrows = [65, 95]")
+    assert compare(result.maps[1], TWO_CRACKS[1:], shift=10)[0] > 0.9
     assert any("darkness alone" in warning for warning in result.warnings)

@@ -9,7 +9,7 @@ from cracktrace.crackmap import Grid
 from cracktrace.errors import InputError
 from cracktrace.photo.read import read_grey
 from cracktrace.photo.sampling import to_grey
-from cracktrace.rectify.grid import find_grid, refine_on_grid
+from cracktrace.rectify.grid import find_grid, fit_to_hint, refine_on_grid
 from cracktrace.rectify.mapping import by_points, by_scale
 from cracktrace.rectify.register import register
 from cracktrace.rectify.warp import Canvas, rectified
@@ -84,3 +84,17 @@ def test_a_picture_wider_than_opencv_s_limit_is_rectified():
     picture, shown = rectified(strip, by_scale((40_000, 12), None), Canvas(0, 12, 1, 40_000, 12))
     assert shown.all()
     assert np.array_equal(picture, strip)
+
+
+def test_a_right_hint_is_kept_though_hardly_a_line_shows():
+    grey, grid = lattice((70,), ()), Grid((50, 60, 40, 50), (40, 40, 60))
+    crossings = np.array([[0.0, 0], [200, 0], [200, 140], [0, 140]])
+    clicks = by_scale(grey.shape[::-1], 0.5).to_photo(crossings + 20)
+    fit = fit_to_hint(grey, grid, (crossings, clicks))
+    assert np.abs(fit.mapping.to_photo(crossings) - clicks).max() < 1.5
+    assert [note.code for note in fit.notes] == ["few_crossings"]
+
+
+def test_a_grid_that_could_lie_a_column_off_is_not_guessed():
+    with pytest.raises(InputError, match="more than one way"):
+        find_grid(lattice(range(20, 240, 40), (20, 60, 130, 160)), Grid((40,) * 4, (40, 70, 30)))

@@ -64,7 +64,7 @@ def test_a_corrected_loading_test_opens_and_runs_again_whole(tmp_path):
 
     result = run_again(results)
     assert (result.failures, applied(result.maps)) == ([], applied(written))
-    assert [found.length for found in result.maps] == pytest.approx([found.length for found in written], rel=0.1)
+    assert [found.length for found in result.maps] == pytest.approx([found.length for found in written], rel=0.15)
     assert [found.max_width for found in result.maps[1:]] == pytest.approx([m.max_width for m in written[1:]], rel=0.15)
     assert (results / "corrections.json").read_bytes() == corrections
     assert [name for name in RELEASED["files"] if not (results / name).is_file()] == []

@@ -7,6 +7,7 @@ import shapely
 from scenes import SCALE, TWO_CRACKS, compare, crack, cracked_photo, save, shoot
 
 import cracktrace
+from cracktrace.jobs.again import run_again
 from cracktrace.measure.summary import Vertices
 from cracktrace.photo.read import read_grey
 from cracktrace.review.server import create_app
@@ -161,3 +162,32 @@ def test_corrections_follow_their_photo_and_no_other(single, photo, tmp_path):
     result = cracktrace.analyze(save(tmp_path / "wall.png", shoot(TWO_CRACKS, seed=3)), moved, scale=SCALE)
     assert result.maps[0].length > 280
     assert any("results of another job" in warning for warning in result.warnings)
+
+
+def test_a_hand_reading_is_shown_as_one(single):
+    edit(single, "reading", [TWO_CRACKS[0].points[[150]]], value=0.9)
+    rows = run_again(single.results).tables["width_history"]
+    (row,) = (row for row in rows if row["max_width_mm"] == 0.9)
+    assert (row["status"], row["width_from"], row["corrected"]) == ("hand reading", "hand", True)
+
+
+def test_an_exposed_bar_has_its_layer_and_its_quantity(single):
+    edit(single, "draw_area", [[(150, 100), (200, 100), (200, 110), (150, 110)]], kind="exposed_bar")
+    result = run_again(single.results)
+    assert [(area.kind, area.area) for area in result.maps[0].damage] == [("exposed_bar", 500)]
+    assert b"EXPOSED_BAR" in (single.results / "maps/wall.dxf").read_bytes()
+    assert any("bar" in str(value) for row in result.tables["quantities"] for value in row.values())
+
+
+def test_a_model_folder_of_the_first_release_still_loads(photo, tmp_path):
+    torch = pytest.importorskip("torch", reason="the 'train' extra is not installed")
+    from cracktrace.training.network import CrackNetwork
+    from cracktrace.training.onnx_files import to_onnx
+
+    torch.manual_seed(0)
+    (tmp_path / "model").mkdir()
+    blind = to_onnx(CrackNetwork(False, (8, 16, 24, 32), (1, 1, 1, 1), names_clutter=False).eval())
+    for name in ("cracks", "spalls"):
+        (tmp_path / "model" / f"{name}.onnx").write_bytes(blind)
+    result = cracktrace.analyze(photo, tmp_path / "out", scale=SCALE, model=tmp_path / "model")
+    assert (result.failures, result.maps[0].runs, result.maps[0].damage) == ([], [], [])

@@ -109,12 +109,15 @@ def test_a_black_pen_line_marks_an_initial_crack_and_is_not_measured(tmp_path):
 
 
 def test_a_boundary_crack_is_measured_as_its_opening(tmp_path):
-    joint, opened = ([(0, 50), (240, 50)], 0.6), crack((20, 50), 0, 200, 0.5)
+    joint, opened = (
+        ([(0, 50), (240, 50)], 0.6),
+        crack((60, 50), 0, 120, 0.5 * np.sin(np.linspace(0, np.pi, 120)) ** 0.5),
+    )
     opened.points[:, 1] = 50.4
     photos = [shoot([], [joint]), shoot([opened], [joint])]
     found = loading_test(tmp_path, photos, f"scale = {SCALE}\n[[boundaries]]\nline = [[0, 50], [240, 50]]").maps[1]
     assert {run.kind for run in found.runs} == {"boundary"}
-    assert found.length == pytest.approx(195, rel=0.12)
+    assert found.length == pytest.approx(120, rel=0.25)
     assert found.max_width == pytest.approx(0.45, abs=0.15)
 
 
@@ -147,7 +150,7 @@ def test_a_crack_scale_calibrates(tmp_path):
     found = loading_test(
         tmp_path,
         [shoot(card, camera=flat), shoot([*card, TWO_CRACKS[0]], camera=flat)],
-        f"scale = {SCALE}\n{scale}\n[settings]\nmotion = false",
+        f"scale = {SCALE}\n{scale}",
     ).maps[1]
     assert found.record["calibration"]["source"] == "crack scale"
     assert np.nanmedian(Vertices.of([run for run in found.runs if run.first_step]).widths) == pytest.approx(

@@ -259,9 +259,9 @@ def compare(results: Annotated[list[Path], Argument(metavar="DIR...")], out: Out
 
 @app.command()
 def train(
-    data: Annotated[Path, Argument(help="A folder with images/, and masks/ of cracks or spall-masks/ or both.")],
+    data: Annotated[Path, Argument(help="A folder with images/, and masks/, spall-masks/, bar-masks/ or wall-masks/.")],
     out: Annotated[Path, Option("-o", "--out", metavar="DIR", help="The model folder to write, for --model.")],
-    steps: Annotated[int, Option(metavar="N", min=1, help="Batches of 16 crops to learn from.")] = 1000,
+    steps: Annotated[int, Option(metavar="N", min=1, help="Batches of 8 crops to learn from.")] = 1000,
     model: Annotated[Path | None, Option(metavar="DIR", help="Start from this model, and not the shipped one.")] = None,
 ) -> None:
     """Fine-tune the networks on your own photos. Needs the 'train' extra."""

@@ -17,6 +17,7 @@ CLUTTER_LEVELS = 2  # writing and wires are looked for at full and at half size
 FINE_ALONE = 0.7  # the share of its probability that a line keeps if the next coarser size does not show it
 WALL_WINDOW_PX = 31  # the wall around a wide crack, on the level that shows it
 DARK_RANGE = (0.03, 0.12)  # a wide crack counts from the first of these shares darker than the wall, fully at the last
+SOLID_PX, SOLID_SHARE = 36, 0.85  # a square under this share of the wall's brightness lies inside a wide crack
 SAME_LINE_PX = 7  # a coarser level adds nothing this close to a line that a finer one shows
 
 
@@ -49,11 +50,23 @@ def _darkness(rgb: np.ndarray) -> np.ndarray:
     return cv2.LUT(passed, np.interp(1 - np.arange(256) / wall_level, DARK_RANGE, (0, 255)).astype(np.uint8))
 
 
-def fuse_levels(fine: list[np.ndarray], coarse: list[np.ndarray], darkness: np.ndarray) -> list[np.ndarray]:
+def _inside_wide(rgb: np.ndarray, wall: np.ndarray, crack: np.ndarray, factor: int) -> np.ndarray:
+    """Return 255 inside the wide cracks of a picture reduced by `factor`: near a crack, and broadly under `wall`."""
+    size = SOLID_PX // factor | 1
+    lightest = cv2.dilate(to_grey(rgb), np.ones((size, size)))
+    core = cv2.compare(lightest, cv2.resize(wall, lightest.shape[::-1]), cv2.CMP_LT)
+    near = cv2.dilate(cv2.compare(crack, 128, cv2.CMP_GT), np.ones((2 * size + 1,) * 2))
+    return cv2.dilate(core, np.ones((size + 4, size + 4))) & near
+
+
+def fuse_levels(
+    fine: list[np.ndarray], coarse: list[np.ndarray], darkness: np.ndarray, inside: np.ndarray
+) -> list[np.ndarray]:
     """Return the crack and pen planes of one size, joined with those of half that size.
 
     The finer size says where a line is, since the coarser merges neighbours, and whether it is ink. The coarser, which
     sees more of the surroundings, says how far to believe it, and adds the dark lines that are too wide for the finer.
+    What the finer sees `inside` the widest is only their rough floor.
     `fine` has the planes of clutter too. It is overwritten, since at 100 megapixels each copy is 100 MB.
     """
     shape, taken = fine[0].shape, cv2.max(fine[0], fine[1])
@@ -63,7 +76,8 @@ def fuse_levels(fine: list[np.ndarray], coarse: list[np.ndarray], darkness: np.n
         free = cv2.min(free, cv2.bitwise_not(cv2.dilate(clutter, np.ones((3, 3)))))
     free = cv2.multiply(free, darkness, scale=1 / 255)
     either = cv2.dilate(cv2.add(coarse[0], coarse[1]), np.ones((3, 3)))
-    belief = _doubled(cv2.convertScaleAbs(either, alpha=1 - FINE_ALONE, beta=255 * FINE_ALONE), shape)
+    belief = cv2.convertScaleAbs(either, alpha=1 - FINE_ALONE, beta=255 * FINE_ALONE)
+    belief, free = _doubled(cv2.subtract(belief, inside), shape), cv2.max(free, inside)
     for own, wider in zip(fine[:2], coarse, strict=True):
         cv2.multiply(own, belief, own, scale=1 / 255)
         cv2.max(own, _doubled(cv2.multiply(wider, free, scale=1 / 255), shape), own)
@@ -85,9 +99,14 @@ def find_lines(
     while len(pyramid) < levels:
         pyramid.append(halve(pyramid[-1]))
     lines, clutter = list[np.ndarray](), list[np.ndarray]()
+    wall = cv2.convertScaleAbs(cv2.blur(to_grey(pyramid[-1]), (WALL_WINDOW_PX,) * 2), alpha=SOLID_SHARE)
     for level in reversed(range(levels)):
         planes = network.chances(pyramid[level], _touching(region_px, 2**level), tile_px)
-        lines = fuse_levels(planes, lines, _darkness(pyramid[level + 1])) if lines else planes[:2]
+        if lines:
+            inside = _inside_wide(pyramid[level + 1], wall, lines[0], 2 ** (level + 1))
+            lines = fuse_levels(planes, lines, _darkness(pyramid[level + 1]), inside)
+        else:
+            lines = planes[:2]
         if level < CLUTTER_LEVELS:
             # At half the size a pen line looks as smooth as a wire, so that counts only where the finer sees no line.
             line = cv2.dilate(halve(cv2.add(*lines)), np.ones((3, 3)))

@@ -18,7 +18,7 @@ from cracktrace.work.threads import in_threads
 MODEL_NAMES = ("cracks", "surfaces")
 RETIRED_NAMES = ("spalls",)  # in the model folders of the first release
 TILE_PX = 1280
-MARGIN_PX = 96  # what a tile is given of its neighbours; beyond this, a pixel's say is lost in rounding
+MARGIN_PX = 96  # what a tile is given of its neighbours; beyond this, a pixel has little say
 _LOGIT_STEPS = 16  # for each unit, in the table that turns logits into probabilities
 _SIGMOID = np.round(255 / (1 + np.exp(-(np.arange(256) - 128) / _LOGIT_STEPS))).astype(np.uint8)
 

@@ -70,5 +70,5 @@ def find_surfaces(rgb: np.ndarray, model: Path | None = None) -> SurfaceEvidence
     """Return the evidence of surfaces. A model folder of the first release has its own say on spalls."""
     spall, bar, other = _seen_by(running_file("surfaces", model), rgb)
     if (tuned := own_file("spalls", model)) and not own_file("surfaces", model):
-        (spall,) = _seen_by(tuned, rgb)
+        spall = _seen_by(tuned, rgb)[0]
     return SurfaceEvidence(spall, bar, other)

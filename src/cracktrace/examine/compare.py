@@ -15,7 +15,7 @@ from cracktrace.examine.records import DetectionSettings, Motion, ReferencePhoto
 from cracktrace.motion.camera import camera_turn
 from cracktrace.motion.field import NOISE_SIGMA_PX, Field, measure_field
 from cracktrace.motion.pair import PhotoPair, Shifts
-from cracktrace.motion.strain import parting_chance, principal_strain
+from cracktrace.motion.strain import above_noise, parting_chance, principal_strain
 from cracktrace.photo.quality import Quality
 from cracktrace.rectify.warp import Canvas, lookup, rectified
 from cracktrace.trace.areas import outlines
@@ -29,7 +29,7 @@ LARGEST_FITTING = 0.03  # as a share of the face: what seems to be no wall over 
 COVERED = 128  # of 255: ink, wires, spalls and fittings, from this probability on, are kept out of the field
 DARK_OBJECT, OBJECT_PX = 0.6, 15  # so is what has under this share of the wall's brightness over such a square
 PATTERNED_PX = 0.6  # a surface that hides cracks up to this width is searched again with its pattern taken away
-COARSEST_WINDOW_PX = 7.0  # a field that needs a larger window cannot place a crack
+VAGUEST_FIELD_PX = 0.06  # in a field that is mostly less sure than this, ridges are noise and not cracks
 DARKENING_LEVEL = 170  # the grey value of what has not changed, in the picture of what has
 
 
@@ -105,10 +105,10 @@ def compare(
     if field is None or (matched := float(field.matched.sum() / max(field.clear.sum(), 1))) < LEAST_MATCHED:
         return plain
     pair, strain = replace(pair, shifts=(shifts := Shifts.of(field))), principal_strain(field)
-    picture = strain_picture(strain, field, both)
+    picture = strain_picture(above_noise(strain, field), field, both)
     motion = Motion(shifts.packed(), min(matched, 1.0), picture, camera_turn(pair, placed.outline))
     darkening = darkened = parting = None
-    if field.window_px <= COARSEST_WINDOW_PX:
+    if np.median(field.error_px[field.matched]) <= VAGUEST_FIELD_PX:
         parting = parting_chance(strain, field)
         if quality.narrowest_px > PATTERNED_PX:
             darkening = cv2.convertScaleAbs(np.maximum(1 - field.darkening, 0), alpha=DARKENING_LEVEL)

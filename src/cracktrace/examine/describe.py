@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 
 from cracktrace import polyline
 from cracktrace.crackmap import polygons_of
+from cracktrace.detect.lines import LineEvidence
 from cracktrace.detect.pens import absorbed_along
 from cracktrace.examine.compare import LARGEST_FITTING, Comparison
 from cracktrace.examine.look import Evidence
@@ -29,6 +30,8 @@ STRAIGHT_PX = ((180, 0.9), (450, 2.5))
 SQUARE_DEG, SLANTING = 15, 0.4
 SMOOTH_VERTICES = 6  # the sigma of the curve that a line's wiggle is measured from
 CALMEST = 30  # the percentile of the wiggle along a line that counts, since a wire has its sharp bends too
+TWIN_PX = np.arange(5.0, 14)  # how far beside its crack a pen line is looked for
+TWIN_CHANCE, TWIN_DARKER = 0.6, 1.3  # both must be this likely, and one this many times darker
 RIM_PX = 10  # a line this close to a spall's outline, and along it, may be its shaded rim
 SLENDER, CLEAR_CRACK = 28, 0.6  # an area five times as long as wide may be a crack of this probability
 OLD_MARK_SLACK_PX = 2  # how far a mark may seem to have moved between two photos
@@ -52,8 +55,10 @@ class Description:
     off_wall: np.ndarray | float = 0.0
     on_fitting: np.ndarray | bool = False
     straight: np.ndarray | bool = False
+    leaves_photo: bool = False
     wiggle_px: float = np.inf  # the typical distance from a smooth curve
     absorbed: np.ndarray = field(default_factory=lambda: np.zeros((1, 3)))  # shares of red, green and blue light
+    twin: np.ndarray | float = 0.0  # 1 for the darker of a pen line and a crack side by side, and -1 for the lighter
     rim_of: np.ndarray | int = -1  # the index of the area along whose outline it runs
     darkness_px: np.ndarray | float = np.nan  # roughly the width of a black line that is as dark
     darkness_before_px: np.ndarray | float = np.nan  # the same in the earlier photo
@@ -76,6 +81,7 @@ class Descriptions:
     lines: list[Description]
     areas: list[AreaDescription]
     compared: bool = False  # with an earlier photo
+    narrowest_px: float = 0.0  # the finest crack that darkness shows
 
 
 def is_straight(points_px: np.ndarray, span_px: float) -> np.ndarray:
@@ -101,6 +107,22 @@ def _wiggle_px(points_px: np.ndarray, span_px: float) -> float:
     aside = ((fine - polyline.smooth(fine, sigma)) * polyline.normals(fine, sigma)).sum(axis=1)
     uneven = np.abs(aside - gaussian_filter1d(aside, sigma))  # an even bend is no wiggle
     return float(min(np.median(uneven), np.percentile(gaussian_filter1d(uneven, 2 * sigma), CALMEST)))
+
+
+def _twin(photo: Photo, planes: LineEvidence, candidate: Candidate, pen: np.ndarray) -> np.ndarray | float:
+    where = across(candidate.points_px, np.r_[0, -TWIN_PX, TWIN_PX])
+    if candidate.span_px > WIDEST_SNAPPED_PX or planes.pen.at(where[::4]).max() < TWIN_CHANCE:
+        return 0.0
+    grey, either = gaussian_filter1d(
+        [sample(photo.grey, where), np.maximum(planes.crack.at(where), planes.pen.at(where))],
+        ALONG_VERTICES / 2,
+        axis=1,
+    )
+    dark = np.percentile(grey, 75, axis=1, keepdims=True) - grey
+    other = np.where(either[:, 1:] > TWIN_CHANCE, dark[:, 1:], 0).max(axis=1)
+    return (other > 0) * (
+        1.0 * ((dark[:, 0] > TWIN_DARKER * other) & (pen > TWIN_CHANCE)) - (other > TWIN_DARKER * dark[:, 0])
+    )
 
 
 def _darkness_px(grey: np.ndarray, where: np.ndarray, span_px: float, slack: int) -> np.ndarray:
@@ -261,8 +283,10 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             off_wall=evidence.surfaces.other.at(points_px),
             on_fitting=shapely.intersects_xy(fittings, *points_px.T),
             straight=is_straight(points_px, span),
+            leaves_photo=bool(np.minimum(ends := points_px[[0, -1]], photo.grey.shape[::-1] - ends).min() < RIM_PX),
             wiggle_px=_wiggle_px(points_px, span),
             absorbed=gaussian_filter1d(absorbed_along(photo.rgb, points_px), ALONG_VERTICES, axis=0),
+            twin=_twin(photo, planes, candidate, pen),
             rim_of=rim_owner[rims.along(points_px, RIM_PX + span / 2)],
         )
         return _since(line, comparison, *rulers) if comparison else line
@@ -270,4 +294,6 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
     lines = [described(candidate) for candidate in candidates.lines]
     if comparison and comparison.motion:
         lines = _parted(lines, comparison, placed)
-    return Descriptions(lines, _areas(candidates, evidence, placed), comparison is not None)
+    return Descriptions(
+        lines, _areas(candidates, evidence, placed), comparison is not None, evidence.quality.narrowest_px
+    )

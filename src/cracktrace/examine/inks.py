@@ -53,7 +53,11 @@ def find_inks(lines: list[Description], believed: list[np.ndarray], black_announ
         rows = [np.empty((0, 2))]
         for line, own in zip(lines, believed, strict=True):
             sure = (
-                own & (line.pen > SURE_INK) & (line.pen > odds * line.crack) & (is_coloured(line.absorbed) == coloured)
+                own
+                & (line.twin >= 0)
+                & (line.pen > SURE_INK)
+                & (line.pen > odds * line.crack)
+                & (is_coloured(line.absorbed) == coloured)
             )
             if line.candidate.origin is Origin.PEN and sure.any():
                 rows.append(np.c_[line.absorbed[sure].max(axis=1), np.full(sure.sum(), line.candidate.span_px)])

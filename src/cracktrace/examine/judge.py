@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from cracktrace import polyline
 from cracktrace.crackmap import DIRECTIONS
-from cracktrace.detect.pens import black_pen, is_coloured, learn_hues, nearest_pen
+from cracktrace.detect.pens import SURE_TINT, black_pen, is_coloured, learn_hues, nearest_pen, tint_of
 from cracktrace.examine.describe import AreaDescription, Description, Descriptions
 from cracktrace.examine.inks import COLOURED_PX, Ink, black_is_announced, find_inks, looks_drawn, pen_directions
 from cracktrace.examine.records import DetectionSettings, PlacedPhoto
@@ -26,7 +26,7 @@ from cracktrace.examine.rules import (
 )
 from cracktrace.examine.trace import AREA_SENSITIVITY, Origin
 from cracktrace.notes import Note
-from cracktrace.trace.lines import shifted
+from cracktrace.trace.lines import FAINTEST, shifted
 from cracktrace.trace.tracks import NO_DIRECTION, Neighbours
 
 CRACK, PEN_LINE = "crack", "pen line"
@@ -97,11 +97,21 @@ def _judge_area(area: AreaDescription, sensitivity: float) -> AreaVerdict:
     return AreaVerdict(area, found.kind, "it looks like one", found.chance)
 
 
+def _in_a_gap(judged: AreaVerdict) -> AreaVerdict:
+    return replace(judged, verdict=CRACK, reason="it is the inside of a wide crack")
+
+
 def _motion_is_believable(lines: list[Description]) -> bool:
     sure = [line for line in lines if line.candidate.origin is Origin.CRACK and np.mean(line.crack) > SURE_CRACK]
     unparted = [len(line.points) * SPACING_PX for line in sure if np.mean(has_not_parted(line)) > 0.5]
     parted = any(np.mean(has_parted(line)) > 0.5 for line in lines)
     return parted or len(unparted) < UNPARTED_LINES or sum(unparted) < UNPARTED_PX
+
+
+def _goes_on(line: Description, gap: slice, kept: np.ndarray) -> bool:
+    """Return whether a line still shows as itself along a stretch that something speaks against."""
+    likeness, coloured = (np.broadcast_to(x, len(kept)) for x in (line.crack + line.pen, is_coloured(line.absorbed)))
+    return bool(likeness[gap].mean() > FAINTEST and coloured[gap].mean() >= coloured[kept].mean() - 0.5)
 
 
 def _rulings(line: Description, context: Context) -> np.ndarray:
@@ -124,7 +134,8 @@ def _rulings(line: Description, context: Context) -> np.ndarray:
         short = along[c] - along[b - 1] <= min(
             LONGEST_UNDER_PX, 2 * (along[b - 1] - along[a]), 2 * (along[d - 1] - along[c])
         )
-        if short and all(RULES[number].passable for number in set(ruling[b:c].tolist())):
+        shows = along[c] - along[b - 1] < SCRAP_PX or _goes_on(line, slice(b, c), ruling < 0)
+        if short and shows and all(RULES[number].passable for number in set(ruling[b:c].tolist())):
             ruling[b:c] = -1
     for start, stop in polyline.spans(ruling < 0):
         if along[stop - 1] - along[start] < SCRAP_PX and line.candidate.origin is not Origin.DRAWING:
@@ -141,6 +152,8 @@ def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.n
     odds = np.where(is_coloured(line.absorbed), min(1.0, 2 * black_odds), black_odds)
     lead = line.pen + (origin is Origin.PEN) * line.wire + (origin is Origin.COLOUR) / 2 - odds * line.crack
     lead = lead + np.any([ink.hides(line) for ink in inks], axis=0)
+    clearly_coloured = np.linalg.norm(tint_of(line.absorbed), axis=1) > SURE_TINT / 2
+    lead = np.where((line.twin > 0) | ((line.twin < 0) & ~clearly_coloured), 2 * line.twin, lead)
     ink = gaussian_filter1d(np.broadcast_to(lead, count), INK_VERTICES) > 0
     for start, stop in sorted(polyline.spans(ink) + polyline.spans(~ink), key=lambda span: span[1] - span[0])[:-1]:
         if (stop - start) * SPACING_PX < SCRAP_PX:
@@ -205,6 +218,8 @@ def _once_each(believed: list[Stretch]) -> list[Stretch]:
             for p in better
         ]
         same = Neighbours([p.points_px for p in better]).along(points, np.concatenate([[], *reach])) >= 0
+        for i in (i for i in near if ranked[i].verdict == CRACK and spans[i] > 2 * max(spans[number], SHORTEST_PX)):
+            same |= shapely.dwithin(shapes[i], shapely.points(points), spans[i] / 2)  # the floor of a wide crack
         along = polyline.stations(points)
         for start, stop in polyline.spans(same):  # lines that only cross at a shallow angle
             same[start:stop] = not (start and stop < len(same) and along[stop - 1] - along[start] < SCRAP_PX)
@@ -225,6 +240,13 @@ def _once_each(believed: list[Stretch]) -> list[Stretch]:
 def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSettings) -> Verdicts:
     """Return one verdict for each area, and for each stretch of each line."""
     lines, areas = described.lines, [_judge_area(area, settings.sensitivity) for area in described.areas]
+    gaps = shapely.union_all([area.area.candidate.outline_px for area in areas if area.verdict == CRACK])
+    areas = [
+        _in_a_gap(area)
+        if area.area.candidate.outline_px.centroid.within(gaps) and area.verdict == "exposed_bar"
+        else area
+        for area in areas
+    ]
     context = Context(
         LEAST_SUPPORT_PX * SUPPORT_RANGE ** (0.5 - settings.sensitivity),
         placed.px_per_mm,
@@ -232,6 +254,7 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
         settings.cracks_marked or any(map(looks_drawn, lines)),
         _motion_is_believable(lines),
         [number for number, area in enumerate(areas) if area.verdict == "spall"],
+        described.narrowest_px,
     )
     rulings = [_rulings(line, context) for line in lines]
     announced = black_is_announced(settings.pens, settings.cracks_marked)

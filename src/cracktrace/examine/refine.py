@@ -5,30 +5,39 @@ from scipy.ndimage import median_filter
 
 from cracktrace import polyline
 from cracktrace.measure.width import typical_trough
-from cracktrace.photo.sampling import across, sample
+from cracktrace.photo.sampling import across, sample, within
 from cracktrace.trace.snap import snap
 
 SPACING_PX = 2.0  # between the vertices of a finished line
-OVERSHOOT_PX = 20  # the network runs on by up to this where a crack stops short
-FADED = 0.3  # a tip with under this share of the line's darkness is overshoot
-STEADY_SIGMAS = 2.5  # but only on a line whose darkness stands this far above its own scatter
+OVERSHOOT_PX = 44  # the network runs on by up to this where a crack stops short
+FADED = 0.35  # a tip with under this share of the line's darkness is overshoot
+STEADY_SIGMAS = 2.0  # but only on a line whose darkness stands this far above its own scatter
 WIDEST_SNAPPED_PX = 6  # a wider crack's darkest path is the shadow along one side
 CLEAR = 7  # a trough this many times deeper than the wall's noise has wiggles that are real
 
 
 def _dark_part(grey: np.ndarray, line_px: np.ndarray, span: float) -> slice:
     """Return the vertices of a line that remain once its faded tips are cut off."""
-    if len(line_px) < 4 * OVERSHOOT_PX:
+    if (reach := min(OVERSHOOT_PX, len(line_px) // 4)) < OVERSHOOT_PX / 2:
         return slice(None)
     cuts = []
-    for end in (line_px[: 2 * OVERSHOOT_PX], line_px[: -2 * OVERSHOOT_PX - 1 : -1]):
+    for end in (line_px[: 2 * reach], line_px[: -2 * reach - 1 : -1]):
         side, middle, other = sample(grey, across(end, np.array([-1, 0, 1]) * (span + 1))).T
-        dark = median_filter(np.minimum(side, other) - middle, 5, mode="nearest")
-        inner = dark[OVERSHOOT_PX:]
-        steady = np.median(inner) > STEADY_SIGMAS * inner.std()
-        faint = np.flatnonzero(dark[:OVERSHOOT_PX] < FADED * np.median(inner))
-        cuts.append(int(faint[-1]) + 1 if steady and len(faint) and len(faint) > faint[-1] / 2 else 0)
+        dark = median_filter((side + other) / 2 - middle, 5, mode="nearest")
+        usual = np.median(dark[reach:])
+        gained = np.r_[0, np.cumsum(np.minimum(dark[:reach], usual) - FADED * usual)]
+        cuts.append(int(gained.argmin()) if usual > STEADY_SIGMAS * dark[reach:].std() else 0)
     return slice(cuts[0], len(line_px) - cuts[1])
+
+
+def _to_the_frame(line_px: np.ndarray, span: float, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a wide line carried on to the photo's edge where it leaves it, since thinning stops half a span short."""
+    for _ in range(2):
+        heading = polyline.tangents(line_px, span / 4)[-1]
+        ahead = line_px[-1] + np.arange(1, span)[:, None] * heading
+        shown = within(shape, ahead)
+        line_px = (line_px if shown.all() else np.vstack([line_px, ahead[shown]]))[::-1]
+    return line_px
 
 
 def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
@@ -36,7 +45,7 @@ def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
     line_px = polyline.resample(line_px, 1.0)
     span, clarity = typical_trough(grey, line_px)
     if span > WIDEST_SNAPPED_PX:
-        snapped = polyline.smooth(line_px, span / 8)
+        snapped = _to_the_frame(polyline.smooth(line_px, span / 8), span, grey.shape)
     else:
         snapped = snap(grey, line_px, 1.5 + span / 4, max(1.0, span - 1.5))
     snapped = snapped[_dark_part(grey, snapped, span)]

@@ -104,7 +104,9 @@ class Ruler:
         if near.any():
             reach_px = int(np.clip(2 * PEN_STRAY_MM * self.placed.px_per_mm, *INK_REACH_PX))
             breadth = self._ink_across(line_px, reach_px + 1)
-            crowded = uniform_filter1d(1.0 * (breadth > CROWDED * np.percentile(breadth[near], 30) + 1), int(self.gauge_px / 2))
+            crowded = uniform_filter1d(
+                1.0 * (breadth > CROWDED * np.percentile(breadth[near], 30) + 1), int(self.gauge_px / 2)
+            )
             absorbance = absorbance_along(self.grey, line_px, self.gauge_px, reach_px)
             samples.inked_px[near] = np.where(crowded > 1 / 3, np.nan, absorbance)[near]
         return samples

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cracktrace import polyline
+from cracktrace.examine.compare import PATTERNED_PX
 from cracktrace.examine.describe import SQUARE_DEG, Description
 from cracktrace.examine.inks import Ink
 from cracktrace.examine.trace import WORTH_REFINING_PX, Origin
@@ -15,7 +16,10 @@ LEAST_SUPPORT_PX = 28.0  # at the default sensitivity; a clear crack of 60 px ha
 JOINED = 0.3  # the lines that a line joins count by this share, up to twice its own support
 DOUBT_RATE = 4.0  # a line needs half as much again for each tenth that its probability is under SURE
 SQUARE_SUPPORT = 1.6  # and this many times as much if it runs square to the photo, as joints and edges do
-MARKED_SUPPORT = 0.4  # a pen line needs only this share where cracks are known to be marked
+MARKED_SUPPORT = 0.4  # a pen line needs only such a share where cracks are known to be marked
+PARTED_SUPPORT = 0.55  # and so does a line whose sides have parted
+CUT_SUPPORT = 0.6  # and one that runs out of the photo
+UNSEEN_SUPPORT = 1.4  # a ridge of strain needs this many times as much
 OFF_WALL = 0.75  # the probability from which a line does not lie on the wall
 LEAST_OTHER = 0.3  # a lower probability of being writing, a wire or a ruled line says nothing
 MOSTLY_STRAIGHT = 0.45  # the share of a line that must be straight for those stretches to be a joint
@@ -33,7 +37,7 @@ STUBBY = 4  # a thick line must be this many times as long as it is thick
 PARTED_SIGMAS, LEAST_PARTING_PX = 4.0, 0.05
 # A ridge of strain is itself a parting, so the strips need only bear it out. One that shows no darkness must be wider.
 RIDGE_SIGMAS, DARKENED_SIGMAS, LEAST_UNSEEN_PX = 1.1, 2.5, 0.065
-UNPARTED_SIGMAS, UNPARTED_SHARE = 2.5, 0.3  # no camera makes a crack look over three times as wide as it is
+UNPARTED_SIGMAS, UNPARTED_SHARE = 2.5, 0.4  # no camera makes a crack look so much wider than it is
 LEAST_OPENING_MM, BOUNDARY_SIGMAS, BOUNDARY_SHARE = 0.08, 6, 0.15  # what a boundary must have darkened by
 
 
@@ -47,6 +51,7 @@ class Context:
     marked: bool  # its cracks have been drawn over
     trust_motion: bool
     spalls: list[int]  # the areas that are believed
+    narrowest_px: float
     inks: tuple[Ink, ...] = ()
 
 
@@ -89,9 +94,11 @@ def _rather(chance: np.ndarray | float, line: Description) -> np.ndarray:
 def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True) -> bool:
     """Return whether there is too little evidence in what is `left` of a line, and in the lines that it joins."""
     candidate = line.candidate
-    if np.mean(has_parted(line)) > 0.5 and not _from(line, Origin.PARTING):
-        return False
     own, needed = candidate.support_px, photo.needed_px
+    if _from(line, Origin.PARTING):
+        needed *= UNSEEN_SUPPORT
+    elif np.mean(has_parted(line)) > 0.5:
+        needed *= PARTED_SUPPORT
     if not np.isfinite(own):
         return False
     joined = JOINED * (candidate.group_support_px - own)
@@ -101,6 +108,8 @@ def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True)
         own *= float(np.average((left | ~line.inside) * (1 - line.off_wall), weights=evidence))
         if left.any() and not photo.compared:
             needed *= np.exp(DOUBT_RATE * max(0, SURE - float(likeness[left].mean())))
+    if line.leaves_photo:
+        needed *= CUT_SUPPORT
     if photo.marked and (_from(line, Origin.COLOUR, Origin.PEN) or np.mean(line.pen) > np.mean(line.crack)):
         needed *= MARKED_SUPPORT
     elif not photo.compared:
@@ -155,7 +164,9 @@ def _old(line: Description, photo: Context) -> np.ndarray | bool:
     if _from(line, Origin.BOUNDARY):
         grown = line.darkness_px - line.darkness_before_px
         least = LEAST_OPENING_MM * photo.px_per_mm + BOUNDARY_SHARE * line.darkness_before_px
-        return ~(grown > np.maximum(least, BOUNDARY_SIGMAS * line.darkness_noise_px)) & ~has_parted(line)
+        return ~(grown > np.maximum(least, BOUNDARY_SIGMAS * line.darkness_noise_px)) & ~(
+            has_parted(line) & (line.opening_px > LEAST_OPENING_MM * photo.px_per_mm)
+        )
     if _from(line, Origin.PARTING):  # what shows as a line is judged as that, and a wire that shifts makes a jump too
         return np.asarray(line.crack + line.pen + line.wire > 0.5)
     if _from(line, Origin.DARKENING):
@@ -180,17 +191,20 @@ def _stubby(line: Description, photo: Context) -> bool:
 
 def _unconfirmed(line: Description, photo: Context) -> np.ndarray | bool:
     """Lines that show only in the comparison have nothing else to show for themselves."""
-    sigmas = {Origin.PARTING: RIDGE_SIGMAS, Origin.DARKENING: DARKENED_SIGMAS}.get(line.candidate.origin)
-    return bool(sigmas) and ~np.asarray(
-        line.opening_px > np.maximum((sigmas or 0) * line.opening_error_px, LEAST_UNSEEN_PX)
-    )
+    if not _from(line, Origin.PARTING, Origin.DARKENING):
+        return False
+    sigmas = RIDGE_SIGMAS if _from(line, Origin.PARTING) else DARKENED_SIGMAS
+    would_be_dark = photo.narrowest_px < PATTERNED_PX and line.opening_px > PATTERNED_PX
+    return ~np.asarray(line.opening_px > np.maximum(sigmas * line.opening_error_px, LEAST_UNSEEN_PX)) | would_be_dark
 
 
 def _unparted(line: Description, photo: Context) -> np.ndarray | bool:
     if _from(line, Origin.DARKENING, Origin.PARTING, Origin.BOUNDARY):
         return False
     may_be_ink = (line.pen > line.crack) & (line.wire < WIRE_LIKE)  # a crack may be marked after it has shut
-    return photo.trust_motion & has_not_parted(line) & ~np.asarray(may_be_ink)
+    unparted = has_not_parted(line)
+    unparted = unparted | (unparted.mean() > 0.5 and not has_parted(line).any())
+    return photo.trust_motion & unparted & ~np.asarray(may_be_ink)
 
 
 OUTSIDE = Rule("edge", "it lies outside the face", lambda line, _: ~line.inside, 1.0, passable=False)

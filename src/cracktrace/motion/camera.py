@@ -14,6 +14,7 @@ from cracktrace.rectify.mapping import project
 STILL_PX = 0.35  # what has moved by less than this in the picture stands still
 EDGE_POINTS, EDGE_INSET = 41, 0.015  # an edge of the face is watched at this many places, this far in
 SUPPORT_PX, STILL_SHARE = 1.0, 0.3  # a support gives by up to this, and a rocking wall lifts off the rest of it
+MOST_SLID = 0.15  # the share of a support that may seem to have moved along itself
 SURROUNDINGS_PX = 2400  # the size at which the surroundings are followed
 MOST_LANDMARKS, FEWEST_LANDMARKS = 400, 40
 RETURN_PX = 0.2  # a landmark that is followed there and back must end this close to where it began
@@ -30,7 +31,9 @@ def _stands_on_an_edge(pair: PhotoPair, outline: shapely.Polygon) -> bool:
         points = polyline.resample(np.array(ends), polyline.length(np.array(ends)) / (EDGE_POINTS - 1))
         moved = pair.now_mapping.to_photo(points + pair.shift_at(points)) - pair.before_mapping.to_photo(points)
         sure = pair.shifts.error_at(points) < SUPPORT_PX * pair.pixel
-        if (sure & (np.hypot(*moved.T) < SUPPORT_PX)).mean() >= STILL_SHARE:
+        slid = np.abs((moved * polyline.tangents(pair.before_mapping.to_photo(points))).sum(axis=1)) > SUPPORT_PX
+        # A swaying edge may cancel the camera's movement for a stretch, but not along itself all the way.
+        if (sure & (np.hypot(*moved.T) < SUPPORT_PX)).mean() >= STILL_SHARE and slid[sure].mean() < MOST_SLID:
             return True
     return False
 

@@ -155,9 +155,10 @@ def measure_field(before: np.ndarray, now: np.ndarray, usable: np.ndarray, canva
         gx, gy = (old_x + new_x) / 2, (old_y + new_y) / 2
         noise, steepness = noise_of(residual[probe][chosen]), gx * gx + gy * gy
         # The two photos' noise is independent, so the product of their slopes is that of the texture alone.
-        shared = (old_x[probe] * new_x[probe] + old_y[probe] * new_y[probe])[chosen]
-        texture = max(float(np.minimum(shared, np.percentile(shared, 98)).mean()), 1e-9) if shared.size else 1e-9
-        real = min(1.0, texture / max(float(steepness[probe][chosen].mean()), 1e-9)) if shared.size else 1e-9
+        # The median is taken, since a few strong lines say nothing of the wall between them.
+        shared, whole = (soft(x, MATCH_SIGMA_PX)[probe][chosen] for x in (old_x * new_x + old_y * new_y, steepness))
+        texture = max(float(np.median(shared)), 1e-9) if shared.size else 1e-9
+        real = min(1.0, texture / max(float(np.median(whole)), 1e-9)) if shared.size else 1e-9
         variance = NOISE_CORRELATION * noise**2 / real**2
         window = float(np.clip(np.sqrt(variance * real / (2 * np.pi * texture)) / WANTED_ERROR_PX, *WINDOWS_PX))
         weight = usable * inlier_weights(residual, steepness, noise, SLACK_PX * (ROUNDS - turn))

@@ -28,6 +28,7 @@ PIECE_STATIONS, OVERLAP_STATIONS = 160, 24  # a long line is worked on in pieces
 FRAME_SIGMA_PX = 12  # the strips follow the line as smoothed by this
 GUESS_AT_PX = (9.0, 14.0, 19.0)  # where the field is read for a first guess, clear of its blur across the line
 LIGHT_WINDOW_PX = 15
+TEXTURE_WINDOW_PX, TEXTURE_SLACK = 21, 0.1  # the share of texture in a patch may exceed the strip's by this much
 ROUNDS = 4
 BOLDEST_STEP = 0.5  # noise damps each round; making up for more than this would overshoot
 NOISE_CORRELATION = 5.0  # set so that the stated errors equal the real ones on lines where nothing has parted
@@ -143,12 +144,14 @@ def _equations(
     total = cv2.blur(weight, window) + 1e-3
     along, across, residual = (part - cv2.blur(weight * part, window) / total for part in (along, across, residual))
     # The two photos' noise is independent, so the product of their slopes is that of the texture alone.
-    shared = float((weight * (old_along * new_along + old_across * new_across)).sum())
-    real = shared / max(float((weight * steepness).sum()), 1e-12)
-    if real <= 0:
+    shared, whole = weight * (old_along * new_along + old_across * new_across), weight * steepness + 1e-12
+    if (overall := float(shared.sum() / whole.sum())) <= 0:
         return None
-    aim = along * shift[0] + across * shift[1] - residual / np.float32(max(real, BOLDEST_STEP))
-    weight *= np.float32(real**2 / (NOISE_CORRELATION * noise_of(residual[usable][::3]) ** 2))
+    # A few strong lines say nothing of the wall between them.
+    patch = (TEXTURE_WINDOW_PX, TEXTURE_WINDOW_PX)
+    real = np.clip(cv2.blur(shared, patch) / cv2.blur(whole, patch).clip(1e-12), 0, overall + TEXTURE_SLACK)
+    aim = along * shift[0] + across * shift[1] - residual / np.maximum(real, BOLDEST_STEP)
+    weight *= real**2 / np.float32(NOISE_CORRELATION * noise_of(residual[usable][::3]) ** 2)
     count = len(old) // STATION_PX
 
     def by_station(values: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ BACKGROUND_PX = 120  # strain that is even over this much is the camera's doing,
 SURE_SIGMAS = 5.0  # a ridge of strain this far above the field's noise is as likely a crack as not
 LEAST_JUMP_PX = 0.06  # and so is one that stands for this jump, however quiet the field
 RIDGE_SIGMA_PX = 1.5
+VAGUEST_PX = 0.12  # where the field is less sure than this, its ridges are its own noise
 
 
 def principal_strain(field: Field) -> np.ndarray:
@@ -20,6 +21,12 @@ def principal_strain(field: Field) -> np.ndarray:
         parts.append(part - cv2.resize(usual, part.shape[::-1]))
     xx, yy, xy = parts
     return ((xx + yy) / 2 + cv2.magnitude((xx - yy) / 2, xy)) * field.matched
+
+
+def above_noise(strain: np.ndarray, field: Field) -> np.ndarray:
+    """Return the strain with 0 wherever the field's own noise could account for it."""
+    noise = np.minimum(field.error_px, 1) / (2 * field.window_px)
+    return strain * (strain > noise)
 
 
 def parting_chance(strain: np.ndarray, field: Field) -> np.ndarray:
@@ -40,5 +47,11 @@ def parting_chance(strain: np.ndarray, field: Field) -> np.ndarray:
     noise = noise_of(per_curvature * lesser) * unevenness
     clearness = np.maximum(jump_px, 0) / np.maximum(LEAST_JUMP_PX, SURE_SIGMAS * noise, dtype=np.float32)
     crest = jump_px > 0.5 * cv2.dilate(jump_px, np.ones((2 * round(sigma) + 1,) * 2))
-    sound = cv2.erode(field.matched.view(np.uint8), np.ones((2 * round(2 * sigma) + 1,) * 2)) > 0
+    sound = (
+        cv2.erode(
+            (soft(field.error_px.clip(max=1), sigma) < VAGUEST_PX).view(np.uint8) & field.matched,
+            np.ones((2 * round(2 * sigma) + 1,) * 2),
+        )
+        > 0
+    )
     return cv2.convertScaleAbs(clearness**2 / (1 + clearness**2) * (crest & sound), alpha=255)

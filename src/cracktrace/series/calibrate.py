@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from cracktrace.assemble.maps import nearest_samples
-from cracktrace.crackmap import spalled
+from cracktrace.crackmap import UNDER_INK, spalled
 from cracktrace.errors import InputError
 from cracktrace.examine.refine import SPACING_PX
 from cracktrace.inputs.project import Project
@@ -33,7 +33,7 @@ READING_DOUBT_MM = 0.05  # one step of a crack scale
 FEWEST_READINGS = 3
 UNRELATED = 5  # a crack this many times narrower than a reading cannot be the one that was read
 EVERY_VERTICES = 20  # the calibration takes openings this far apart
-SETTLED = 0.05  # the error of a gain that later steps need not better
+SETTLED = 0.07  # the error of a gain that later steps need not better
 CLEAR_SIGMAS, SURE_OPENING_PX = 4, 0.3  # a stretch calibrates if it is this clearly dark, and its opening this sure
 TOO_MUCH_DISAGREEMENT, FEWEST_COMPARED = 0.15, 100  # a share of at least this many vertices
 
@@ -70,19 +70,21 @@ def _openings(state: FaceAtStep, initial: FaceAtStep | None) -> tuple[Samples, n
         return Samples.unknown(0), np.empty(0)
     every, sizes = slice(EVERY_VERTICES // 2, None, EVERY_VERTICES), [len(track) for track in state.tracks]
     vertices, found = np.concatenate(state.tracks)[every], Samples.joined(state.samples)[every]
-    own = (vertices["source"] == PHOTO) & (vertices["born"] > initial.stage.step.index) & np.isnan(found.inked_px)
+    own = (vertices["source"] == PHOTO) & (vertices["born"] > initial.stage.step.index) & (found.obstacle != UNDER_INK)
     own &= ~shapely.contains_xy(spalled(state.damage), *vertices["xy"].T)
     own &= (found.width_px > CLEAR_SIGMAS * found.noise_px) & (found.opening_error < SURE_OPENING_PX * found.scale)
     shared = shared_over_px(found.opening / found.scale, found.opening_error / found.scale) / SPACING_PX
     return found[own], np.maximum(1, np.minimum(shared, np.repeat(sizes, sizes)[every]) / EVERY_VERTICES)[own]
 
 
-def _on_motion(states: list[FaceAtStep]) -> list[Calibration | None]:
-    """Return each step's calibration on the openings up to it, or up to the first step that settles the gain.
+def _on_motion(states: list[FaceAtStep]) -> tuple[list[Calibration | None], bool]:
+    """Return each step's calibration on the openings, and whether they have settled the gain.
 
-    Once it is settled, a new photo therefore changes no earlier map.
+    A step takes the openings up to itself, or up to the first step that settles it, so that from then on a new photo
+    changes no earlier map.
     """
     found: list[Calibration | None] = [None] * len(states)
+    settled = False
     for face in {state.stage.face for state in states}:
         samples, repeats, waiting = list[Samples](), list[np.ndarray](), list[int]()
         for number, state in enumerate(states):
@@ -93,9 +95,9 @@ def _on_motion(states: list[FaceAtStep]) -> list[Calibration | None]:
             if fitted := calibrate_on_openings(Samples.joined(samples), np.concatenate(repeats)):
                 for earlier in waiting:
                     found[earlier] = fitted[0]
-                waiting = [] if fitted[1] < SETTLED else waiting
+                waiting, settled = ([], True) if fitted[1] < SETTLED else (waiting, settled)
     first = next(filter(None, found), None)
-    return [calibration or first for calibration in found]
+    return [calibration or first for calibration in found], settled
 
 
 def _with_first_widths(state: FaceAtStep, initial: FaceAtStep | None, calibration: Calibration) -> list[Samples]:
@@ -166,8 +168,8 @@ def _as_checks(near: list[tuple[Check, Samples, Calibration]]) -> tuple[list[Che
 
 
 def calibrate_test(project: Project, states: list[FaceAtStep]) -> Calibrated:
-    """Return the calibration of each step: on motion if it can be, else on readings, else on the crack scale."""
-    moved = _on_motion(states)
+    """Return the calibration of each step: on motion if that settles it, else on readings or the crack scale."""
+    moved, settled = _on_motion(states)
 
     def whole(calibrations: list[Calibration]) -> list[list[Samples]]:
         return [_with_first_widths(s, _initial_of(s, states), c) for s, c in zip(states, calibrations, strict=True)]
@@ -188,7 +190,7 @@ def calibrate_test(project: Project, states: list[FaceAtStep]) -> Calibrated:
             near.append((check, sample, calibrations[at[0]]))
         else:
             missed.append(check)
-    if any(moved):
+    if settled or (any(moved) and len(near) < FEWEST_READINGS and not project.spec.crack_scale):
         checks, notes = _as_checks(near)
     else:
         known, found, source = [check for check, _, _ in near], Samples.joined([s for _, s, _ in near]), "readings"

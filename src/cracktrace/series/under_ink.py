@@ -30,7 +30,9 @@ class _Peak:
     def of(cls, state: FaceAtStep) -> "_Peak":
         step, lines = state.stage.step, Neighbours([track["xy"] for track in state.tracks])
         shuts = DIRECTIONS.index("negative" if step.direction == "positive" else "positive")
-        return cls(step.index, shuts, lines, Samples.joined(state.samples), SAME_PLACE_PX * state.views[0][1].placed.pixel)
+        return cls(
+            step.index, shuts, lines, Samples.joined(state.samples), SAME_PLACE_PX * state.views[0][1].placed.pixel
+        )
 
 
 def _when_shut(track: np.ndarray, index: int, peaks: list[_Peak]) -> np.ndarray:

@@ -33,7 +33,7 @@ rows = ["ア"]
 
 [[gauges]]
 name = "left edge"
-line = [[40, 30], [40, 400]]
+line = [[40, 30], [40, 340]]
 
 [[gauges]]
 name = "diagonal"

@@ -5,12 +5,14 @@ from typing import Any
 
 import cv2
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
 from cracktrace import polyline
 from cracktrace.rectify.mapping import Mapping
 
 REACH_MM = 60.0
+WIGGLES_MM = 5.0
 
 
 @dataclass
@@ -36,13 +38,18 @@ class Crack:
 
     def moves(self, points: np.ndarray, nearest: np.ndarray) -> np.ndarray:
         """Return the displacement of face points, given the index of the crack's vertex that is nearest to each."""
-        along, normal = polyline.tangents(self.points, 2)[nearest], polyline.normals(self.points, 2)[nearest]
         offset = points - self.points[nearest]
-        distance, aside = np.hypot(offset[..., 0], offset[..., 1]), (offset * normal).sum(axis=-1)
+        distance = np.hypot(offset[..., 0], offset[..., 1])
+        aside = (offset * polyline.normals(self.points, 2)[nearest]).sum(axis=-1)
         at_tip = (nearest == 0) | (nearest == len(self.points) - 1)
         side = np.where(at_tip, aside / np.maximum(distance, 1e-9), np.sign(aside))
         share = side * np.cos(np.pi / 2 * np.minimum(distance / REACH_MM, 1)) ** 2
-        return (share * self.widths_mm[nearest] / 2)[..., None] * (normal + self.slip * along)
+        jump = self.widths_mm[:, None] * (
+            polyline.normals(self.points, 2) + self.slip * polyline.tangents(self.points, 2)
+        )
+        # Away from the crack its wiggles are not felt, or the surface would tear where two of them are equally near.
+        near = np.exp(-distance / WIGGLES_MM)[..., None]
+        return share[..., None] / 2 * (near * jump[nearest] + (1 - near) * gaussian_filter1d(jump, 8, axis=0)[nearest])
 
 
 def carried(line: np.ndarray, cracks: list[Crack]) -> np.ndarray:

@@ -82,7 +82,7 @@ class Wall:
         open_cracks(points, mapping, cracks)
         origin, step = self.canvas.to_pixels(np.zeros(2)), 1 / self.canvas.pixel
         where = cv2.transform(points, np.column_stack([np.diag([step, -step]), origin]))
-        seen = cv2.remap(self.texture, where, None, cv2.INTER_CUBIC, borderValue=(58, 60, 62))
+        seen = cv2.remap(self.texture, where, None, cv2.INTER_LANCZOS4, borderValue=(58, 60, 62))
         if rig is not None:
             seen = np.where(((where < 0) | (where > self.texture.shape[1::-1])).any(axis=2, keepdims=True), rig, seen)
         return seen.astype(np.float32) / 255

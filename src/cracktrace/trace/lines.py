@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
+import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -14,6 +15,7 @@ from cracktrace.trace.link import bridge_gaps, clusters, follow_through
 SPUR_PX = 12
 GAP_PX = 30
 SPECK_PX = 8  # what has less evidence than a doubtful line of this length is a speck, and no line
+VALLEY_PX, VALLEY_DEPTH = 5, 0.25  # a dip in probability that is narrower and deeper than these parts two lines
 HAIRPIN_PX, HAIRPIN_DEG = 20, 135
 SENSITIVITY_LOGITS = 3  # the whole range of sensitivity moves a threshold's odds about twentyfold
 # At the default sensitivity of 0.5:
@@ -43,13 +45,20 @@ def _without_hairpins(points: np.ndarray) -> list[np.ndarray]:
     return [points[start : stop + 1] for start, stop in pairwise([0, *cuts, len(points)])]
 
 
+def _ridges(chance: np.ndarray, faintest: int) -> np.ndarray:
+    """Return the mask of lines, without the valleys between close neighbours, which would join them like a ladder."""
+    valley = cv2.morphologyEx(chance, cv2.MORPH_BLACKHAT, np.ones((VALLEY_PX, VALLEY_PX)))
+    cv2.threshold(valley, 255 * VALLEY_DEPTH, 255, cv2.THRESH_BINARY, valley)
+    return cv2.subtract(chance, valley, valley) > faintest
+
+
 def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, also: np.ndarray | None = None) -> list[Line]:
     """Return whole lines, with vertices a pixel apart, along the ridges of probabilities from 0 to 255.
 
     `also` is the probability of a kindred line, which adds to the support: a line may be surely crack or ink, and not
     surely either.
     """
-    skeleton = skeleton_pixels(chance > int(255 * shifted(FAINTEST, sensitivity)))
+    skeleton = skeleton_pixels(_ridges(chance, int(255 * shifted(FAINTEST, sensitivity))))
     doubtful = shifted(DOUBTFUL, sensitivity)
     if len(skeleton):
         piece = pieces_of(skeleton)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
@@ -132,7 +133,8 @@ class Tracks:
         first: dict[int, int] = {}
         links = [(number, first.setdefault(crack, number)) for number, crack in owners]
         ends = _facing_ends(lines, HIDDEN_FOR * reach.shortest, reach.pen)
-        groups = linked_groups(len(lines), links + [(a // 2, b // 2) for a, b in ends]).tolist()
+        groups = linked_groups(len(lines), links + [(a // 2, b // 2) for a, b in ends])
+        groups = _adopted(lines, groups, HOOK * reach.shortest, 2 * reach.pen).tolist()
         ids: dict[int, int] = {}
         for number, crack in sorted(owners, key=lambda owner: (owner[1] < 0, abs(owner[1]))):
             if groups[number] not in ids:
@@ -146,6 +148,20 @@ class Tracks:
             named.append(line.copy() if (crack := int(line["crack"][0])) in renamed else line)
             named[-1]["crack"] = renamed.get(crack, crack)
         return named
+
+
+def _adopted(lines: Sequence[np.ndarray], groups: np.ndarray, shortest: float, gap: float) -> np.ndarray:
+    """Return the lines' groups, with each that is only a sliver given to the nearest other within `gap`."""
+    is_long = (np.bincount(groups, [polyline.length(line["xy"]) for line in lines]) > shortest)[groups]
+    if is_long.all() or not is_long.any():
+        return groups
+    owners = np.repeat(groups[is_long], [len(line) for line in compress(lines, is_long)])
+    tree, adopted = KDTree(np.vstack([line["xy"] for line in compress(lines, is_long)])), groups.copy()
+    for number in np.flatnonzero(~is_long).tolist():
+        distance, index = tree.query(lines[number]["xy"])
+        if distance.min() < gap:
+            adopted[groups == groups[number]] = owners[index[distance.argmin()]]
+    return adopted
 
 
 def _facing_ends(lines: Sequence[np.ndarray], gap: float, beside: float) -> list[tuple[int, int]]:
