@@ -47,7 +47,7 @@ TEXTS = {
         "載荷前の写真がないため、表面の模様と新しいひび割れを区別できず、幅は暗さのみから求めています。",
     ),
     "no_texture": (
-        "In {count} of {total} steps, the surface's texture does not match the photo before loading. Their widths "
+        "In {count} of {total} steps, the texture is too weak, or unlike the photo before loading. Their widths "
         "come from darkness alone, and they have no slip.",
         "{total} ステップ中 {count} ステップで、表面の模様が載荷前の写真と対応しません。これらの幅は暗さのみから求め、"
         "ずれは不明です。",

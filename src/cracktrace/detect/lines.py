@@ -14,10 +14,10 @@ from cracktrace.photo.sampling import halve, to_grey
 
 LEVELS = 4  # the network knows cracks up to about 20 px wide, so an eighth of the size shows those of 100 px
 CLUTTER_LEVELS = 2  # writing and wires are looked for at full and at half size
-FINE_ALONE = 0.7  # the share of its probability that a line keeps if the next coarser size does not show it
+FINE_ALONE = 0.9  # the share of its probability that a line keeps if the next coarser size does not show it
 WALL_WINDOW_PX = 31  # the wall around a wide crack, on the level that shows it
 DARK_RANGE = (0.03, 0.12)  # a wide crack counts from the first of these shares darker than the wall, fully at the last
-SOLID_PX, SOLID_SHARE = 36, 0.85  # a square under this share of the wall's brightness lies inside a wide crack
+SOLID_PX, SOLID_SHARE = 48, 0.85  # a square under this share of the wall's brightness lies inside a wide crack
 SAME_LINE_PX = 7  # a coarser level adds nothing this close to a line that a finer one shows
 
 

@@ -55,7 +55,6 @@ class Description:
     off_wall: np.ndarray | float = 0.0
     on_fitting: np.ndarray | bool = False
     straight: np.ndarray | bool = False
-    leaves_photo: bool = False
     wiggle_px: float = np.inf  # the typical distance from a smooth curve
     absorbed: np.ndarray = field(default_factory=lambda: np.zeros((1, 3)))  # shares of red, green and blue light
     twin: np.ndarray | float = 0.0  # 1 for the darker of a pen line and a crack side by side, and -1 for the lighter
@@ -283,7 +282,6 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             off_wall=evidence.surfaces.other.at(points_px),
             on_fitting=shapely.intersects_xy(fittings, *points_px.T),
             straight=is_straight(points_px, span),
-            leaves_photo=bool(np.minimum(ends := points_px[[0, -1]], photo.grey.shape[::-1] - ends).min() < RIM_PX),
             wiggle_px=_wiggle_px(points_px, span),
             absorbed=gaussian_filter1d(absorbed_along(photo.rgb, points_px), ALONG_VERTICES, axis=0),
             twin=_twin(photo, planes, candidate, pen),

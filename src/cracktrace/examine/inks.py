@@ -13,6 +13,7 @@ from cracktrace.trace.tracks import NO_DIRECTION
 
 SURE_INK, SURE_ODDS = 0.6, 2  # the probability, and the odds over a crack, from which a line is surely a pen's
 COLOURED_PX, BLACK_PX = 80, 250  # the length of such lines that shows a pen to be in use; cracks can look like black
+PALEST_BLACK = 0.25  # a black marker absorbs more of the light than this
 MARKED_SHARE = 0.03  # and their least share of all lines
 LIKE_DARKNESS, LIKE_SPAN = (0.8, 1.3), 1.7  # a line within these factors of a pen's looks like it
 BLACK_TINT = 0.012  # a dark pen keeps little colour in a JPEG, so a line is black only with less than this of its hue
@@ -45,6 +46,11 @@ class Ink:
         return bool(alike and ratio > LIKE_DARKNESS[0] ** 2 and 1 / LIKE_SPAN < thickness < LIKE_SPAN)
 
 
+def is_opening(line: Description) -> np.ndarray:
+    """Return where a line's sides have parted by so much that this explains all its darkness."""
+    return np.asarray(line.opening_px - 2 * line.opening_error_px > line.darkness_px)
+
+
 def find_inks(lines: list[Description], believed: list[np.ndarray], black_announced: bool) -> list[Ink]:
     """Return the inks that are in use. `believed` says at which vertices nothing speaks against each line."""
     inks, total = [], sum(int(np.sum(own)) for own in believed)
@@ -58,6 +64,9 @@ def find_inks(lines: list[Description], believed: list[np.ndarray], black_announ
                 & (line.pen > SURE_INK)
                 & (line.pen > odds * line.crack)
                 & (is_coloured(line.absorbed) == coloured)
+            )
+            sure = sure & (
+                coloured or ((line.absorbed.max(axis=1) > PALEST_BLACK) & (black_announced | ~is_opening(line)))
             )
             if line.candidate.origin is Origin.PEN and sure.any():
                 rows.append(np.c_[line.absorbed[sure].max(axis=1), np.full(sure.sum(), line.candidate.span_px)])

@@ -10,7 +10,15 @@ from cracktrace import polyline
 from cracktrace.crackmap import DIRECTIONS
 from cracktrace.detect.pens import SURE_TINT, black_pen, is_coloured, learn_hues, nearest_pen, tint_of
 from cracktrace.examine.describe import AreaDescription, Description, Descriptions
-from cracktrace.examine.inks import COLOURED_PX, Ink, black_is_announced, find_inks, looks_drawn, pen_directions
+from cracktrace.examine.inks import (
+    COLOURED_PX,
+    Ink,
+    black_is_announced,
+    find_inks,
+    is_opening,
+    looks_drawn,
+    pen_directions,
+)
 from cracktrace.examine.records import DetectionSettings, PlacedPhoto
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.rules import (
@@ -152,6 +160,8 @@ def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.n
     odds = np.where(is_coloured(line.absorbed), min(1.0, 2 * black_odds), black_odds)
     lead = line.pen + (origin is Origin.PEN) * line.wire + (origin is Origin.COLOUR) / 2 - odds * line.crack
     lead = lead + np.any([ink.hides(line) for ink in inks], axis=0)
+    if black_odds >= 1:
+        lead = np.where(is_opening(line) & ~is_coloured(line.absorbed), -1, lead)
     clearly_coloured = np.linalg.norm(tint_of(line.absorbed), axis=1) > SURE_TINT / 2
     lead = np.where((line.twin > 0) | ((line.twin < 0) & ~clearly_coloured), 2 * line.twin, lead)
     ink = gaussian_filter1d(np.broadcast_to(lead, count), INK_VERTICES) > 0

@@ -13,7 +13,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial import KDTree
 
 from cracktrace import polyline
-from cracktrace.crackmap import DRAWN, UNDER_INK, UNSUPPORTED
+from cracktrace.crackmap import DIRECTIONS, DRAWN, UNDER_INK, UNSUPPORTED
 from cracktrace.detect.pens import absorbed_along, is_coloured
 from cracktrace.examine.pictures import draw_lines
 from cracktrace.examine.place import reference_grey
@@ -171,8 +171,11 @@ def measure_tracks(
     ruler = Ruler(to_grey(rgb), placed, gauge_mm, obstructions, rgb)
     samples = in_threads(lambda track: ruler.samples(track["xy"], track["source"] == PEN), tracks)
     now, mapping, total = ruler.grey, placed.mapping, list[Jumps]()
+    # Ink, and the dark flanks of a crack that both photos show, are no texture to follow.
     strays_px = [
-        ((track["source"] != PHOTO) | (own.obstacle == UNDER_INK)) * PEN_STRAY_MM * placed.px_per_mm
+        ((track["source"] != PHOTO) | (own.obstacle == UNDER_INK) | (track["direction"] == DIRECTIONS.index("initial")))
+        * PEN_STRAY_MM
+        * placed.px_per_mm
         for track, own in zip(tracks, samples, strict=True)
     ]
     for since, motion in motions:

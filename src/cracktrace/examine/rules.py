@@ -12,14 +12,15 @@ from cracktrace.examine.inks import Ink
 from cracktrace.examine.trace import WORTH_REFINING_PX, Origin
 from cracktrace.trace.lines import DOUBTFUL
 
-LEAST_SUPPORT_PX = 28.0  # at the default sensitivity; a clear crack of 60 px has it
-JOINED = 0.3  # the lines that a line joins count by this share, up to twice its own support
-DOUBT_RATE = 4.0  # a line needs half as much again for each tenth that its probability is under SURE
-SQUARE_SUPPORT = 1.6  # and this many times as much if it runs square to the photo, as joints and edges do
-MARKED_SUPPORT = 0.4  # a pen line needs only such a share where cracks are known to be marked
+LEAST_SUPPORT_PX = 42.0  # at the default sensitivity; a clear crack of 85 px has it
+JOINED = 0.6  # the lines that a line joins count by this share, up to twice its own support
+DOUBT_RATE = 6.0  # a line needs nearly twice as much for each tenth that its probability is under SURE
+SQUARE_SUPPORT = 1.4  # and this many times as much if it runs square to the photo, as joints and edges do
+MARKED_SUPPORT = 0.22  # a pen line, or the crack beside it, needs only this share in a marked photo
 PARTED_SUPPORT = 0.55  # and so does a line whose sides have parted
-CUT_SUPPORT = 0.6  # and one that runs out of the photo
+COMPARED_SUPPORT = 0.65  # and any line, where an earlier photo rules out marks
 UNSEEN_SUPPORT = 1.4  # a ridge of strain needs this many times as much
+USUAL_DEPTH, DEPTH_POWER = 0.15, 0.35  # a line that absorbs more of the light than this needs less, by this power
 OFF_WALL = 0.75  # the probability from which a line does not lie on the wall
 LEAST_OTHER = 0.3  # a lower probability of being writing, a wire or a ruled line says nothing
 MOSTLY_STRAIGHT = 0.45  # the share of a line that must be straight for those stretches to be a joint
@@ -33,10 +34,12 @@ THICKEST_MM, THICKEST_PX = 4.0, 9  # a coloured line thicker than both is paint
 SAME_MARK = 0.55  # a line that had this share of its darkness in the earlier photo was there already
 GONE, GONE_ALONG = 0.55, 0.4  # a line has gone if it has lost this share of its darkness along this share of it
 MOST_CLOSED_PX = 0.6  # without motion to say so, a crack is taken to close by no more
+MOSTLY_RIM = 0.7
 STUBBY = 4  # a thick line must be this many times as long as it is thick
 PARTED_SIGMAS, LEAST_PARTING_PX = 4.0, 0.05
 # A ridge of strain is itself a parting, so the strips need only bear it out. One that shows no darkness must be wider.
 RIDGE_SIGMAS, DARKENED_SIGMAS, LEAST_UNSEEN_PX = 1.1, 2.5, 0.065
+LEAST_UNSEEN_MM, MEANDERING = 0.1, 0.125  # noise makes ridges that are finer, or wiggle by this share of their span
 UNPARTED_SIGMAS, UNPARTED_SHARE = 2.5, 0.4  # no camera makes a crack look so much wider than it is
 LEAST_OPENING_MM, BOUNDARY_SIGMAS, BOUNDARY_SHARE = 0.08, 6, 0.15  # what a boundary must have darkened by
 
@@ -97,7 +100,7 @@ def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True)
     own, needed = candidate.support_px, photo.needed_px
     if _from(line, Origin.PARTING):
         needed *= UNSEEN_SUPPORT
-    elif np.mean(has_parted(line)) > 0.5:
+    elif np.mean(has_parted(line)) > 0.5 and np.mean(line.wire) < WIRE_LIKE / 2:
         needed *= PARTED_SUPPORT
     if not np.isfinite(own):
         return False
@@ -108,9 +111,12 @@ def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True)
         own *= float(np.average((left | ~line.inside) * (1 - line.off_wall), weights=evidence))
         if left.any() and not photo.compared:
             needed *= np.exp(DOUBT_RATE * max(0, SURE - float(likeness[left].mean())))
-    if line.leaves_photo:
-        needed *= CUT_SUPPORT
-    if photo.marked and (_from(line, Origin.COLOUR, Origin.PEN) or np.mean(line.pen) > np.mean(line.crack)):
+            needed *= np.clip(USUAL_DEPTH / max(float(line.absorbed[left].mean()), 0.01), 1 / 4, 4) ** DEPTH_POWER
+    if photo.compared:
+        needed *= COMPARED_SUPPORT
+    if photo.marked and (
+        _from(line, Origin.COLOUR, Origin.PEN) or np.mean(line.pen) > np.mean(line.crack) or np.mean(line.twin) < -0.5
+    ):
         needed *= MARKED_SUPPORT
     elif not photo.compared:
         run, rise = np.sort(np.abs(candidate.points_px[-1] - candidate.points_px[0]))[::-1]
@@ -183,6 +189,12 @@ def _gone(line: Description, photo: Context) -> bool:
     return bool(np.mean(lost > np.maximum(GONE * np.nanmedian(line.darkness_before_px), 1.5 * closed)) > GONE_ALONG)
 
 
+def _rim(line: Description, photo: Context) -> np.ndarray:
+    """A sure crack that comes from elsewhere may go on along a spall's rim."""
+    on_rim = np.isin(line.rim_of, photo.spalls)
+    return on_rim & ((line.crack < SURE) | (on_rim.mean() > MOSTLY_RIM))
+
+
 def _stubby(line: Description, photo: Context) -> bool:
     candidate = line.candidate
     thick = _from(line, Origin.CRACK, Origin.PEN) and candidate.span_px > THICKEST_PX
@@ -193,9 +205,13 @@ def _unconfirmed(line: Description, photo: Context) -> np.ndarray | bool:
     """Lines that show only in the comparison have nothing else to show for themselves."""
     if not _from(line, Origin.PARTING, Origin.DARKENING):
         return False
-    sigmas = RIDGE_SIGMAS if _from(line, Origin.PARTING) else DARKENED_SIGMAS
+    sigmas, least_px = DARKENED_SIGMAS, LEAST_UNSEEN_PX
+    if _from(line, Origin.PARTING):
+        if line.wiggle_px > MEANDERING * line.candidate.span_px:
+            return True
+        sigmas, least_px = RIDGE_SIGMAS, max(least_px, LEAST_UNSEEN_MM * photo.px_per_mm)
     would_be_dark = photo.narrowest_px < PATTERNED_PX and line.opening_px > PATTERNED_PX
-    return ~np.asarray(line.opening_px > np.maximum(sigmas * line.opening_error_px, LEAST_UNSEEN_PX)) | would_be_dark
+    return ~np.asarray(line.opening_px > np.maximum(sigmas * line.opening_error_px, least_px)) | would_be_dark
 
 
 def _unparted(line: Description, photo: Context) -> np.ndarray | bool:
@@ -226,7 +242,7 @@ RULES = (
     Rule("old mark", "it was there in the earlier photo", _old, 0.9),
     Rule("edge", "it does not lie on the wall", lambda line, _: (line.off_wall > OFF_WALL) & ~has_parted(line), 0.7),
     Rule("edge", "it lies on a gauge or a fitting", lambda line, _: line.on_fitting, 0.7),
-    Rule("edge", "it follows the rim of a spall", lambda line, photo: np.isin(line.rim_of, photo.spalls), 0.7),
+    Rule("edge", "it follows the rim of a spall", _rim, 0.7),
     Rule("writing", "it looks like writing", lambda line, _: _rather(line.writing, line), 0.7),
     Rule("wire", "it looks like a wire", _wire, 0.7),
     Rule("grid", "it looks ruled", lambda line, _: _from(line, Origin.COLOUR) & _rather(line.ruled, line), 0.7),

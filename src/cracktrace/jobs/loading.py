@@ -18,7 +18,7 @@ from cracktrace.measure.calibration import Calibration
 from cracktrace.measure.samples import Samples
 from cracktrace.notes import Note
 from cracktrace.photo.folder import distinct_names
-from cracktrace.series.calibrate import calibrate_test
+from cracktrace.series.calibrate import SURE_OPENING_PX, calibrate_test
 from cracktrace.series.displacement import CAMERA_MOVED, measure_drift, read_gauges
 from cracktrace.series.examine_steps import FaceAtStep
 from cracktrace.series.follow import follow_face
@@ -26,6 +26,8 @@ from cracktrace.settings import Settings
 from cracktrace.tabulate.analysis import Analysis, Gap
 from cracktrace.tabulate.derived import hinge_region, in_model_range
 from cracktrace.work.workers import Progress
+
+FEWEST_SURE = 0.1  # the share of a step's cracks that must have an opening for its motion to be of use
 
 
 def init(folder: str | Path) -> Path:
@@ -68,13 +70,19 @@ def _add_step(
         analysis.strains[name] = strains
 
 
+def _has_openings(state: FaceAtStep) -> bool:
+    found = Samples.joined(state.samples)
+    sure = found.opening_error < SURE_OPENING_PX * found.scale
+    return bool(state.motions) and (not len(sure) or bool(sure.mean() > FEWEST_SURE))
+
+
 def _motion_notes(states: list[FaceAtStep], settings: Settings) -> list[Note]:
     """Return why widths come from darkness alone, where they do."""
     photographed = [state for state in states if any(not shot.is_drawing for shot, _ in state.views)]
     loaded = [state for state in photographed if state.stage.step.phase != "initial"]
     if loaded and len(loaded) == len(photographed):
         return [Note("no_initial")]
-    unmatched = sum(not state.motions for state in loaded)
+    unmatched = sum(not _has_openings(state) for state in loaded)
     return [Note("no_texture", {"count": unmatched, "total": len(loaded)})] if unmatched and settings.motion else []
 
 

@@ -1,7 +1,5 @@
 """Tell the camera's own movement from the specimen's. Openings need no such thing, but gauges and drifts do."""
 
-from itertools import pairwise
-
 import cv2
 import numpy as np
 import shapely
@@ -12,9 +10,9 @@ from cracktrace.photo.sampling import enlarged, reduce_to
 from cracktrace.rectify.mapping import project
 
 STILL_PX = 0.35  # what has moved by less than this in the picture stands still
-EDGE_POINTS, EDGE_INSET = 41, 0.015  # an edge of the face is watched at this many places, this far in
+EDGE_POINTS, EDGE_INSET = 41, 0.015  # the base is watched at this many places, this far in
 SUPPORT_PX, STILL_SHARE = 1.0, 0.3  # a support gives by up to this, and a rocking wall lifts off the rest of it
-MOST_SLID = 0.15  # the share of a support that may seem to have moved along itself
+SLIDING_PX, MOST_SLID = 2.0, 0.15  # a support may seem to have moved this far along itself over this share
 SURROUNDINGS_PX = 2400  # the size at which the surroundings are followed
 MOST_LANDMARKS, FEWEST_LANDMARKS = 400, 40
 RETURN_PX = 0.2  # a landmark that is followed there and back must end this close to where it began
@@ -22,20 +20,16 @@ LEAST_AGREEMENT = 0.6  # the share of the landmarks that must move as one
 LEAST_ENCLOSED = 0.5  # the share of the face that they must lie around, or their movement says too little about it
 
 
-def _stands_on_an_edge(pair: PhotoPair, outline: shapely.Polygon) -> bool:
-    """Return whether a part of the face's rim is where it was in the picture, as a fixed support is."""
+def _stands_on_its_base(pair: PhotoPair, outline: shapely.Polygon) -> bool:
+    """Return whether the face's lower edge is where it was in the picture, as on a fixed support."""
     assert pair.shifts
-    rim = outline.envelope.buffer(-EDGE_INSET * np.sqrt(outline.area), join_style="mitre")
-    corners = shapely.get_coordinates(rim)
-    for ends in pairwise(corners):
-        points = polyline.resample(np.array(ends), polyline.length(np.array(ends)) / (EDGE_POINTS - 1))
-        moved = pair.now_mapping.to_photo(points + pair.shift_at(points)) - pair.before_mapping.to_photo(points)
-        sure = pair.shifts.error_at(points) < SUPPORT_PX * pair.pixel
-        slid = np.abs((moved * polyline.tangents(pair.before_mapping.to_photo(points))).sum(axis=1)) > SUPPORT_PX
-        # A swaying edge may cancel the camera's movement for a stretch, but not along itself all the way.
-        if (sure & (np.hypot(*moved.T) < SUPPORT_PX)).mean() >= STILL_SHARE and slid[sure].mean() < MOST_SLID:
-            return True
-    return False
+    left, bottom, right, _ = outline.envelope.buffer(-EDGE_INSET * np.sqrt(outline.area), join_style="mitre").bounds
+    points = np.linspace([left, bottom], [right, bottom], EDGE_POINTS)
+    before_px = pair.before_mapping.to_photo(points)
+    moved = pair.now_mapping.to_photo(points + pair.shift_at(points)) - before_px
+    sure = pair.shifts.error_at(points) < SUPPORT_PX * pair.pixel
+    slid = np.abs((moved * polyline.tangents(before_px)).sum(axis=1)) > SLIDING_PX
+    return bool((sure & (np.hypot(*moved.T) < SUPPORT_PX)).mean() >= STILL_SHARE and slid[sure].mean() < MOST_SLID)
 
 
 def _turn_of_surroundings(pair: PhotoPair, outline: shapely.Polygon) -> np.ndarray | None:
@@ -74,4 +68,4 @@ def camera_turn(pair: PhotoPair, outline: shapely.Polygon) -> np.ndarray | None:
     if pair.before.shape != pair.now.shape:
         return None
     turn = _turn_of_surroundings(pair, outline)
-    return np.eye(3) if turn is None and _stands_on_an_edge(pair, outline) else turn
+    return np.eye(3) if turn is None and _stands_on_its_base(pair, outline) else turn

@@ -19,7 +19,7 @@ from cracktrace.measure.calibration import (
     calibrate_on_openings,
     read_crack_scale,
 )
-from cracktrace.measure.combine import Z95, combined, disagreement
+from cracktrace.measure.combine import UNKNOWN_CAMERA, Z95, combined, disagreement
 from cracktrace.measure.samples import Samples
 from cracktrace.motion.jumps import shared_over_px
 from cracktrace.notes import Note
@@ -108,6 +108,7 @@ def _with_first_widths(state: FaceAtStep, initial: FaceAtStep | None, calibratio
         width, doubt = calibration.widths(
             nearest_samples(track["xy"], lines, first, 4 * initial.views[0][1].placed.pixel)[0]
         )
+        doubt = np.hypot(doubt, Z95 * UNKNOWN_CAMERA * width * (calibration.source == "default"))
         old = track["born"] <= initial.stage.step.index
         opening = np.where(old, samples.opening + width, samples.opening)
         error = np.where(old, np.hypot(samples.opening_error, doubt / Z95), samples.opening_error)

@@ -13,15 +13,19 @@ from cracktrace.errors import InputError
 from cracktrace.examine.compare import PATTERNED_PX
 from cracktrace.examine.records import SAME_CRACK_PX, DetectionSettings, Placement
 from cracktrace.examine.ruler import measure_tracks
+from cracktrace.examine.rules import UNPARTED_SHARE
 from cracktrace.inputs.project import Face
 from cracktrace.inputs.steps import Stage
 from cracktrace.measure.samples import Samples
+from cracktrace.measure.width import CLEAR
+from cracktrace.notes import Note
 from cracktrace.series.examine_steps import FaceAtStep, examine_steps
 from cracktrace.series.under_ink import measure_under_ink
 from cracktrace.settings import Settings
 from cracktrace.trace.tracks import NO_DIRECTION, Neighbours, Tracks
 from cracktrace.work.workers import Workers
 
+FEWEST_TELLING = 30  # vertices
 HEALED = 0.8  # a spall never heals, so one of which this share is as it was before loading was something in the way
 
 
@@ -58,6 +62,16 @@ def _track(states: list[FaceAtStep], settings: Settings) -> None:
         state.tracks, state.damage = list(tracks.lines), damage
 
 
+def _contradicts_motion(state: FaceAtStep) -> bool:
+    """Return whether most of the new crack that is clearly dark has not parted. It is then the motion that is wrong."""
+    if not state.tracks:
+        return False
+    found, new = Samples.joined(state.samples), np.concatenate(state.tracks)["direction"] != DIRECTIONS.index("initial")
+    telling = new & (found.width_px > np.maximum(CLEAR * found.noise_px, 2 * found.opening_error / found.scale))
+    parted = found.opening[telling] / (found.width_px * found.scale)[telling]
+    return bool(len(parted) >= FEWEST_TELLING and np.median(parted) < UNPARTED_SHARE)
+
+
 def _measure(states: list[FaceAtStep], settings: Settings, workers: Workers) -> None:
     """Measure every known crack in every photo. Where two photos show a crack, the finer one counts."""
     views = [(state, shot, findings) for state in states for shot, findings in state.views if not shot.is_drawing]
@@ -89,6 +103,11 @@ def _measure(states: list[FaceAtStep], settings: Settings, workers: Workers) -> 
                 measured.noise_px[moved] = np.maximum(measured.noise_px[moved], narrowest_px)
             better = np.isfinite(measured.width_px) | (np.isfinite(measured.scale) & np.isnan(samples.width_px))
             samples[better] = measured[better]
+    for state in filter(_contradicts_motion, states):
+        state.motions.clear()
+        state.views = [(shot, replace(found, notes=(*found.notes, Note("no_parting")))) for shot, found in state.views]
+        for samples in state.samples:
+            samples.opening[:] = samples.opening_error[:] = samples.slip[:] = samples.slip_error[:] = np.nan
 
 
 def follow_face(

@@ -45,9 +45,12 @@ def _without_hairpins(points: np.ndarray) -> list[np.ndarray]:
     return [points[start : stop + 1] for start, stop in pairwise([0, *cuts, len(points)])]
 
 
-def _ridges(chance: np.ndarray, faintest: int) -> np.ndarray:
-    """Return the mask of lines, without the valleys between close neighbours, which would join them like a ladder."""
+def _ridges(chance: np.ndarray, faintest: int, also: np.ndarray | None) -> np.ndarray:
+    """Return the mask of lines. A crack and its pen line would join like a ladder, so the valley between is cut out."""
+    if also is None:
+        return chance > faintest
     valley = cv2.morphologyEx(chance, cv2.MORPH_BLACKHAT, np.ones((VALLEY_PX, VALLEY_PX)))
+    cv2.min(valley, cv2.dilate(also, np.ones((2 * VALLEY_PX + 1,) * 2)), valley)
     cv2.threshold(valley, 255 * VALLEY_DEPTH, 255, cv2.THRESH_BINARY, valley)
     return cv2.subtract(chance, valley, valley) > faintest
 
@@ -58,7 +61,7 @@ def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, also: np.ndarray |
     `also` is the probability of a kindred line, which adds to the support: a line may be surely crack or ink, and not
     surely either.
     """
-    skeleton = skeleton_pixels(_ridges(chance, int(255 * shifted(FAINTEST, sensitivity))))
+    skeleton = skeleton_pixels(_ridges(chance, int(255 * shifted(FAINTEST, sensitivity)), also))
     doubtful = shifted(DOUBTFUL, sensitivity)
     if len(skeleton):
         piece = pieces_of(skeleton)
