@@ -168,4 +168,5 @@ def test_the_map_shows_with_a_notice_when_its_photo_has_moved(browser, photo, tm
     photo.unlink()
     with reviewing(browser, tmp_path / "out") as page:
         page.get_by_text("are not where they were").wait_for()
-        assert page.locator(".leaflet-overlay-pane canvas, .leaflet-overlay-pane path").count() > 0
+        drawn = page.locator(".leaflet-overlay-pane canvas, .leaflet-overlay-pane path").first
+        playwright.expect(drawn).to_be_attached(timeout=60_000)

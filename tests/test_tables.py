@@ -105,3 +105,8 @@ def test_full_width_characters_in_a_project_file(project):
     assert project('name\u3000=\u3000"壁\u3000A"').spec.name == "壁\u3000A"
     with pytest.raises(InputError, match="half-width"):
         project("scale = ０.５")
+
+
+def test_a_blank_first_load_is_not_taken_for_a_row_of_units(project):
+    with pytest.raises(InputError, match="row 2: load must be a number"):
+        project(load="drift,load_kN\n0,\n0.001,5")

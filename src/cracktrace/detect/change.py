@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 WINDOW_PX = 9
+CHANGED, CLIPPED = 2.6, 6  # in usual differences: the mean over a changed patch, and the most that one pixel counts
 SAME_PIECE = 0.5  # a correlation above this is the same surface, however it is lit
 
 
@@ -19,6 +20,8 @@ def changed(before: np.ndarray, now: np.ndarray) -> np.ndarray:
     difference = cv2.medianBlur(np.abs(new - old), 5)
     usual = float(np.median(difference)) + 1e-3
     likeness = local(old * new) / np.sqrt(np.maximum(local(old * old) * local(new * new), 0) + 1e-10)
-    mask = ((local(np.minimum(difference, 6 * usual)) > 2.6 * usual) & (likeness < SAME_PIECE)).astype(np.uint8)
+    mask = ((local(np.minimum(difference, CLIPPED * usual)) > CHANGED * usual) & (likeness < SAME_PIECE)).astype(
+        np.uint8
+    )
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (WINDOW_PX, WINDOW_PX))
     return cv2.morphologyEx(cv2.morphologyEx(mask, cv2.MORPH_CLOSE, disc), cv2.MORPH_OPEN, disc) > 0

@@ -43,13 +43,13 @@ def model_file(name: str, folder: Path | None) -> Path:
 
 
 def running_file(name: str, folder: Path | None) -> Path:
-    """The 8-bit copy beside a model, where there is one."""
+    """Return the 8-bit copy beside a model, where there is one."""
     exact = model_file(name, folder)
     return quick if (quick := exact.with_stem(f"{name}-8bit")).is_file() else exact
 
 
 def model_record(folder: Path | None) -> dict[str, str]:
-    """The start of each model file's SHA-256."""
+    """Return the start of each model file's SHA-256."""
     files = {name: running_file(name, folder) for name in MODEL_NAMES}
     files["spalls"] = own_file("surfaces", folder) or own_file("spalls", folder) or files["surfaces"]
     return {name: file_digest(path)[:12] for name, path in files.items()}

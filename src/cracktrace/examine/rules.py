@@ -34,7 +34,7 @@ THICKEST_MM, THICKEST_PX = 4.0, 9  # a coloured line thicker than both is paint
 SAME_MARK = 0.55  # a line that had this share of its darkness in the earlier photo was there already
 GONE, GONE_ALONG = 0.55, 0.4  # a line has gone if it has lost this share of its darkness along this share of it
 MOST_CLOSED_PX = 0.6  # without motion to say so, a crack is taken to close by no more
-MOSTLY_RIM = 0.7
+MOSTLY_RIM = 0.7  # a line with this share along a rim is that rim, however sure
 STUBBY = 4  # a thick line must be this many times as long as it is thick
 PARTED_SIGMAS, LEAST_PARTING_PX = 4.0, 0.05
 # A ridge of strain is itself a parting, so the strips need only bear it out. One that shows no darkness must be wider.
@@ -144,7 +144,7 @@ def _wire(line: Description, photo: Context) -> np.ndarray | bool:
 
 
 def _smooth(line: Description, photo: Context) -> bool:
-    """A wire that has swung drags the motion with it, so seeming to have parted does not speak for such a line."""
+    """Return whether a line is too smooth. Parting does not speak for it, since a wire drags the motion along."""
     if not _from(line, Origin.CRACK, Origin.PEN, Origin.COLOUR, Origin.DARKENING):
         return False
     if np.mean(line.wire) > WIRE_LIKE:
@@ -181,7 +181,7 @@ def _old(line: Description, photo: Context) -> np.ndarray | bool:
 
 
 def _gone(line: Description, photo: Context) -> bool:
-    """A crack loses its darkness only by closing, and ink never does. A wire swings away, except near its ends."""
+    """Return whether an earlier line has swung away. A crack loses darkness only by closing, and ink never does."""
     if not _from(line, Origin.EARLIER):
         return False
     lost = line.darkness_before_px - line.darkness_px
@@ -190,7 +190,7 @@ def _gone(line: Description, photo: Context) -> bool:
 
 
 def _rim(line: Description, photo: Context) -> np.ndarray:
-    """A sure crack that comes from elsewhere may go on along a spall's rim."""
+    """Return where a line is a spall's rim. A sure crack that comes from elsewhere may go on along one."""
     on_rim = np.isin(line.rim_of, photo.spalls)
     return on_rim & ((line.crack < SURE) | (on_rim.mean() > MOSTLY_RIM))
 

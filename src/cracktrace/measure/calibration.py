@@ -26,7 +26,7 @@ PLAUSIBLE_GAINS = (0.4, 3.0)
 FEWEST_OPENINGS = 8  # stretches, for a calibration on motion
 SCATTER_PRIOR = 300  # GAIN_SCATTER counts for as much as openings that give the gain to 6%
 LEAST_SCATTER = 0.11  # the openings' own errors hide some of how darkness varies with light and direction
-WORST_MOTION_SPREAD = 0.25  # darkness that follows the openings less well than this is not calibrated on them
+WORST_MOTION_SPREAD = 0.17  # darkness that follows the openings less well than this is not calibrated on them
 SCALE_SPREAD = 0.08  # printed lines are not quite as dark as cracks
 
 
@@ -103,7 +103,7 @@ def calibrate_on_openings(samples: Samples, repeats: np.ndarray) -> tuple[Calibr
 
 
 def read_crack_scale(grey: np.ndarray, corners_px: np.ndarray, count: int) -> np.ndarray:
-    """The widths in pixels of `count` parallel lines inside four corners, as (width, noise, x, y, dx, dy) rows.
+    """Return the widths in pixels of `count` parallel lines inside four corners, as (width, noise, x, y, dx, dy) rows.
 
     The lines follow each other from the first corner toward the second; (dx, dy) is a unit step across them.
     """

@@ -16,6 +16,10 @@ FLANK_PX = 11.0  # the wall's brightness is the median over this much on either 
 # The darkness that one pixel's width of crack adds, by the trough's depth. Tone curves lift a crack that is nearly
 # resolved more than a faint one or a black one.
 TROUGH_DEPTHS, DARKNESS_PER_PX = (0.62, 0.78, 0.97), (0.87, 0.75, 0.94)
+# A trough is read between its edges as it goes from the first of these to the second:
+SQUARENESS = (0.55, 0.7)  # its breadth near the floor over that near the rim
+RESOLVED_PX = (4, 6)  # its breadth at half depth
+SHALLOWEST_RESOLVED = 0.25
 SHORTEST_PROFILE = 9
 
 
@@ -29,7 +33,7 @@ class Troughs:
 
 
 def nan_median(values: np.ndarray) -> np.ndarray:
-    """The median of each row's numbers; NaN for a row with none. Much quicker than numpy's, and silent."""
+    """Return the median of each row's numbers; NaN for a row with none. Much quicker than numpy's, and silent."""
     ordered, count = np.sort(values, axis=1), np.isfinite(values).sum(axis=1)
     rows = np.arange(len(values))
     return (ordered[rows, np.maximum(count - 1, 0) // 2] + ordered[rows, np.minimum(count // 2, count - 1)]) / 2
@@ -78,13 +82,14 @@ def measure_troughs(profiles: np.ndarray, search_px: float) -> Troughs:
     floor_left, floor_right = _crossings(profiles, middle, wall * (1 - 0.75 * depth))
     rim_left, rim_right = _crossings(profiles, middle, wall * (1 - 0.25 * depth))
     squareness = (floor_right - floor_left) / np.maximum(rim_right - rim_left, 1e-6)
-    resolved = np.clip((squareness - 0.55) / 0.15, 0, 1) * np.clip((right - left - 4) / 2, 0, 1) * (depth > 0.25)
+    resolved = np.interp(squareness, SQUARENESS, (0, 1)) * np.interp(right - left, RESOLVED_PX, (0, 1))
+    resolved = resolved * (depth > SHALLOWEST_RESOLVED)
     width = darkness / np.interp(depth, TROUGH_DEPTHS, DARKNESS_PER_PX) * (1 - resolved) + (right - left) * resolved
     return Troughs(np.maximum(width, 0), depth, np.where(np.isnan(width), np.nan, right - left))
 
 
 def profile_width(values: Sequence[float] | np.ndarray) -> float:
-    """The width in pixels of a crack, from 8-bit grey values sampled a pixel apart across it, near their middle.
+    """Return the width in pixels of a crack, from 8-bit grey values sampled a pixel apart across it, near their middle.
 
     The result is 0 where there is no trough, and NaN where the values show no wall beside it.
 

@@ -17,7 +17,7 @@ JOINED_WITHIN = 1.5  # face units
 
 
 def scale_reading(width_mm: float | None) -> str:
-    """A width as it would be written from a crack scale.
+    """Return a width as it would be written from a crack scale.
 
     >>> [scale_reading(width) for width in (None, 0, 0.03, 0.27, 4.2)]
     ['', 'closed', '0.00', '0.25', '4.0']
@@ -116,7 +116,7 @@ class Vertices:
         return float(np.nanmax(bounds)) if bounded else None
 
     def length_by_band(self, limits: Sequence[float]) -> list[float]:
-        """The length under the first limit, between each two and from the last; then that of unknown width."""
+        """Return the length under the first limit, between each two and from the last; then that of unknown width."""
         return (
             np.bincount(band_of(self.widths, limits, self.upper_bounds), self.lengths, minlength=len(limits) + 2)
             .astype(float)
@@ -154,7 +154,7 @@ def joined_groups(crack_map: CrackMap) -> dict[int, int]:
 
 
 def mean_spacing(runs: Sequence[Run], lines: int = 40) -> float | None:
-    """The median distance between neighbouring cracks, at right angles to their main direction.
+    """Return the median distance between neighbouring cracks, at right angles to their main direction.
 
     Cracks that lean left and right are taken apart, since the two families of a cyclic test cross.
     """

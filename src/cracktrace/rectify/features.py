@@ -57,7 +57,7 @@ def likely_pairs(a: Features, b: Features, ratio: float = 0.85) -> tuple[np.ndar
 
 
 def match(a: Features, b: Features, tolerance_px: float = 3.0) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """The homography from `a` to `b` and the points that agree with it, or None if the photos do not match."""
+    """Return the homography from `a` to `b` and the points that agree with it, or None if the photos do not match."""
     from_a, to_b = likely_pairs(a, b)
     if len(from_a) < FEWEST_MATCHES:
         return None

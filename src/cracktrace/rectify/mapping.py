@@ -75,13 +75,13 @@ class Mapping:
         return float(self.scale_at(np.array(region.centroid.coords))[0])
 
     def scale_across(self, line_px: np.ndarray) -> np.ndarray:
-        """The width on the face, at right angles to the line there, of a stripe one pixel wide along it."""
+        """Return the width on the face, at right angles to the line there, of a stripe one pixel wide along it."""
         line = self.to_face(line_px)
         step = self.to_face(line_px + polyline.normals(line_px, 3)) - line
         return np.abs((step * polyline.normals(line, 3)).sum(axis=1))
 
     def footprint(self) -> shapely.Polygon:
-        """The part of the face's plane that the photo shows, short of the horizon."""
+        """Return the part of the face's plane that the photo shows, short of the horizon."""
         columns, rows = self.size_px
         frame = shapely.box(-0.5, -0.5, columns - 0.5, rows - 0.5).segmentize(max(columns, rows) / 24)
         ideal = shapely.Polygon(undistort(np.array(frame.exterior.coords), self.size_px, self.lens))
@@ -99,7 +99,7 @@ class Mapping:
         return max(polygons_of(shapely.Polygon(outline)), key=lambda part: part.area)
 
     def moved(self, matrix: np.ndarray) -> "Mapping":
-        """The mapping for face coordinates that `matrix` has been applied to. With a bend it must be a shift."""
+        """Return the mapping for face coordinates that `matrix` has been applied to. With a bend it must be a shift."""
         box = project(matrix, np.reshape(self.bend_box, (2, 2))).ravel()
         return replace(self, homography=self.homography @ np.linalg.inv(matrix), bend_box=tuple(box.tolist()))
 
@@ -123,7 +123,7 @@ def shift(x: float, y: float) -> np.ndarray:
 
 
 def by_scale(size_px: tuple[int, int], mm_per_px: float | tuple[float, float] | None) -> Mapping:
-    """A square-on photo, with the origin at its lower left corner. Without a scale the units are pixels."""
+    """Return a square-on photo, with the origin at its lower left corner. Without a scale the units are pixels."""
     across, down = np.broadcast_to(mm_per_px or 1.0, 2)
     homography = np.array([[1 / across, 0, -0.5], [0, -1 / down, size_px[1] - 0.5], [0, 0, 1]])
     return Mapping(size_px, homography, units="mm" if mm_per_px else "px", method="scale" if mm_per_px else "none")

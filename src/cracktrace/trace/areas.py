@@ -19,7 +19,7 @@ SMOOTHEST = 0.01  # in log brightness: about a camera's noise
 
 
 def outlines(mask: np.ndarray, smallest_px: float, smallest_hole_px: float = np.inf) -> list[Polygon]:
-    """The polygons around a mask's patches, along the outer edges of their pixels."""
+    """Return the polygons around a mask's patches, along the outer edges of their pixels."""
     contours, tree = cv2.findContours(mask.astype(np.uint8), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
     holes: dict[int, list[np.ndarray]] = {}
     for contour, (*_, parent) in zip(contours, [] if tree is None else tree[0], strict=True):
@@ -34,7 +34,7 @@ def outlines(mask: np.ndarray, smallest_px: float, smallest_hole_px: float = np.
 
 
 def mean_inside(values: np.ndarray, polygon: Polygon, share: float = 1.0) -> float:
-    """The mean of the highest `share` of a raster's values in a polygon."""
+    """Return the mean of the highest `share` of a raster's values in a polygon."""
     ring = np.array(polygon.exterior.coords).round().astype(np.int32)
     left, top = np.maximum(ring.min(axis=0), 0)
     window = values[top : ring[:, 1].max() + 1, left : ring[:, 0].max() + 1]

@@ -17,6 +17,12 @@ from cracktrace.trace.link import follow_through
 FEWEST_HATCH_STROKES = 5
 PARALLEL_DEG = 7
 WIDEST_HATCH = 0.04  # the spacing of hatching, as a share of the drawing's longer side
+EVEN_GAP, EVEN_SHARE = 0.3, 0.7  # hatching has this share of its gaps within that share of their median
+HATCH_GAPS = 2.5  # and strokes at least this many gaps long
+ONE_WAY = 0.7  # strokes whose directions agree less than this, from 0 to 1, are cross-hatching
+IN_HATCHING = 0.85  # a line with this share inside hatching is part of it
+CURLED = 1.25  # a mark this many times longer than its chord is handwriting
+CROSSWISE, TICK_SHARE = 0.7, 0.3  # a tick meets this share of the lines near it at a cosine under that
 
 
 def _strokes(mask: np.ndarray, stroke_px: float) -> list[np.ndarray]:
@@ -51,29 +57,29 @@ def _hatch_families(lines: list[np.ndarray], stroke_px: float, widest_px: float)
         members = np.flatnonzero(labels == label)
         gaps = np.diff(np.sort(middles[members] @ (headings[members[lengths[members].argmax()]][::-1] * [-1, 1])))
         gaps = gaps[gaps > stroke_px]
-        if len(gaps) < FEWEST_HATCH_STROKES - 1 or np.median(lengths[members]) < 2.5 * np.median(gaps):
+        if len(gaps) < FEWEST_HATCH_STROKES - 1 or np.median(lengths[members]) < HATCH_GAPS * np.median(gaps):
             continue
-        if np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.3) >= 0.7:
+        if np.mean(np.abs(gaps / np.median(gaps) - 1) < EVEN_GAP) >= EVEN_SHARE:
             families.append([straight[member] for member in members])
     return families
 
 
 def _covered(lines: list[np.ndarray], spacing_px: float) -> shapely.Geometry:
-    """The area that a set of strokes fills."""
+    """Return the area that a set of strokes fills."""
     strokes = shapely.MultiLineString([shapely.LineString(line).simplify(1) for line in lines])
     return strokes.buffer(spacing_px, quad_segs=4).buffer(-0.95 * spacing_px, quad_segs=4)
 
 
 def _is_crossed(lines: list[np.ndarray], area: Polygon) -> bool:
-    """Whether the strokes well inside an area run in two directions."""
+    """Return whether the strokes well inside an area run in two directions."""
     core = area.buffer(-0.12 * np.sqrt(area.area))
     core = area if core.is_empty else core
     steps = np.vstack([polyline.tangents(line, 3)[shapely.contains_xy(core, *line.T)] for line in lines])
-    return len(steps) > 0 and bool(np.abs(np.mean((steps[:, 0] + 1j * steps[:, 1]) ** 2)) < 0.7)
+    return len(steps) > 0 and bool(np.abs(np.mean((steps[:, 0] + 1j * steps[:, 1]) ** 2)) < ONE_WAY)
 
 
 def trace_drawing(ink: Ink) -> tuple[list[np.ndarray], list[tuple[Polygon, str]]]:
-    """The crack lines, and each damaged area with its kind."""
+    """Return the crack lines, and each damaged area with its kind."""
     widest_px = WIDEST_HATCH * max(ink.strokes.shape)
     # Where green crosses another line, that line is whole again once the crossing is filled.
     size = int(2 * ink.stroke_px) | 1
@@ -91,7 +97,7 @@ def trace_drawing(ink: Ink) -> tuple[list[np.ndarray], list[tuple[Polygon, str]]
     if hatching:
         hatched = _covered(hatching, widest_px / 2).buffer(widest_px / 3)
         shapely.prepare(hatched)
-        lines = [line for line in lines if shapely.contains_xy(hatched, *line.T).mean() < 0.85]
+        lines = [line for line in lines if shapely.contains_xy(hatched, *line.T).mean() < IN_HATCHING]
     return lines, areas
 
 
@@ -106,10 +112,10 @@ def without_writing(lines: list[np.ndarray], glyph_px: float) -> list[bool]:
     for index, line in enumerate(lines):
         writing = False
         if small[index]:
-            curled = polyline.length(line) > 1.25 * np.hypot(*(line[-1] - line[0]))
+            curled = polyline.length(line) > CURLED * np.hypot(*(line[-1] - line[0]))
             near = np.array(tree.query_ball_point(line[len(line) // 2], glyph_px / 2), int)
             near = near[owner[near] != index]
-            crosswise = np.abs(headings[near] @ polyline.tangents(line[[0, -1]])[0]) < 0.7
-            writing = bool(curled or (len(near) and crosswise.mean() > 0.3))
+            crosswise = np.abs(headings[near] @ polyline.tangents(line[[0, -1]])[0]) < CROSSWISE
+            writing = bool(curled or (len(near) and crosswise.mean() > TICK_SHARE))
         keep.append(not writing)
     return keep

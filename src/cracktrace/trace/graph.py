@@ -28,7 +28,7 @@ class Branch:
 
 
 def skeleton_pixels(mask: np.ndarray) -> np.ndarray:
-    """The (x, y) pixels of a mask's skeleton. Only the occupied parts of a large mask are thinned."""
+    """Return the (x, y) pixels of a mask's skeleton. Only the occupied parts of a large mask are thinned."""
     found = [np.empty((0, 2), int)]
     mask = mask.view(np.uint8)
     for top in range(0, mask.shape[0], BLOCK_PX):
@@ -94,7 +94,7 @@ def branches_of(pixels: np.ndarray) -> list[Branch]:
 
 
 def incident(branches: list[Branch]) -> dict[int, list[Branch]]:
-    """The branches at each node. A ring is listed twice at its node."""
+    """Return the branches at each node. A ring is listed twice at its node."""
     at_node = defaultdict(list)
     for branch in branches:
         at_node[branch.start].append(branch)

@@ -24,7 +24,7 @@ SHARED_PX = 50  # two lines that cross at a shallow angle can share this much sk
 
 
 def _heading(points: np.ndarray) -> np.ndarray:
-    """The unit direction in which a path leaves its first point."""
+    """Return the unit direction in which a path leaves its first point."""
     step = points[min(len(points) - 1, HEADING_PX)] - points[min(len(points) // 4, 2)]
     return step / max(float(np.hypot(*step)), 1e-9)
 
@@ -56,7 +56,7 @@ def bridge_gaps(branches: list[Branch], gap_px: float) -> list[Branch]:
 
 
 def clusters(branches: list[Branch]) -> np.ndarray:
-    """A label for each branch, the same for those that are connected."""
+    """Return a label for each branch, the same for those that are connected."""
     nodes, ends = np.unique([(branch.start, branch.end) for branch in branches], return_inverse=True)
     ends = ends.reshape(-1, 2)
     return linked_groups(len(nodes), ends)[ends[:, 0]]

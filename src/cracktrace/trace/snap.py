@@ -7,9 +7,13 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d, grey_closing
 from cracktrace import polyline
 from cracktrace.photo.sampling import across, sample
 
+# Both as shares of the reward for the line's usual darkness:
+STRAY_COST = 0.15  # for lying at the full reach from the guide, so that a neighbour is not taken
+STEP_COST = 0.08  # for each step sideways, so that noise makes no wiggle
+
 
 def best_path(reward: np.ndarray, step_cost: float) -> np.ndarray:
-    """One column for each row, moving at most one column a row, that collects the most reward."""
+    """Return one column for each row, moving at most one column a row, that collects the most reward."""
     rows, columns = reward.shape
     totals = np.full((rows, columns + 2), -np.inf)
     totals[0, 1:-1] = reward[0]
@@ -32,7 +36,7 @@ def darkness_across(grey: np.ndarray, points_px: np.ndarray, offsets_px: np.ndar
 
 
 def snap(grey: np.ndarray, points_px: np.ndarray, reach_px: float, width_px: float = 1.0) -> np.ndarray:
-    """The darkest smooth path within `reach_px` of a line, for a ridge about `width_px` wide.
+    """Return the darkest smooth path within `reach_px` of a line, for a ridge about `width_px` wide.
 
     The result has a vertex about every pixel, or more sparsely on a wide ridge.
     """
@@ -47,8 +51,8 @@ def snap(grey: np.ndarray, points_px: np.ndarray, reach_px: float, width_px: flo
     darkness = gaussian_filter(darkness, (0.5, max(0.5, 0.35 * width_px) / step))[:, margin:-margin]
     # Each stretch counts alike, so a void or a crossing line cannot outbid the faint crack around it.
     peak = cv2.blur(darkness.max(axis=1, keepdims=True), (1, 9))
-    reward = darkness / (peak + 0.01) - 0.15 * (offsets[margin:-margin] / reach_px) ** 2
-    column = best_path(reward, step_cost=0.08)
+    reward = darkness / (peak + 0.01) - STRAY_COST * (offsets[margin:-margin] / reach_px) ** 2
+    column = best_path(reward, STEP_COST)
     inner = np.clip(column, 1, reward.shape[1] - 2)
     before, at, after = (darkness[np.arange(len(inner)), inner + shift] for shift in (-1, 0, 1))
     fraction = np.clip((after - before) / np.maximum(2 * (2 * at - before - after), 1e-6), -0.7, 0.7)

@@ -62,7 +62,7 @@ def _steady(matched: np.ndarray, along: np.ndarray, shortest: float) -> np.ndarr
 
 
 def _drawn_toward(points: np.ndarray, targets: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """A line moved sideways by its offset from `targets`, which is carried on where it is not `known`."""
+    """Return a line moved sideways by its offset from `targets`, which is carried on where it is not `known`."""
     normals, index = polyline.normals(points, 6), np.arange(len(points))
     offsets = median_filter(((targets - points) * normals).sum(axis=1)[known], 15, mode="reflect")
     return points + normals * gaussian_filter1d(np.interp(index, index[known], offsets), 2, mode="nearest")[:, None]
@@ -250,7 +250,7 @@ class _Growth:
 
 
 def _coloured(track: np.ndarray, pens: Neighbours, directions: np.ndarray, reach: Reach) -> np.ndarray:
-    """A track with the loading direction of the pen line beside it."""
+    """Return a track with the loading direction of the pen line beside it."""
     index = pens.along(track["xy"], reach.pen)
     index[directions[index] == NO_DIRECTION] = -1
     beside = _steady(index >= 0, polyline.stations(track["xy"]), 3 * reach.pen)
