@@ -12,7 +12,6 @@ from cracktrace.simulate.opening import carried
 from cracktrace.simulate.scene import Camera
 from cracktrace.simulate.specimen import render_test, sway
 
-ONE_PEAK = ((0, "initial"), (1 / 200, "peak"))
 GAUGE = np.array([[40.0, 30], [60, 290]])
 
 
@@ -20,10 +19,10 @@ def along(found, name):
     return np.concatenate([getattr(run, name) for run in found.runs])
 
 
-def analysed(folder, specimen, **settings):
-    project = render_test(folder, replace(specimen, steps=ONE_PEAK), seed=1)
+def analysed(folder, specimen, drift=1 / 200):
+    project = render_test(folder, replace(specimen, steps=((0, "initial"), (drift, "peak"))), seed=1)
     project.write_text(f"{project.read_text()}\n[[gauges]]\nname = 'edge'\nline = {GAUGE.tolist()}\n")
-    return cracktrace.run(project, folder / "out", jobs=1, **settings), true_cracks(folder / "truth/step01.json")
+    return cracktrace.run(project, folder / "out", jobs=1), true_cracks(folder / "truth/step01.json")
 
 
 def test_a_speckled_wall_gives_cracks_openings_slips_and_gauges(tmp_path):
@@ -42,7 +41,7 @@ def test_a_speckled_wall_gives_cracks_openings_slips_and_gauges(tmp_path):
 
 
 def test_openings_calibrate_a_flat_camera_and_a_nudge_makes_gauges_unknown(tmp_path):
-    result, true = analysed(tmp_path, replace(SMALL, camera=Camera(tone=0.55), cracks_each_way=4, nudge_px=8))
+    result, true = analysed(tmp_path, replace(SMALL, camera=Camera(tone=0.55), cracks_each_way=4, nudge_px=8), 1 / 110)
     _, _, widths, vertices = compare(result.maps[1], true)
     assert result.maps[1].record["calibration"]["source"] == "motion"
     assert np.nanmedian((vertices.widths / widths)[widths > 0.15]) == pytest.approx(1, abs=0.1)

@@ -44,9 +44,8 @@ def read_load(
     }
     table = read_table(path, columns, ("drift", "load"), MAX_LOAD_ROWS)
     rows, units = table.rows, table.rows[0].units
-    if (
-        not re.search(r"\d", rows[0].text("load") + rows[0].text("drift")) and len(rows) > 1
-    ):  # units of the logger's own, such as volts
+    # A first row with no number holds units of the logger's own, such as volts.
+    if not re.search(r"\d", rows[0].text("load") + rows[0].text("drift")) and len(rows) > 1:
         first = rows.pop(0)
         units |= {name: normal(first.text(name)).casefold().strip("()[]") for name in columns}
     units |= {name: unit.casefold() for name, unit in (("drift", given.drift_unit), ("load", given.load_unit)) if unit}
