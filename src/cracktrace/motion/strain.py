@@ -9,6 +9,7 @@ BACKGROUND_PX = 120  # strain that is even over this much is the camera's doing,
 SURE_SIGMAS = 5.0  # a ridge of strain this far above the field's noise is as likely a crack as not
 LEAST_JUMP_PX = 0.06  # and so is one that stands for this jump, however quiet the field
 RIDGE_SIGMA_PX = 1.5
+STRONG_TEXTURE_PX = 0.04  # the field's error on a surface that is made for it
 VAGUEST_PX = 0.12  # where the field is less sure than this, its ridges are its own noise
 
 
@@ -26,7 +27,8 @@ def principal_strain(field: Field) -> np.ndarray:
 def above_noise(strain: np.ndarray, field: Field) -> np.ndarray:
     """Return the strain with 0 wherever the field's own noise could account for it."""
     noise = np.minimum(field.error_px, 1) / (2 * field.window_px)
-    return strain * (strain > noise)
+    # Where the texture is weak all over, the field's errors are larger than it states.
+    return strain * (strain > noise * np.clip(np.median(field.error_px[::5, ::5]) / STRONG_TEXTURE_PX, 1, 3))
 
 
 def parting_chance(strain: np.ndarray, field: Field) -> np.ndarray:
