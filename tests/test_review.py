@@ -12,6 +12,7 @@ from cracktrace.measure.summary import Vertices
 from cracktrace.photo.read import read_grey
 from cracktrace.review.server import create_app
 from cracktrace.review.session import Session
+from cracktrace.simulate.noise import beside
 
 
 @pytest.fixture
@@ -191,3 +192,15 @@ def test_a_model_folder_of_the_first_release_still_loads(photo, tmp_path):
         (tmp_path / "model" / f"{name}.onnx").write_bytes(blind)
     result = cracktrace.analyze(photo, tmp_path / "out", scale=SCALE, model=tmp_path / "model")
     assert (result.failures, result.maps[0].runs, result.maps[0].damage) == ([], [], [])
+
+
+def test_a_stored_line_that_lies_on_ink_adds_no_second_crack(tmp_path):
+    true = crack((15, 60), 5, 200, 0.4, direction=-1, pen=True)
+    cracktrace.analyze(save(tmp_path / "wall.png", shoot([true])), tmp_path / "out", scale=SCALE)
+    added = {"id": 1, "action": "add", "map": "wall", "photo": "../wall.png"}
+    added["lines"] = [beside(true.points, 3.2, 2.0).tolist()]
+    (tmp_path / "out/corrections.json").write_text(json.dumps({"format": 1, "edits": [added]}))
+    (found,) = Session(tmp_path / "out").corrected()
+    assert (len(found.cracks()), found.length) == (1, pytest.approx(199, rel=0.06))
+    assert found.max_width == pytest.approx(0.4, abs=0.06)
+    assert {run.direction for run in found.runs} == {"negative"}

@@ -98,7 +98,7 @@ def test_a_long_table_meets_its_limit_before_it_is_all_parsed(tmp_path, monkeypa
         load.read_load(tmp_path / "load.csv", LoadColumns())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 10 * (tmp_path / "load.csv").stat().st_size
+    assert peak < 3 * (tmp_path / "load.csv").stat().st_size
 
 
 def test_full_width_characters_in_a_project_file(project):
