@@ -77,9 +77,10 @@ class _Optimiser:
 
     def __init__(self, network: nn.Module, orthogonal: bool) -> None:
         learning = {name: weight for name, weight in network.named_parameters() if weight.requires_grad}
-        inner = [w for w in learning.values() if orthogonal and w.ndim == 4 and min(w.shape[:2]) >= 16]
-        self._matrices = {weight: self._as_matrix(weight.detach()) for weight in inner}
         share = getattr(network, "rate_share", lambda name: 1.0)
+        fresh = [w for name, w in learning.items() if orthogonal and share(name) == 1]
+        inner = [w for w in fresh if w.ndim == 4 and min(w.shape[:2]) >= 16]
+        self._matrices = {weight: self._as_matrix(weight.detach()) for weight in inner}
         groups = [{"params": [w], "share": share(name)} for name, w in learning.items() if w not in self._matrices]
         self.parts = [torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.02, fused=True)]
         if inner:

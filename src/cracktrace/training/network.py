@@ -11,6 +11,7 @@ from cracktrace.detect.features import CLUTTER_KINDS
 
 WIDTHS = (16, 32, 64, 96, 128)  # channels at a half, a quarter, and so on, of the photo's size
 DEPTHS = (1, 2, 2, 2, 2)
+UNFOLDED_RMS = 0.07  # about where training and weight decay leave the weights of a normalised convolution
 # Brightness and two colour differences, scaled so that the faintest cracks are not lost beside the biases.
 _COLOUR_AXES = ((2.0, 4.0, 1.0), (5.0, -5.0, 0.0), (0.0, -5.0, 5.0))
 
@@ -86,6 +87,31 @@ class CrackNetwork(nn.Module):
     def folded(self) -> "CrackNetwork":
         """Return the same function with batch normalisation and the colour axes folded into plain convolutions."""
         return fold_into(CrackNetwork(normalised=False), self)
+
+    def unfolded(self, planes: Tensor) -> "CrackNetwork":
+        """Return the same function with batch normalisation, measured on these inputs, so that it learns quickly."""
+        network = CrackNetwork(normalised=True).eval()
+        following, seen = dict(pairwise(network.modules())), dict[nn.Module, Tensor]()
+        sources, targets = ([part for part in net.modules() if isinstance(part, nn.Conv2d)] for net in (self, network))
+        hooks = [part.register_forward_hook(lambda part, _, out: seen.update({part: out.clone()})) for part in sources]
+        with torch.no_grad():
+            self(planes)
+            for source, target, hook in zip(sources, targets, hooks, strict=True):
+                hook.remove()
+                weight = source.weight
+                if isinstance(target, _Stem):
+                    weight = torch.einsum("ocyx,ca->oayx", weight, torch.tensor(_COLOUR_AXES).inverse())
+                if not isinstance(norm := following.get(target), nn.BatchNorm2d):
+                    target.load_state_dict(source.state_dict())
+                    continue
+                gain = UNFOLDED_RMS / weight.square().mean((1, 2, 3)).sqrt().clamp(min=1e-6)
+                variance, mean = torch.var_mean(seen[source], (0, 2, 3))
+                target.weight.copy_(weight * gain[:, None, None, None])
+                norm.running_mean.copy_((mean - source.bias) * gain)
+                norm.running_var.copy_(variance * gain**2)
+                norm.weight.copy_(torch.sqrt(norm.running_var + norm.eps) / gain)
+                norm.bias.copy_(mean)
+        return network
 
 
 def fold_into(plain: nn.Module, network: nn.Module) -> nn.Module:

@@ -44,7 +44,7 @@ class Sources:
     sound: list[list[SurfacePhoto]] = field(default_factory=list)  # whole scenes with no damage, in sets
     intact: list[np.ndarray] = field(default_factory=list)  # plain walls
     false_alarms: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # a photo and a point in it
-    marked_faces: float = 0.2  # how many crops of densely marked faces are rendered, for each of the other crops
+    scene_shares: dict[str, float] | None = None  # how often each kind of crack scene is drawn, if not as usual
 
 
 def pick(rng: Generator, items: Sequence[Item]) -> Item:

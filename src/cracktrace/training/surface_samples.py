@@ -13,7 +13,7 @@ from cracktrace.simulate.noise import field, fractal, log_uniform, wander, wave
 from cracktrace.simulate.paint import blurred, coat, filled, stroke, tint
 from cracktrace.training import clutter
 from cracktrace.training.camera import photograph
-from cracktrace.training.crack_samples import specimen, weathered_wall
+from cracktrace.training.crack_scenes import specimen, weathered_wall
 from cracktrace.training.drawn_cracks import Labels
 from cracktrace.training.masonry import masonry
 from cracktrace.training.sources import Sources, SurfacePhoto, as_picture, bare_surface, crop, pick, random_view
