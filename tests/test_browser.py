@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import threading
 from contextlib import contextmanager
@@ -9,7 +10,8 @@ from contextlib import contextmanager
 import ezdxf
 import numpy as np
 import pytest
-from scenes import SCALE, cracked_photo, rows_of, true_cracks
+import shapely
+from scenes import SCALE, SMALL, cracked_photo, rows_of, true_cracks
 
 import cracktrace
 from cracktrace.review.server import start_server
@@ -41,8 +43,8 @@ def browser():
 
 
 @contextmanager
-def reviewing(browser, results):
-    server, errors = start_server(results, 0), []
+def reviewing(browser, results, lang=None):
+    server, errors = start_server(results, 0, lang), []
     threading.Thread(target=server.serve_forever, daemon=True).start()
     page = browser.new_page(viewport={"width": 1400, "height": 900})
     page.set_default_timeout(120_000)
@@ -66,10 +68,10 @@ def shown(page, what):
 
 
 def answer(page, *numbers):
-    page.wait_for_selector("dialog[open]")
-    for field, number in zip(page.locator("dialog input").all(), numbers, strict=True):
+    page.wait_for_selector("#question:not([hidden])")
+    for field, number in zip(page.locator("#question input").all(), numbers, strict=True):
         field.fill(str(number))
-    page.click("dialog .primary")
+    page.click("#question .primary")
     page.wait_for_timeout(100)
 
 
@@ -170,3 +172,104 @@ def test_the_map_shows_with_a_notice_when_its_photo_has_moved(browser, photo, tm
         page.get_by_text("are not where they were").wait_for()
         drawn = page.locator(".leaflet-overlay-pane canvas, .leaflet-overlay-pane path").first
         playwright.expect(drawn).to_be_attached(timeout=60_000)
+
+
+PASTE = """(field, text) => {
+  const clipboardData = new DataTransfer();
+  clipboardData.setData("text", text);
+  field.dispatchEvent(new ClipboardEvent("paste", { clipboardData, cancelable: true }));
+}"""
+
+
+def test_from_bare_photos_to_a_corrected_drawing_without_touching_a_file(browser, own_test, analysed_test, tmp_path):
+    source, folder = own_test[0].parent, tmp_path / "photos"
+    folder.mkdir()
+    for number in (0, 1):
+        shutil.copy(source / f"step0{number}.jpg", folder)
+    crossings = np.array(json.loads((source / "truth/step00.json").read_text())["grid_px"]).reshape(3, 4, 2)
+    with reviewing(browser, folder) as page:
+        shown(page, "step00.jpg")
+        rows = page.evaluate("async () => (await (await fetch('/api/start/photo?own=step00.jpg')).json())[1]")
+        corners = crossings[[0, 0, 2, 2], [0, 3, 3, 0]] * [1, -1] + [0, rows]
+        click(page, *corners[:3], corners.mean(axis=0) + np.array([-90, 90]))  # the last is a mistake
+        page.click("#take-back")
+        click(page, corners[3])
+        page.wait_for_selector('body[data-grid="3x2"]')
+        page.fill("#cell-width", "200")
+        assert [float(size) for size in page.input_value("#columns").split(",")] == pytest.approx(
+            SMALL.grid.columns, abs=5
+        )
+        page.fill("#columns", "150, 200, 110")
+        page.fill("#rows", "140, 180")
+        page.fill("#programme", "1/300 x1, +1/100 x1")
+        page.uncheck("#unloaded")
+        page.locator("[name=drift]").first.evaluate(PASTE, "写真\t変形角\nstep01\t1/300\nstep00\t0\n")
+        page.click("#run")
+        shown(page, "step01/0")
+        shutil.copy(source / "step02.jpg", folder)  # the test goes on
+        shown(page, "step02/0")
+        page.click("#doubts .entry")
+        page.click("#delete")
+        shown(page, "step02/1")
+        page.click("#run")
+        page.wait_for_selector('body[data-outdated="false"]')
+    assert [row["drift"] for row in rows_of(folder / "steps.csv")] == ["0", "R=1/300", "R=-1/300"]
+    lines = ezdxf.readfile(folder / "results/maps/step02.dxf").modelspace().query("LWPOLYLINE")
+    drawn = sum(
+        shapely.LineString(line.get_points("xy")).length for line in lines if line.dxf.layer.startswith("CRACK")
+    )
+    uncorrected = cracktrace.run(folder, tmp_path / "again", jobs=1).maps[2].length
+    assert uncorrected == pytest.approx(analysed_test[1].maps[2].length, rel=0.05) and 0 < drawn < uncorrected - 10
+
+
+def test_checking_empties_the_list_in_japanese_and_nothing_covers_the_photo(browser, own_test):
+    with reviewing(browser, own_test[1], "ja") as page:
+        shown(page, "step04/0")
+        count = int(page.inner_text("#doubt-count").strip("()"))
+        page.click("#doubts .entry")
+        for done in range(count):
+            page.wait_for_selector("#check:enabled")
+            page.keyboard.press("c")
+            shown(page, f"step04/{done + 1}")
+        assert page.locator("#doubts li").count() == 0
+        page.click("#left-outs li button:last-child")
+        shown(page, f"step04/{count + 1}")
+        page.click("#widest li button:last-child")
+        photo = page.locator("#view").bounding_box()
+        for part in ("#hint", "#legend", "#question", "#zoom-in"):
+            box = page.locator(part).bounding_box()
+            overlap = [
+                min(b[at] + b[size] for b in (box, photo)) - max(box[at], photo[at])
+                for at, size in (("x", "width"), ("y", "height"))
+            ]
+            assert min(overlap) <= 0, part
+        answer(page, 0.05)
+        shown(page, f"step04/{count + 2}")
+        page.mouse.move(*page.evaluate(ON_SCREEN, [200, 200]))
+        assert page.inner_text("#cursor").startswith("イ-2")
+        page.click("#blink")
+        page.wait_for_selector('body[data-drawn="step03"]')
+        page.wait_for_selector('body[data-drawn="step04"]')
+        assert set(re.findall("[A-Za-z]{4,}", page.inner_text("body"))) <= {
+            "step",
+            "wall",
+            "English",
+            "Simulated",
+            "simulated",
+        }
+
+
+def test_the_printed_report_has_every_step_and_no_column_off_the_page(browser, analysed_test):
+    page = browser.new_page(viewport={"width": 673, "height": 900})  # A4 less its margins
+    page.goto((analysed_test[0] / "out/report.html").as_uri())
+    page.emulate_media(media="print")
+    assert page.locator(".map:visible").count() == len(analysed_test[1].maps)
+    assert (
+        page.evaluate(
+            "Math.max(...[...document.querySelectorAll('table')].map((t) => t.getBoundingClientRect().right))"
+        )
+        <= 673
+    )
+    numbers = [int(text.split()[1].rstrip(".")) for text in page.locator(".numbered figcaption").all_inner_texts()]
+    assert numbers == list(range(1, len(numbers) + 1)) != []
+    page.close()

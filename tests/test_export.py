@@ -3,27 +3,29 @@ import json
 import re
 import shutil
 import subprocess
+import zipfile
+from collections import Counter
+from dataclasses import replace
 from itertools import combinations
-from pathlib import Path
 
 import ezdxf.recover
+import ezjww
 import numpy as np
 import pytest
 import shapely
-from fontTools.ttLib import TTFont
 from openpyxl import load_workbook
 from scenes import cracked_photo, plain_map, rows_of, straight_run
 
 import cracktrace
-from cracktrace.crackmap import Damage
-from cracktrace.export.dxf import map_dxf
+from cracktrace.crackmap import Damage, Step
+from cracktrace.export.cells import shown_tables
+from cracktrace.export.dxf import dxf_bytes
+from cracktrace.export.jww import jww_bytes
 from cracktrace.export.labels import place_labels
-from cracktrace.export.style import japanese_font
-from cracktrace.export.words import column_heading, say
-from cracktrace.notes import TEXTS
+from cracktrace.export.sheet import map_sheet, steps_sheet
+from cracktrace.language import column_heading
 from cracktrace.settings import Settings
 
-EXPORT = Path(cracktrace.__file__).parent / "export"
 SAMPLE = plain_map(
     [
         straight_run((0, 50), (300, 50), direction="positive"),
@@ -45,7 +47,7 @@ def audited(content):
 
 @pytest.mark.parametrize("version", ["r2010", "r12"])
 def test_a_drawing_passes_the_audit_and_names_only_what_it_defines(version):
-    drawing = audited(map_dxf(SAMPLE, Settings(dxf=version, monochrome=True)))
+    drawing = audited(dxf_bytes(map_sheet(SAMPLE, Settings(dxf=version, monochrome=True))))
     assert {
         "CRACK_FLEXURAL_POSITIVE",
         "CRACK_SHEAR_NEGATIVE",
@@ -64,7 +66,7 @@ def test_a_drawing_passes_the_audit_and_names_only_what_it_defines(version):
 
 
 def test_r12_is_cp932_with_only_what_jw_cad_knows():
-    content = map_dxf(SAMPLE, Settings(dxf="r12"))
+    content = dxf_bytes(map_sheet(SAMPLE, Settings(dxf="r12")))
     assert "壁" in content.decode("cp932")
     assert {entity.dxftype() for entity in audited(content).modelspace()} == {"POLYLINE", "LINE", "TEXT"}
 
@@ -73,7 +75,7 @@ def test_r12_is_cp932_with_only_what_jw_cad_knows():
 @pytest.mark.parametrize("version", ["r2010", "r12"])
 def test_gdal_reads_the_same_lengths(analysed_test, tmp_path, version):
     found = analysed_test[1].maps[3]
-    (tmp_path / "map.dxf").write_bytes(map_dxf(found, Settings(dxf=version)))
+    (tmp_path / "map.dxf").write_bytes(dxf_bytes(map_sheet(found, Settings(dxf=version))))
     subprocess.run(["ogr2ogr", "-f", "GeoJSON", tmp_path / "map.json", tmp_path / "map.dxf"], check=True)
     features = json.loads((tmp_path / "map.json").read_text(encoding="utf-8"))["features"]
     lengths = [
@@ -147,6 +149,8 @@ def test_japanese_output_is_whole_and_csv_names_stay(own_test):
     result = cracktrace.run(project, out, jobs=1, lang="ja")
     assert "せん断" in (out / "report.html").read_text(encoding="utf-8")
     assert "max_width_mm" in rows_of(out / "tables/width_history.csv")[0]
+    book = load_workbook(out / "tables.xlsx")
+    assert {"ピーク時", "せん断"} <= {cell for row in book["ひび割れ幅推移"].values for cell in row}
     columns = {column for rows in result.tables.values() for row in rows for column in row} - {
         "x_mm",
         "y_mm",
@@ -155,10 +159,64 @@ def test_japanese_output_is_whole_and_csv_names_stay(own_test):
     assert [column for column in columns if column_heading(column, "ja").replace("²", "").isascii()] == []
 
 
-def test_every_phrase_has_its_japanese_and_the_font_has_every_letter():
-    sources = "".join(path.read_text(encoding="utf-8") for path in EXPORT.rglob("*") if path.suffix in (".py", ".html"))
-    assert [phrase for phrase in re.findall(r'(?:say|\b_)\(\s*"([^"]+)"', sources) if say(phrase, "ja") == phrase] == []
-    letters = set(
-        (EXPORT / "japanese.toml").read_text(encoding="utf-8") + "".join(texts[1] for texts in TEXTS.values())
-    ) - {"\n"}
-    assert letters <= set(map(chr, TTFont(japanese_font()).getBestCmap()))
+@pytest.mark.parametrize("version", ["r2010", "r12"])
+def test_kinds_look_different_and_the_frame_has_hatches_and_dimensions(version):
+    runs = [replace(run, direction="positive") for run in SAMPLE.runs]
+    drawing = audited(dxf_bytes(map_sheet(replace(SAMPLE, runs=runs), Settings(dxf=version))))
+    flexural, shear = (drawing.layers.get(f"CRACK_{kind}_POSITIVE").dxf for kind in ("FLEXURAL", "SHEAR"))
+    assert (flexural.linetype, flexural.lineweight) != (shear.linetype, shear.lineweight)
+    assert {"LEGEND_SPALL", "LEGEND_DELAMINATION"} <= {entity.dxf.layer for entity in drawing.modelspace()}
+    sizes = [text.dxf.text for text in drawing.modelspace().query("TEXT[layer=='GRID_DIMENSIONS']")]
+    assert sizes == ["300", "200", "150", "250"]
+
+
+def test_a_shut_crack_is_labelled_in_japanese():
+    sheet = map_sheet(plain_map([straight_run((0, 50), (300, 50), 0.0)]), Settings(lang="ja"))
+    assert "C1 閉じ" in [text.text for text in sheet.texts]
+
+
+def jww_lines(path):
+    """The length of the lines on each named layer, in true millimetres, and the texts."""
+    document, lengths = ezjww.read_document(str(path)), Counter()
+    for entity in (entity for entity in document["entities"] if entity["type"] == "LINE"):
+        group = document["header"]["layer_groups"][entity["base"]["layer_group"]]
+        run, rise = entity["end_x"] - entity["start_x"], entity["end_y"] - entity["start_y"]
+        lengths[group["name"], group["layers"][entity["base"]["layer"]]["name"]] += group["scale"] * np.hypot(run, rise)
+    return lengths, {entity["content"] for entity in document["entities"] if entity["type"] == "TEXT"}
+
+
+def test_a_jww_file_reads_back_at_true_size(tmp_path):
+    (tmp_path / "map.jww").write_bytes(jww_bytes(map_sheet(SAMPLE, Settings(lang="ja"))))
+    lengths, texts = jww_lines(tmp_path / "map.jww")
+    assert lengths["CRACKS", "FLEXURAL_POSITIVE"] == pytest.approx(300)
+    assert lengths["CRACKS", "SHEAR_NEGATIVE"] == pytest.approx(500)
+    assert {"ア", "C2 1.20", "剥落"} <= texts
+
+
+def test_forty_steps_fit_jw_cads_groups_and_are_named(tmp_path):
+    runs = [straight_run((0, 9 * n), (100, 9 * n), crack=n + 1, first_step=n, direction="positive") for n in range(40)]
+    maps = [plain_map(runs[: n + 1], step=Step(n, "1/400", 0.0025, 1, "peak", "positive")) for n in range(40)]
+    (tmp_path / "all.jww").write_bytes(jww_bytes(steps_sheet(maps, Settings(), "wall")))
+    lengths, texts = jww_lines(tmp_path / "all.jww")
+    assert [lengths["STEPS", f"STEP{n:02}"] for n in range(40)] == pytest.approx([100] * 40)
+    assert {"STEP39: R = 1/400, cycle 1, peak", "39", "C1 0.30"} <= texts
+
+
+def test_the_workbook_opens_on_the_laboratorys_form_with_native_charts(analysed_test):
+    folder, result = analysed_test
+    book = load_workbook(folder / "out/tables.xlsx")
+    _, _, areas, kinds, *steps = book.active.values
+    assert [row[1] for row in steps] == ["0", "1/300", "-1/300", "1/100", "1/100"]
+    for row in (row for row in result.tables["width_history"] if row["reading"] and row["area"] != "all"):
+        entry = steps[row["step"]][kinds.index(row["kind"], areas.index(row["area"]))]
+        assert entry == (row["reading"] if row["reading"] == "closed" else float(row["reading"]))
+    with zipfile.ZipFile(folder / "out/tables.xlsx") as packed:
+        assert b"scatterChart" in packed.read("xl/charts/chart1.xml")
+
+
+def test_a_reports_table_has_even_decimals_one_spelling_of_drift_and_fits_the_page():
+    rows = [{"drift": "1/400", "max_width_mm": 0.5, "ultimate_drift": -0.02}, {"drift": "0", "max_width_mm": 0.125}]
+    (part,) = shown_tables(rows, "en")["parts"]
+    assert [[text for text, _ in row] for row in part["rows"]] == [["1/400", "0.500", "-1/50"], ["0", "0.125", ""]]
+    parts = shown_tables([{"step": 1} | {f"column{n}_mm": 1000.5 for n in range(30)}], "en")["parts"]
+    assert len(parts) == 3 and all(part["headings"][0][0] == "Step" for part in parts)

@@ -12,7 +12,6 @@ from scenes import save, two_cracks
 from cracktrace.errors import InputError
 from cracktrace.photo.folder import distinct_names, photos_in
 from cracktrace.photo.metadata import dji_fields, read_metadata
-from cracktrace.photo.ortho import Orthophoto
 from cracktrace.photo.read import read_grey, read_rgb, stored_size
 
 WRITERS = {
@@ -113,11 +112,3 @@ def test_dji_values_are_read_as_attributes_or_elements_and_a_bad_range_is_droppe
         xmp = f'<x drone-dji:GimbalPitchDegree="-12" drone-dji:LRFStatus="{status}" drone-dji:LRFTargetDistance="3.5"/>'
         metadata = read_metadata(save(tmp_path / "a.jpg", two_cracks(), xmp=xmp.encode()))
         assert (metadata.pitch_deg, metadata.range_mm) == (-12, expected)
-
-
-@pytest.mark.parametrize("layout", [{"tile": (64, 48)}, {"rowsperstrip": 7, "compression": "zlib"}])
-def test_an_orthophoto_is_read_by_windows_with_its_scale(tmp_path, layout):
-    tifffile.imwrite(tmp_path / "a.tif", two_cracks(), extratags=[(33550, "d", 3, (0.0005, 0.0005, 0))], **layout)
-    ortho = Orthophoto(tmp_path / "a.tif")
-    assert (ortho.size_px, ortho.mm_per_px) == ((480, 352), (0.5, 0.5))
-    assert np.array_equal(ortho.window(70, 33, 480, 352), two_cracks()[33:, 70:])

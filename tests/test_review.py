@@ -204,3 +204,14 @@ def test_a_stored_line_that_lies_on_ink_adds_no_second_crack(tmp_path):
     assert (len(found.cracks()), found.length) == (1, pytest.approx(199, rel=0.06))
     assert found.max_width == pytest.approx(0.4, abs=0.06)
     assert {run.direction for run in found.runs} == {"negative"}
+
+
+def test_checking_directing_overruling_and_taking_back(single):
+    line, cell = TWO_CRACKS[0].points, [(0, 0), (120, 0), (120, 70), (0, 70)]
+    assert [run.checked for run in edit(single, "check", [line]).runs] == [True, False]
+    assert [run.direction for run in edit(single, "direct", [line], kind="negative").runs] == ["negative", None]
+    vertices = Vertices.of(edit(single, "overrule", [cell], kind="flexural", value=0.15).runs)
+    inside, outside = (vertices.inside(shapely.box(left, 0, left + 118, 70)).widest() for left in (0, 122))
+    assert (inside.width, inside.width_from, outside.width) == (0.15, "hand", pytest.approx(0.4, abs=0.08))
+    before = edit(single, "delete", [TWO_CRACKS[1].points]).length
+    assert edit(single, "add", [[(20, 150), (120, 150)]], as_given=True).length == pytest.approx(before + 100)

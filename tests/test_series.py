@@ -11,6 +11,7 @@ import cracktrace
 from cracktrace.assemble.sources import views_of
 from cracktrace.measure.summary import Vertices
 from cracktrace.photo.read import read_rgb
+from cracktrace.review.session import Session
 from cracktrace.simulate.scene import Camera
 from cracktrace.simulate.specimen import render_test
 
@@ -219,3 +220,28 @@ def test_with_every_photo_missing_the_results_stay(own_test):
     with pytest.raises(cracktrace.InputError, match=r"step00\.jpg: there is no such file"):
         cracktrace.run(project, out)
     assert (out / "maps/step04.dxf").is_file()
+
+
+@pytest.mark.parametrize("way", ["step", "drift", "click"])
+def test_readings_calibrate_as_they_are_recorded_or_clicked(own_test, way):
+    project, out = own_test
+    found = [
+        row
+        for row in cracktrace.run(project, out, jobs=1, motion=False).tables["width_history"]
+        if row["area"] != "all"
+    ]
+    rows = [row for row in found if row["step"] == 3 and (row["max_width_mm"] or 0) > 0.25]
+    when = {"step": ("ステップ", "3"), "drift": ("変形角", "1/100"), "click": ("step", "0")}[way]
+    lines = [f"{when[1]},{row['area']},{row['kind']},{1.4 * row['max_width_mm']}" for row in rows if way != "click"]
+    (project.parent / "own.csv").write_text(
+        "\n".join([f"{when[0]},マス,種別,幅", *lines, f"{when[1]},ア-1,曲げ,閉じ"]), "utf-8"
+    )
+    project.write_text('readings = "own.csv"\n' + project.read_text())
+    for row in rows if way == "click" else []:
+        edit = {"action": "reading", "map": "step03", "lines": [[(row["x_mm"], row["y_mm"])]]}
+        Session(out).add_edit(edit | {"value": 1.4 * row["max_width_mm"]})
+    result = cracktrace.run(project, out, jobs=1, motion=False)
+    earlier = max(row["max_width_mm"] or 0 for row in found if row["step"] == 1)
+    assert result.maps[1].max_width == pytest.approx(1.4 * earlier, rel=0.12) and len(result.tables["readings"]) == len(
+        rows
+    )

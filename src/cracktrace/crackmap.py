@@ -48,6 +48,7 @@ class Run:
     direction: str | None = None
     first_step: int | None = None  # counted from 0
     corrected: bool = False
+    checked: bool = False  # a reviewer has looked at it and let it stand
     slips: np.ndarray = field(default_factory=_none)  # positive where the far side has moved to the right
     slip_uncertainties: np.ndarray = field(default_factory=_none)
     upper_bounds: np.ndarray = field(default_factory=_none)  # what an unknown width is known to be under
@@ -92,6 +93,7 @@ class Damage:
     kind: str = "spall"
     confidence: float = 1.0
     corrected: bool = False
+    checked: bool = False
 
     @property
     def area(self) -> float:
@@ -218,7 +220,8 @@ def merged(damage: list[Damage]) -> list[Damage]:
         tree = shapely.STRtree([area.polygon for area in areas])
         for part in polygons_of(whole):
             own = [areas[index] for index in tree.query(part, "intersects")] or areas
-            result.append(Damage(part, kind, max(a.confidence for a in own), any(a.corrected for a in own)))
+            confidence, corrected = max(area.confidence for area in own), any(area.corrected for area in own)
+            result.append(Damage(part, kind, confidence, corrected, all(area.checked for area in own)))
         fallen = whole if kind == "spall" else fallen
     return result
 

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from cracktrace.language import translated
+
+WORDED = ("used", "other", "reason")  # values that are phrases themselves
+
 TEXTS = {
     "pixels": (
         "No scale was given, so lengths and widths are in pixels.",
@@ -121,8 +125,78 @@ TEXTS = {
         "既知の長さを指定してください。",
     ),
     "one_photo": (
-        "One photo cannot show how the face is turned, so it is taken as upright and square to the camera's heading.",
-        "写真1枚では面の向きを求められないため、面は鉛直でカメラの方位に正対するとみなしています。",
+        "One photo cannot show how the face is turned, so it is taken as upright and square to the camera's heading. "
+        "Lengths may be off by {doubt}%. Click the four corners of a window or panel in review.",
+        "写真1枚では面の向きを求められないため、面は鉛直でカメラの方位に正対するとみなしています。"
+        "長さには {doubt}% 程度の誤差があり得ます。確認画面で窓やパネルの四隅を指定してください。",
+    ),
+    "plane_unknown": (
+        "The plane is unknown: the camera hardly moved, and the facade shows too few straight lines. Lengths may be "
+        "off by {doubt}%. Click the four corners of a window or panel in review, or give four control points.",
+        "カメラがほとんど移動しておらず直線も少ないため、面の向きが不明です。長さには {doubt}% 程度の誤差があり得ます。"
+        "確認画面で窓やパネルの四隅を指定するか、標定点を4点与えてください。",
+    ),
+    "compass_jump": (
+        "The gimbal's yaw jumps by about {jump}° between photos, so it was not used.",
+        "ジンバルの方位が写真間で約 {jump}° 跳んでいるため、使用していません。",
+    ),
+    "focal_contradicted": (
+        "The photos fit a focal length {change}% off the recorded one. The scale's interval includes that.",
+        "写真から求めた焦点距離が記録値と {change}% 異なります。この差は縮尺の信頼区間に含めています。",
+    ),
+    "scales_disagree": (
+        "The scale by {used} is {ratio} times that by {other}. The first was used: check which is right.",
+        "{used}による縮尺が{other}による縮尺の {ratio} 倍です。前者を使用しました。どちらが正しいか確認してください。",
+    ),
+    "control_blunder": (
+        "The control point in row {row} ({photo}) lies {error} mm from where the others put it, and was not used.",
+        "{row} 行目の標定点（{photo}）は他の点から求めた位置と {error} mm 離れているため、使用していません。",
+    ),
+    "control_turned": (
+        "The control points turn the map by {turn}°. Check that x grows to the right and y upward.",
+        "標定点により図が {turn}° 回転しています。x が右向き、y が上向きか確認してください。",
+    ),
+    "control_unused": (
+        "{count} control points were not used, since their photos were not placed or their face has no other.",
+        "標定点 {count} 点は、写真を配置できないか同じ面に他の点がないため、使用していません。",
+    ),
+    "thermal": (
+        "{count} thermal frames were set aside: {names}.",
+        "熱画像 {count} 枚は使用していません: {names}。",
+    ),
+    "only_thermal": (
+        "All the photos are thermal frames. Lines in them are no cracks, and their widths mean nothing.",
+        "すべて熱画像です。写っている線はひび割れではなく、その幅に意味はありません。",
+    ),
+    "off_plane": (
+        "{share}% of the wall was photographed but not inspected, since it lies too far off the plane.",
+        "壁の {share}% は面から離れすぎているため、撮影されていますが未調査です。",
+    ),
+    "disputed": (
+        "{count} finds were dropped, since other photos of the same place do not show them. The report lists them.",
+        "同じ場所の他の写真に写っていない {count} 件を除外しました。報告書に一覧があります。",
+    ),
+    "width_questioned": (
+        "Wider than {limit:g} mm, and so perhaps a joint, a cable or a shadow: {numbers}. They are in the quantities but "
+        "not in the largest width. Delete them in review, or mark them as checked.",
+        "幅が {limit:g} mm を超え、目地・配線・影の可能性があります: {numbers}。数量には含み、最大幅には含めていません。"
+        "確認画面で削除するか、確認済みにしてください。",
+    ),
+    "unit_assumed": (
+        "The orthophoto states no unit. It was taken to be {unit}, which makes a pixel {pixel} mm.",
+        "オルソ画像に単位がないため {unit} とみなしました。1ピクセルは {pixel} mm です。",
+    ),
+    "projection_undone": (
+        "The orthophoto's projection distorts lengths. At its place, a pixel is {pixel} mm.",
+        "オルソ画像の投影法による長さのひずみを補正しました。1ピクセルは {pixel} mm です。",
+    ),
+    "not_on_elevation": (
+        "{name} is not on the elevation, since it does not have two matching points.",
+        "{name} は対応点が2点ないため、立面図に記入していません。",
+    ),
+    "elevation_differs": (
+        "To fit the elevation, {name} was resized by {size}% and turned by {turn}°. Check the points and the scale.",
+        "立面図に合わせるため、{name} を {size}% 伸縮し {turn}° 回転しました。対応点と縮尺を確認してください。",
     ),
     "not_compared": (
         "The earlier survey was not compared: {reason}",
@@ -151,7 +225,10 @@ class Note:
     values: dict[str, str | float] = field(default_factory=dict)
 
     def text(self, lang: str = "en") -> str:
-        return TEXTS[self.code][lang == "ja"].format(**self.values) if self.code in TEXTS else self.code
+        if self.code not in TEXTS:
+            return self.code
+        values = {key: translated(str(v), lang) if key in WORDED else v for key, v in self.values.items()}
+        return TEXTS[self.code][lang == "ja"].format(**{"doubt": "?"} | values)  # the first release stored no doubt
 
     def __str__(self) -> str:
         return self.text()

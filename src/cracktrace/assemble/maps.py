@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from cracktrace.assemble.known_widths import MeasuredLines
 from cracktrace.crackmap import DIRECTIONS, KINDS, UNDER_INK, CrackMap, Run, polygons_of
 from cracktrace.examine.records import Findings, per_mm
 from cracktrace.measure.calibration import Calibration
@@ -111,18 +112,12 @@ def describe_views(crack_map: CrackMap, views: Sequence[tuple[Path, Findings]]) 
     crack_map.record["views"] = records
 
 
-def map_of_photo(
-    name: str, label: str, photo: Path, findings: Findings, layout: Layout, settings: Settings
-) -> CrackMap:
-    """Return the map of a photo that stands alone."""
+def lines_of_photo(findings: Findings, settings: Settings) -> MeasuredLines:
+    """Return the cracks of a photo that stands alone, each joined with its pen line."""
     placed, tracks = findings.placed, Tracks()
-    reach, units = placed.reach(settings.pen_offset_mm), placed.mapping.units
-    tracks.add(findings.lines, reach)
+    tracks.add(findings.lines, placed.reach(settings.pen_offset_mm))
     sighted, pooled, samples = Neighbours([line["xy"] for line in findings.lines]), Samples.joined(findings.samples), []
     for line in tracks.lines:
         samples.append(own := nearest_samples(line["xy"], sighted, pooled, placed.pixel / 100)[0])
         own.obstacle[line["source"] == PEN] = UNDER_INK  # also where it was moved toward its crack
-    runs = runs_of(tracks.lines, samples, Calibration(), layout, settings, units)
-    crack_map = CrackMap(name, units, placed.outline, runs, findings.damage, layout.grid, label)
-    describe_views(crack_map, [(photo, findings)])
-    return crack_map
+    return MeasuredLines(tracks.lines, samples)

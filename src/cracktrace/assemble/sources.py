@@ -19,7 +19,7 @@ Window = tuple[int, int, int, int]  # left, top, right and bottom in an orthopho
 
 
 def read_view(photo: Path, window: Window | None) -> np.ndarray:
-    return Orthophoto(photo).window(*window) if window else read_rgb(photo)
+    return Orthophoto(photo).window(*window)[0] if window else read_rgb(photo)
 
 
 @dataclass(eq=False)

@@ -3,6 +3,7 @@
 import io
 import re
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,7 +27,7 @@ Axis = Annotated[str, Option(metavar="vertical|horizontal|DEGREES", help="The me
 Scale = Annotated[float | None, Option(metavar="MM_PER_PX", help="The scale of a square-on photo.")]
 Sensitivity = Annotated[float | None, Option(metavar="0..1", help="Higher finds more, true and false. 0.5 by default.")]
 Model = Annotated[Path | None, Option(metavar="DIR", help="A model folder that `train` wrote.")]
-Lang = Annotated[str | None, Option(metavar="en|ja", help="The language of the report, plots and workbook.")]
+Lang = Annotated[str | None, Option(metavar="en|ja", help="The language of the outputs and messages.")]
 Dxf = Annotated[str | None, Option(metavar="r2010|r12", help="r12 is in CP932, for Jw_cad.")]
 Underlay = Annotated[bool, Option("--underlay", help="Put the rectified photo under the DXF.")]
 Monochrome = Annotated[bool, Option("--monochrome", help="Draw positive solid and negative dashed, in black.")]
@@ -94,7 +95,7 @@ def cracktrace_command(
 @app.command()
 def demo(out: Out = Path("cracktrace-demo"), lang: Lang = None) -> None:
     """Analyse a short simulated loading test."""
-    with reporting() as progress:
+    with reporting(lang) as progress:
         result = cracktrace.demo(out, progress=progress, **_settings(None, lang=lang))
     conclude(result)
 
@@ -125,7 +126,7 @@ def analyze(
     others: Others = None,
 ) -> None:
     """Map single photos or drawings."""
-    with reporting() as progress:
+    with reporting(lang) as progress:
         result = cracktrace.analyze(
             photos,
             out,
@@ -174,13 +175,17 @@ def run(
     monochrome: Monochrome = False,
     jobs: Jobs = None,
     others: Others = None,
+    watch: Annotated[bool, Option("--watch", help="Go on, and map each new photo as it is copied in.")] = False,
 ) -> None:
     """Map every step of a loading test."""
-    with reporting() as progress:
+    from cracktrace.cli.watching import keep_running, language_of
+
+    with reporting(lang or language_of(project)) as progress:
         settings = _settings(
             others, sensitivity=sensitivity, model=model, lang=lang, dxf=dxf, underlay=underlay, monochrome=monochrome
         )
-        result = cracktrace.run(project, out, jobs=jobs, progress=progress, **settings)
+        run_once = partial(cracktrace.run, project, out, jobs=jobs, progress=progress, **settings)
+        result = keep_running(project, run_once) if watch else run_once()
     conclude(result)
 
 
@@ -199,6 +204,22 @@ def survey(
     control_points: Annotated[
         Path | None, Option(metavar="TABLE", help="Columns photo, x_px, y_px, x_mm, y_mm.")
     ] = None,
+    regions: Annotated[
+        Path | None, Option(metavar="TABLE", help="The wall's boundary, and openings to exclude.")
+    ] = None,
+    readings: Annotated[
+        Path | None, Option(metavar="TABLE", help="Widths read by hand, by defect number, to calibrate on.")
+    ] = None,
+    crack_scale: Annotated[
+        tuple[str, str, str, str, str, str] | None,
+        Option(
+            metavar="PHOTO X,Y X,Y X,Y X,Y MM,MM,...", help="Corners around a crack scale's lines, and their widths."
+        ),
+    ] = None,
+    elevation: Annotated[Path | None, Option(metavar="DXF", help="A drawing to deliver the defects on.")] = None,
+    elevation_points: Annotated[
+        Path | None, Option(metavar="TABLE", help="Two places of each face, with drawing_x and drawing_y.")
+    ] = None,
     previous: Annotated[
         Path | None, Option(metavar="DIR", help="The results of an earlier survey, to compare with.")
     ] = None,
@@ -213,8 +234,8 @@ def survey(
     jobs: Jobs = None,
     others: Others = None,
 ) -> None:
-    """Map a facade from overlapping photos, or from an orthophoto."""
-    with reporting() as progress:
+    """Map a facade from overlapping photos or an orthophoto, or a building from a subfolder for each face."""
+    with reporting(lang) as progress:
         length: list[str | float] | None = None
         if known_length:
             ends = [
@@ -229,6 +250,16 @@ def survey(
             distance_m=distance,
             known_length=length,
             control_points=control_points,
+            regions=regions,
+            readings=readings,
+            crack_scale=crack_scale
+            and (
+                crack_scale[0],
+                [_numbers(corner, ",", 2, "--crack-scale", "120,340") for corner in crack_scale[1:5]],
+                _numbers(crack_scale[5], ",", crack_scale[5].count(",") + 1, "--crack-scale", "0.1,0.2,0.3"),
+            ),
+            elevation=elevation,
+            elevation_points=elevation_points,
             previous=previous,
             scheduler=scheduler,
             jobs=jobs,
@@ -240,19 +271,20 @@ def survey(
 
 @app.command()
 def review(
-    results: Annotated[Path, Argument(metavar="DIR")],
+    results: Annotated[Path, Argument(metavar="PHOTOS_OR_RESULTS")],
     port: Annotated[int, Option(metavar="N", min=0, max=65535, help="Any free port by default.")] = 0,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+    lang: Lang = None,
 ) -> None:
-    """Check and correct results in the browser."""
-    with reporting():
-        cracktrace.run_review(results, port=port, browser=not no_browser)
+    """Set up a folder of photos, or check and correct results, in the browser."""
+    with reporting(lang):
+        cracktrace.run_review(results, port=port, browser=not no_browser, lang=lang)
 
 
 @app.command()
 def compare(results: Annotated[list[Path], Argument(metavar="DIR...")], out: Out, lang: Lang = None) -> None:
     """Plot several loading tests together."""
-    with reporting():
+    with reporting(lang):
         result = cracktrace.compare(results, out, lang=lang or "en")
     conclude(result)
 

@@ -8,6 +8,7 @@ import numpy as np
 from cracktrace.corrections.store import SET_UPS, Edit, crossings_at
 from cracktrace.crackmap import Grid
 from cracktrace.examine.records import Placement
+from cracktrace.inputs.schema import Point
 from cracktrace.work.digest import photo_id
 
 
@@ -38,3 +39,14 @@ def placement_of(edit: Edit, grid: Grid | None) -> Placement | None:
     if edit.action == "corners":
         return Placement(corners_px=clicks, size=(float(grid.xs[-1]), float(grid.ys[-1])) if grid else edit.size)
     return Placement(scale=(edit.value or 0) / float(np.hypot(*(clicks[1] - clicks[0]))))
+
+
+def clicked_readings(edits: Iterable[Edit], results: Path, photos: Sequence[Path]) -> list[tuple[Path, Point, float]]:
+    """Return the photo, pixel and width of each reading that was entered in review."""
+    readings = [edit for edit in edits if edit.action == "reading" and edit.value and edit.lines_px]
+    known = [(photo.resolve(), photo_id(photo)) for photo in photos] if readings else []
+    return [
+        (photos[index], edit.lines_px[0][0], edit.value or 0.0)
+        for edit in readings
+        if (index := made_on(edit, results, known)) is not None and known[index][1] == edit.photo_id
+    ]

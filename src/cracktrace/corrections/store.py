@@ -9,7 +9,7 @@ import numpy as np
 from filelock import FileLock
 from pydantic import Field, model_validator
 
-from cracktrace.crackmap import DAMAGE_KINDS, KINDS, Grid
+from cracktrace.crackmap import DAMAGE_KINDS, DIRECTIONS, KINDS, Grid
 from cracktrace.errors import check_format
 from cracktrace.files import WORK_FOLDER, read_json, write_json
 from cracktrace.inputs.schema import Point, validated
@@ -19,11 +19,26 @@ CORRECTIONS_FORMAT = 2
 FILE_NAME = "corrections.json"
 CLICKED_GRIDS = f"{WORK_FOLDER}/clicked-grids.json"
 SET_UPS = ("hint", "corners", "length")
-_FEWEST_POINTS = {"reading": 1, "delete_region": 3, "ignore": 3, "draw_area": 3, "delete_area": 3, "hint": 4}
+_FEWEST_POINTS = {
+    "reading": 1,
+    "delete_region": 3,
+    "ignore": 3,
+    "boundary": 3,
+    "overrule": 3,
+    "draw_area": 3,
+    "delete_area": 3,
+    "hint": 4,
+}
 _CLICKS = {"hint": 4, "corners": 4, "length": 2}
+_KINDS: dict[str, tuple[str | None, ...]] = {
+    "reclass": KINDS,
+    "overrule": KINDS,
+    "draw_area": DAMAGE_KINDS,
+    "direct": DIRECTIONS,
+}
 Action = Literal[
     "delete", "delete_region", "ignore", "add", "split", "join", "reclass", "draw_area", "delete_area", "reading",
-    "hint", "corners", "length",
+    "check", "direct", "overrule", "boundary", "hint", "corners", "length",
 ]  # fmt: skip
 Count = Annotated[int, Field(ge=0)]
 Line = Annotated[tuple[Point, ...], Field(max_length=200_000)]
@@ -55,10 +70,15 @@ class Edit(Strict):
         fewest = _FEWEST_POINTS.get(self.action, 2)
         if self.action not in ("corners", "length") and min(map(len, self.lines), default=0) < fewest:
             raise ValueError(f"this needs at least {fewest} points")
-        kinds = {"reclass": KINDS, "draw_area": DAMAGE_KINDS}.get(self.action, (None,))
+        kinds = _KINDS.get(self.action, (None,))
         if self.kind not in kinds:
             raise ValueError(f"the kind '{self.kind}' does not go with '{self.action}'")
-        lacking = {"reading": self.value is None, "length": not self.value, "corners": not self.size}
+        lacking = {
+            "reading": self.value is None,
+            "overrule": self.value is None,
+            "length": not self.value,
+            "corners": not self.size,
+        }
         if lacking.get(self.action):
             raise ValueError("this needs its size in millimetres")
         return self

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from cracktrace.detect.plane import Plane
+from cracktrace.errors import InputError
 from cracktrace.photo.sampling import across, reduce_to, sample
 
 PenColours = dict[str, tuple[int, int, int]]  # by loading direction
@@ -17,6 +18,10 @@ COLOUR_SIZE_PX = 6000  # colour is looked for on the photo reduced to this; JPEG
 DARKEST_WALL = 50  # grey value; on a darker one, colour is noise
 PALEST_WALL = 0.6  # its weakest channel over its strongest; on a more colourful one, any shadow has a tint
 MOST_INKED = 0.22  # colour over more than this share of a stretch of wall is a pattern, such as speckle paint
+PICK_PX, FAINTEST_PICKED = (
+    6,
+    0.1,
+)  # how far from a click ink is looked for, and the least share of light that it absorbs
 FLANKS_PX = (-14.0, -10.0, 10.0, 14.0)  # where the wall beside a line is read
 
 
@@ -57,9 +62,9 @@ def find_ink(rgb: np.ndarray, colours: PenColours) -> Plane:
     return Plane(cv2.min(chance, cv2.resize(lit, small.shape[1::-1])), factor)
 
 
-def absorbed_along(rgb: np.ndarray, line_px: np.ndarray) -> np.ndarray:
+def absorbed_along(rgb: np.ndarray, line_px: np.ndarray, span_px: float = 0.0) -> np.ndarray:
     """Return the share of the wall's red, green and blue light that a line absorbs at each vertex."""
-    values = sample(rgb, across(line_px, np.array([*FLANKS_PX, -1, 0, 1]))) + 5
+    values = sample(rgb, across(line_px, np.array([*FLANKS_PX, -1, 0, 1]) * max(1, span_px / FLANKS_PX[2]))) + 5
     return 1 - values[:, len(FLANKS_PX) :].mean(axis=1) / np.median(values[:, : len(FLANKS_PX)], axis=1)
 
 
@@ -83,3 +88,17 @@ def learn_hues(absorbed: np.ndarray, colours: PenColours) -> dict[str, np.ndarra
         name: _unit(np.median(_unit(tint_of(absorbed[names == name])), axis=0)) if name in names else hue
         for name, hue in hues.items()
     }
+
+
+def ink_at(rgb: np.ndarray, point_px: np.ndarray) -> tuple[int, ...]:
+    """Return the colour of the ink near a point, as it would look at full strength on white."""
+    steps = np.arange(-4 * PICK_PX, 4 * PICK_PX + 1.0)
+    around = sample(rgb, point_px + np.stack(np.meshgrid(steps, steps), axis=-1)) + 5
+    near = np.s_[3 * PICK_PX : 5 * PICK_PX + 1]
+    absorbed = (1 - around[near, near] / np.percentile(around, 70, axis=(0, 1))).reshape(-1, 3)
+    merit = absorbed.max(axis=1) + 4 * np.linalg.norm(tint_of(absorbed), axis=1)  # colour wins over a grid line
+    ink = absorbed[np.argsort(-merit)[:PICK_PX]].mean(axis=0)
+    if ink.max() < FAINTEST_PICKED:
+        raise InputError("There is no ink there. Zoom in, and click on a pen's line.")
+    full = 0.88 * (ink - 0.8 * ink.min()) / (ink.max() - 0.8 * ink.min()) if is_coloured(ink) else np.ones(3)
+    return tuple(np.clip(235 * (1 - full), 0, 255).round().astype(int).tolist())

@@ -18,7 +18,7 @@ from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.ruler import PEN_STRAY_MM, Ruler
 from cracktrace.examine.trace import WORTH_REFINING_PX, Candidate, CandidateArea, Candidates, Origin
 from cracktrace.motion.jumps import Jumps, measure_jumps
-from cracktrace.photo.sampling import across, sample
+from cracktrace.photo.sampling import across, sample, within
 from cracktrace.trace.tracks import Neighbours
 from cracktrace.work.threads import in_threads
 
@@ -26,12 +26,14 @@ NEAR_PX = np.array([-1.5, 0.0, 1.5])  # a line takes the highest probability amo
 ALONG_VERTICES = 5  # the sigma over which values are averaged along a line
 # A line is straight where it keeps within this root mean square of a straight line over this length.
 STRAIGHT_PX = ((180, 0.9), (450, 2.5))
+STRAIGHT_SPANS = 6  # and over at least this many times its thickness
 # Joints mostly run square to the photo, and shear cracks do not: a slanting line must be this much straighter still.
 SQUARE_DEG, SLANTING = 15, 0.4
 SMOOTH_VERTICES = 6  # the sigma of the curve that a line's wiggle is measured from
 CALMEST = 30  # the percentile of the wiggle along a line that counts, since a wire has its sharp bends too
 TWIN_PX = np.arange(5.0, 14)  # how far beside its crack a pen line is looked for
 TWIN_CHANCE, TWIN_DARKER = 0.6, 1.3  # both must be this likely, and one this many times darker
+BORDER_PX = 5  # a line that ends this close to the border goes on beyond it
 RIM_PX = 10  # a line this close to a spall's outline, and along it, may be its shaded rim
 SLENDER, CLEAR_CRACK = 28, 0.6  # an area five times as long as wide may be a crack of this probability
 OLD_MARK_SLACK_PX = 2  # how far a mark may seem to have moved between two photos
@@ -55,6 +57,7 @@ class Description:
     off_wall: np.ndarray | float = 0.0
     on_fitting: np.ndarray | bool = False
     straight: np.ndarray | bool = False
+    ends_cut_off: int = 0  # by the photo's border
     wiggle_px: float = np.inf  # the typical distance from a smooth curve
     absorbed: np.ndarray = field(default_factory=lambda: np.zeros((1, 3)))  # shares of red, green and blue light
     twin: np.ndarray | float = 0.0  # 1 for the darker of a pen line and a crack side by side, and -1 for the lighter
@@ -88,8 +91,9 @@ def is_straight(points_px: np.ndarray, span_px: float) -> np.ndarray:
     found = np.zeros(len(points_px), bool)
     x, y = (points_px - points_px.mean(axis=0)).T
     for length, stray in STRAIGHT_PX:
-        size, stray = int(length / SPACING_PX) | 1, stray * np.sqrt(max(1, span_px / WIDEST_SNAPPED_PX))
-        if len(points_px) >= size and length > 10 * span_px:
+        size = int(max(length, STRAIGHT_SPANS * span_px) / SPACING_PX) | 1
+        stray *= np.sqrt(max(1, span_px / WIDEST_SNAPPED_PX))
+        if len(points_px) >= size:
             mx, my, xx, yy, xy = uniform_filter1d(np.array([x, y, x * x, y * y, x * y]), size, axis=1)
             xx, yy, xy = xx - mx * mx, yy - my * my, xy - mx * my
             spread = np.hypot((xx - yy) / 2, xy)
@@ -282,8 +286,9 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             off_wall=evidence.surfaces.other.at(points_px),
             on_fitting=shapely.intersects_xy(fittings, *points_px.T),
             straight=is_straight(points_px, span),
+            ends_cut_off=int((~within(photo.grey.shape, points_px[[0, -1]], BORDER_PX + span / 2)).sum()),
             wiggle_px=_wiggle_px(points_px, span),
-            absorbed=gaussian_filter1d(absorbed_along(photo.rgb, points_px), ALONG_VERTICES, axis=0),
+            absorbed=gaussian_filter1d(absorbed_along(photo.rgb, points_px, span), ALONG_VERTICES, axis=0),
             twin=_twin(photo, planes, candidate, pen),
             rim_of=rim_owner[rims.along(points_px, RIM_PX + span / 2)],
         )

@@ -156,7 +156,7 @@ def _rulings(line: Description, context: Context) -> np.ndarray:
 def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.ndarray:
     count, origin = len(line.points), line.candidate.origin
     if origin not in (Origin.CRACK, Origin.PEN, Origin.COLOUR):
-        return np.zeros(count, bool)
+        return np.full(count, origin is Origin.CHALK)
     odds = np.where(is_coloured(line.absorbed), min(1.0, 2 * black_odds), black_odds)
     lead = line.pen + (origin is Origin.PEN) * line.wire + (origin is Origin.COLOUR) / 2 - odds * line.crack
     lead = lead + np.any([ink.hides(line) for ink in inks], axis=0)
@@ -265,6 +265,7 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
         _motion_is_believable(lines),
         [number for number, area in enumerate(areas) if area.verdict == "spall"],
         described.narrowest_px,
+        settings.chalk_px,
     )
     rulings = [_rulings(line, context) for line in lines]
     announced = black_is_announced(settings.pens, settings.cracks_marked)
@@ -280,6 +281,7 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
     ]
 
     drawn = [s for s in stretches if s.verdict == PEN_LINE or s.line.candidate.origin is Origin.DRAWING]
+    drawn = [s for s in drawn if s.line.candidate.origin is not Origin.CHALK]
     absorbed = np.vstack([np.empty((0, 3)), *(s.line.absorbed[s.vertices] for s in drawn)])
     hues, black = learn_hues(absorbed, settings.pens), black_pen(settings.pens)
     on_sheet = any(s.line.candidate.origin is Origin.DRAWING for s in drawn)

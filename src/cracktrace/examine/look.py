@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from cracktrace.detect.chalk import find_chalk
 from cracktrace.detect.lines import LineEvidence, find_lines
 from cracktrace.detect.pens import find_ink
 from cracktrace.detect.plane import Plane
@@ -24,6 +25,7 @@ class Evidence:
     lines: LineEvidence
     surfaces: SurfaceEvidence
     ink: Plane  # thin marks in a pen's colour
+    chalk: Plane  # thin marks that are lighter than the wall
     quality: Quality
     comparison: Comparison | None  # with an earlier photo
 
@@ -51,4 +53,5 @@ def look(photo: Photo, settings: DetectionSettings, before: ReferencePhoto | Non
     )
     quality = _quality(photo)
     comparison = compare(photo, before, lines, surfaces, quality, settings) if before else None
-    return Evidence(lines, surfaces, find_ink(rgb, settings.pens).moved(corner), quality, comparison)
+    chalk = find_chalk(rgb).moved(corner) if np.isfinite(settings.chalk_px) else Plane.blank()
+    return Evidence(lines, surfaces, find_ink(rgb, settings.pens).moved(corner), chalk, quality, comparison)

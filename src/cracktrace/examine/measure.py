@@ -103,4 +103,5 @@ def measure(
             for s in verdicts.stretches
             if s.reason == HAS_GONE.reason
         ),
+        tuple(part for judged in verdicts.areas if judged.verdict == "fitting" for part in judged.area.parts),
     )

@@ -1,5 +1,6 @@
 """The records that pass between the work on one photo and the work on many."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from cracktrace.work.cache import Blob
 
 # Without a scale, settings in millimetres are taken at the laboratory's usual resolution.
 ASSUMED_MM_PER_PX = 0.5
+ASKED_CHALK_PX, UNASKED_CHALK_PX = 80.0, 400.0  # where marks were asked for, and in any single photo
 SAME_CRACK_PX, SAME_CRACK_MM = 3.5, 1.2  # two sightings of one crack lie within the larger of these
 
 
@@ -43,6 +45,7 @@ class DetectionSettings:
     width_gauge_mm: float
     ignore: tuple[shapely.Geometry, ...] = ()
     boundaries: tuple[np.ndarray, ...] = ()
+    chalk_px: float = math.inf  # the length from which a light line is taken for chalk or lime on a crack
     with_widths: bool = True  # a loading test measures later, along the cracks of all steps so far
 
     @classmethod
@@ -161,4 +164,5 @@ class Findings:
     motion: Motion | None = None
     notes: tuple[Note, ...] = ()
     gone: tuple[LeftOut, ...] = ()  # lines of the earlier photo that were no cracks, since they are no longer there
+    not_wall: tuple[shapely.Polygon, ...] = ()
     window: tuple[int, int, int, int] | None = None  # the part of an orthophoto that was read

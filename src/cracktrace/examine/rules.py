@@ -14,6 +14,7 @@ from cracktrace.trace.lines import DOUBTFUL
 
 LEAST_SUPPORT_PX = 42.0  # at the default sensitivity; a clear crack of 85 px has it
 JOINED = 0.6  # the lines that a line joins count by this share, up to twice its own support
+CUT_OFF = 1.3  # a line that leaves the photo is longer than it shows, and counts this many times for each such end
 DOUBT_RATE = 6.0  # a line needs nearly twice as much for each tenth that its probability is under SURE
 SQUARE_SUPPORT = 1.4  # and this many times as much if it runs square to the photo, as joints and edges do
 MARKED_SUPPORT = 0.22  # a pen line, or the crack beside it, needs only this share in a marked photo
@@ -31,6 +32,7 @@ PARTLY_PEN = 0.3  # a line of which this share is rather a pen's than a wire is 
 GLYPH_MM, GLYPH_PX = 18.0, 20  # a pen mark smaller than either is writing or a tick
 CURLED = 1.5  # a stroke that is this many times longer than its chord, and under three glyphs, is writing
 THICKEST_MM, THICKEST_PX = 4.0, 9  # a coloured line thicker than both is paint
+SLENDER_CHALK, MOST_CHALK_BRANCHES = 12, 4  # its least length in thicknesses; a net of more lines is mortar
 SAME_MARK = 0.55  # a line that had this share of its darkness in the earlier photo was there already
 GONE, GONE_ALONG = 0.55, 0.4  # a line has gone if it has lost this share of its darkness along this share of it
 MOST_CLOSED_PX = 0.6  # without motion to say so, a crack is taken to close by no more
@@ -55,6 +57,7 @@ class Context:
     trust_motion: bool
     spalls: list[int]  # the areas that are believed
     narrowest_px: float
+    chalk_px: float  # the length that a light line needs
     inks: tuple[Ink, ...] = ()
 
 
@@ -84,7 +87,7 @@ def _from(line: Description, *origins: Origin) -> bool:
 
 def _likeness(line: Description) -> np.ndarray:
     """Return the probability of being a crack or a pen line, whichever."""
-    if _from(line, Origin.DARKENING, Origin.PARTING, Origin.BOUNDARY):
+    if _from(line, Origin.DARKENING, Origin.PARTING, Origin.BOUNDARY, Origin.CHALK):
         return line.candidate.chance
     return np.asarray(line.crack + line.pen)
 
@@ -106,6 +109,7 @@ def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True)
         return False
     joined = JOINED * (candidate.group_support_px - own)
     if _from(line, Origin.CRACK, Origin.PEN):
+        own *= CUT_OFF**line.ends_cut_off
         likeness = np.minimum(_likeness(line) + _from(line, Origin.PEN) * photo.marked * line.wire, 1)
         evidence, left = np.maximum(np.maximum(candidate.chance, likeness) - DOUBTFUL, 1e-6), left & line.inside
         own *= float(np.average((left | ~line.inside) * (1 - line.off_wall), weights=evidence))
@@ -133,7 +137,9 @@ def _straight(line: Description, photo: Context) -> np.ndarray | bool:
 
 def _wire(line: Description, photo: Context) -> np.ndarray | bool:
     like_a_wire = _rather(line.wire, line)
-    if not like_a_wire.any():
+    if not like_a_wire.any() or _from(
+        line, Origin.CHALK
+    ):  # the network has met no chalk, and takes it for a light wire
         return False
     if _from(line, Origin.PEN, Origin.COLOUR) and (
         np.mean(line.pen > line.wire) > PARTLY_PEN or any(ink.drew(line) for ink in photo.inks)
@@ -164,6 +170,17 @@ def _only_coloured(line: Description, photo: Context) -> np.ndarray | bool:
         return False
     thick = line.candidate.span_px > max(THICKEST_PX, THICKEST_MM * photo.px_per_mm)
     return thick or not photo.marked or np.asarray(line.straight)
+
+
+def _only_light(line: Description, photo: Context) -> bool:
+    """Return whether a light line is no chalk or lime on a crack: short, broad, curled, built, or one of many."""
+    if not _from(line, Origin.CHALK):
+        return False
+    points, span = line.candidate.points_px, line.candidate.span_px
+    length, chord = polyline.length(points), float(np.hypot(*(points[-1] - points[0])))
+    lone = line.candidate.support_px > line.candidate.group_support_px / MOST_CHALK_BRANCHES
+    wanders = line.wiggle_px > SMOOTHEST_PX and np.mean(line.straight) < MOSTLY_STRAIGHT
+    return not (chord > max(photo.chalk_px, SLENDER_CHALK * span) and length < CURLED * chord and lone and wanders)
 
 
 def _old(line: Description, photo: Context) -> np.ndarray | bool:
@@ -251,6 +268,7 @@ RULES = (
     Rule("wire", "it is smoother than cracks and pen lines are", _smooth, 0.7),
     Rule("writing", "it is as small as a numeral or a tick", _glyph, 0.6),
     Rule("doubtful", "only its colour is that of a pen", _only_coloured, 0.6),
+    Rule("doubtful", "it is only lighter than the wall", _only_light, 0.6),
     Rule("wire", "it appeared without its sides parting", _unparted),
     Rule("doubtful", "its sides have not clearly parted", _unconfirmed, 0.6),
     TOO_FAINT,

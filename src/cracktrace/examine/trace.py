@@ -12,7 +12,7 @@ from cracktrace.detect.plane import Plane
 from cracktrace.examine.compare import Comparison
 from cracktrace.examine.look import Evidence
 from cracktrace.examine.place import Photo
-from cracktrace.examine.records import DetectionSettings
+from cracktrace.examine.records import ASKED_CHALK_PX, DetectionSettings
 from cracktrace.examine.refine import SPACING_PX, refine
 from cracktrace.measure.width import typical_trough
 from cracktrace.photo.sampling import sample
@@ -41,6 +41,7 @@ class Origin(Enum):
     CRACK = auto()
     PEN = auto()
     COLOUR = auto()
+    CHALK = auto()
     BOUNDARY = auto()
     PARTING = auto()
     WRITING = auto()
@@ -119,6 +120,21 @@ def _strokes(origin: Origin, plane: Plane) -> list[Candidate]:
     return found
 
 
+def _chalk_lines(plane: Plane, sensitivity: float, shortest_px: float) -> list[Candidate]:
+    """Return the light lines. The far more numerous gleams and flecks are not traced, since they are no lines."""
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats((plane.values > STROKE).view(np.uint8))
+    long = np.hypot(*boxes[:, 2:4].T) * plane.step_px > min(shortest_px, ASKED_CHALK_PX) / 2
+    if not long[1:].any():
+        return []
+    values = plane.values * (long & (np.arange(len(long)) > 0))[labels]
+    depth, found = cv2.distanceTransform((values > STROKE).view(np.uint8), cv2.DIST_L2, 3), []
+    for line in trace_lines(values, sensitivity):
+        span = 2 * plane.step_px * float(np.median(sample(depth, line.points_px)))
+        smooth = replace(line, points_px=polyline.smooth(line.points_px, 1 + span / 8))
+        found.append(replace(_candidate(Origin.CHALK, smooth, plane, None), span_px=max(span, SPACING_PX)))
+    return found
+
+
 def _from_motion(comparison: Comparison, sensitivity: float) -> list[Candidate]:
     pair, found = comparison.pair, []
     if not pair.shifts:
@@ -178,6 +194,7 @@ def trace(photo: Photo, evidence: Evidence, settings: DetectionSettings) -> Cand
         *_ridges(Origin.CRACK, evidence.lines.crack, photo.grey, sensitivity, evidence.lines.pen),
         *_ridges(Origin.PEN, _pen_or_wire(evidence), photo.grey, sensitivity, evidence.lines.crack),
         *_ridges(Origin.COLOUR, evidence.ink, photo.grey, sensitivity + COLOUR_BOLDNESS),
+        *_chalk_lines(evidence.chalk, sensitivity, settings.chalk_px),
         *_strokes(Origin.WRITING, evidence.lines.writing),
         *_strokes(Origin.WIRE, evidence.lines.wire),
     ]

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cracktrace.crackmap import KINDS, CrackMap
-from cracktrace.export.plotting import new_figure, paper_style, svg_bytes
+from cracktrace.export.plotting import drift_axis, new_figure, paper_style, svg_bytes
 from cracktrace.export.style import plain
-from cracktrace.export.words import say
+from cracktrace.language import say
 from cracktrace.measure.summary import Vertices
 from cracktrace.tabulate.tables import Row, heading
 
@@ -46,9 +46,7 @@ def _against_drift(rows: list[Row], panels: dict[str, tuple[str, float]], phases
                 levels: dict[float, float] = {}
                 for row in rows:
                     if row["specimen"] == name and row["phase"] == phase and row[column] is not None:
-                        levels[100 * row["largest_drift"]] = max(
-                            levels.get(100 * row["largest_drift"], 0), factor * row[column]
-                        )
+                        levels[row["largest_drift"]] = max(levels.get(row["largest_drift"], 0), factor * row[column])
                 if levels:
                     legend = plain(f" {name}, {say(phase, lang)}")
                     axes.plot(
@@ -59,7 +57,8 @@ def _against_drift(rows: list[Row], panels: dict[str, tuple[str, float]], phases
                         marker="osD^v"[number % 5],
                         label=legend,
                     )
-        axes.set(xlabel=say("Largest drift so far (%)", lang), ylabel=label, ylim=(0, None))
+        axes.set(ylabel=label, ylim=(0, None))
+        drift_axis(axes.xaxis, say("Largest drift so far", lang))
         axes.grid(color="0.92")
     handles = {
         label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
@@ -81,12 +80,13 @@ def comparison_figures(specimens: list[Specimen], rows: list[Row], lang: str) ->
             for number, specimen in enumerate(specimens):
                 if specimen.envelope is not None:
                     axes.plot(
-                        100 * specimen.envelope[:, 0],
+                        specimen.envelope[:, 0],
                         specimen.envelope[:, 1],
                         color=f"C{number}",
                         label=plain(f" {specimen.name}"),
                     )
-            axes.set(xlabel=say("Drift (%)", lang), ylabel=say("Load (kN)", lang))
+            axes.set_ylabel(say("Load (kN)", lang))
+            drift_axis(axes.xaxis, say("Drift", lang), 7)
             axes.grid(color="0.92")
             axes.legend()
         return {name: svg_bytes(figure) for name, figure in figures.items()}

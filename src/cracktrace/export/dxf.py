@@ -1,212 +1,153 @@
-"""Crack maps as DXF: 1:1, on layers, in R2010 or in R12 for Jw_cad."""
+"""Sheets as DXF, in R2010 or in R12 for Jw_cad, alone or on a client's drawing."""
 
 import io
 import re
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import shapely
 from ezdxf import const, units, zoom
 from ezdxf.document import Drawing
-from ezdxf.enums import TextEntityAlignment as Align
+from ezdxf.enums import TextEntityAlignment
 
-from cracktrace.crackmap import CrackMap, Damage, polygons_of
-from cracktrace.export.labels import place_labels
-from cracktrace.export.style import Pen, area_colour, hatch_lines, plain, round_length, styled_runs, title_of
-from cracktrace.export.words import say
+from cracktrace.crackmap import CrackMap
+from cracktrace.export.sheet import Layer, Sheet
+from cracktrace.export.style import hatch_lines, nearest_colour
+from cracktrace.rectify.mapping import project
 from cracktrace.rectify.warp import Canvas
-from cracktrace.settings import Settings, rgb_of
+from cracktrace.settings import Settings
+from cracktrace.survey.elevation import Elevation
 
-BLACK, GREY = "#000000", "#808080"
 # The colour numbers that every program agrees on. 7 shows black on paper and white on a dark screen.
-_BASIC_COLOURS = {
-    1: (255, 0, 0),
-    2: (255, 255, 0),
-    3: (0, 200, 0),
-    4: (0, 255, 255),
-    5: (0, 0, 255),
-    6: (255, 0, 255),
-    7: (0, 0, 0),
-    8: (128, 128, 128),
-    30: (255, 127, 0),
-    150: (0, 127, 255),
-}
+BASIC_COLOURS = {
+    1: "#ff0000", 2: "#ffff00", 3: "#00c800", 4: "#00ffff", 5: "#0000ff", 6: "#ff00ff", 7: "#000000", 8: "#808080",
+    30: "#ff7f00", 150: "#007fff",
+}  # fmt: skip
+HEAVY_SHARE = 0.16  # of the text's height: the breadth of a shear crack's line
+HATCH_PITCH = 3.175  # of the ANSI patterns at scale 1
+ON_ELEVATION = "CT_"  # before the names of all that is added to a client's drawing
 
 
 def _literal(text: str) -> str:
     """CAD programs act on %% codes, backslashes and carets."""
-    return plain(text).replace("%%", "% % ").replace("%<", "% <").replace("\\", "/").replace("^", "^ ")[:250]
+    return text.replace("%%", "% % ").replace("%<", "% <").replace("\\", "/").replace("^", "^ ")[:250]
 
 
-class _Drawing:
-    def __init__(self, crack_map: CrackMap, settings: Settings) -> None:
-        self.map, self.settings, self.old = crack_map, settings, settings.dxf == "r12"
-        left, bottom, right, top = self.bounds = crack_map.outline.bounds
-        self.height = round_length(max(right - left, top - bottom) / 75)
-        self.doc = Drawing.new("R12" if self.old else "R2010")
-        if self.old:
-            self.doc.encoding = "cp932"
-        else:
-            self.doc.units = units.MM if crack_map.units == "mm" else 0
-            self.doc.header["$MEASUREMENT"] = 1
-        self.doc.linetypes.add(
-            "DASHED", [1.2 * self.height, 0.8 * self.height, -0.4 * self.height], description="- - -"
+class _Plotter:
+    """Puts a sheet into a drawing. `matrix` turns, scales and shifts it, and all names get the `prefix`."""
+
+    def __init__(self, drawing: Drawing, sheet: Sheet, matrix: np.ndarray, prefix: str = "") -> None:
+        self.drawing, self.space, self.sheet, self.matrix, self.prefix = (
+            drawing,
+            drawing.modelspace(),
+            sheet,
+            matrix,
+            prefix,
         )
-        self.doc.styles.add("NOTES", font="txt" if self.old else "msgothic.ttc")
-        if self.old:
-            self.doc.styles.get("NOTES").dxf.bigfont = "extfont2.shx"
-        self.space = self.doc.modelspace()
+        self.old, self.zoom = drawing.dxfversion <= const.DXF12, float(np.hypot(*matrix[:2, 0]))
+        self.height, self._first = self.zoom * sheet.height, dict[str, Layer]()
+        for name, (dash, gap) in {"DASHED": (0.8, 0.4), "LONG": (2.4, 0.2)}.items():
+            if prefix + name not in drawing.linetypes:
+                pattern = [(dash + gap) * self.height, dash * self.height, -gap * self.height]
+                drawing.linetypes.add(prefix + name, pattern, description="- - -")
+        if f"{prefix}NOTES" not in drawing.styles:
+            style = drawing.styles.add(f"{prefix}NOTES", font="txt" if self.old else "msgothic.ttc")
+            style.dxf.bigfont = "extfont2.shx" if self.old else ""
 
-    def layer(self, name: str, colour: str = BLACK, dashed: bool = False, weight: int = 18) -> dict[str, str]:
-        if name not in self.doc.layers:
-            number = min(_BASIC_COLOURS, key=lambda n: np.abs(np.subtract(_BASIC_COLOURS[n], rgb_of(colour))).sum())
-            layer = self.doc.layers.add(name, color=number, linetype="DASHED" if dashed else "Continuous")
-            if not self.old:
-                layer.dxf.lineweight = weight
-        return {"layer": name}
+    def on(self, layer: Layer) -> dict[str, Any]:
+        """Return the attributes of an entity on a layer. A step's layer holds all kinds, so a line may have its own."""
+        name = self.prefix + layer.name
+        name = name.replace("CORRECTED", "CORR")[:31] if self.old else name  # R12 allows 31 letters
+        # R12 has no line weights, and Jw_cad drops a polyline's breadth.
+        long = self.old and layer.heavy and not self.sheet.settings.monochrome
+        dashes = self.prefix + ("DASHED" if layer.dashed else "LONG") if layer.dashed or long else "Continuous"
+        look: dict[str, Any] = {"linetype": dashes} | ({} if self.old else {"lineweight": layer.weight})
+        if name not in self.drawing.layers:
+            self.drawing.layers.add(name, color=nearest_colour(layer.colour, BASIC_COLOURS), **look)
+        return {"layer": name} | ({} if self._first.setdefault(name, layer) == layer else look)
 
-    def line(self, points: np.ndarray, attributes: dict[str, str], closed: bool = False) -> None:
-        vertices = np.round(points, 3).tolist()
-        if self.old:
-            self.space.add_polyline2d(
-                vertices, close=closed, dxfattribs=attributes | {"flags": const.POLYLINE_GENERATE_LINETYPE_PATTERN}
-            )
+    def line(self, layer: Layer, points: np.ndarray) -> None:
+        closed, breadth = (
+            len(points) > 3 and bool((points[0] == points[-1]).all()),
+            layer.heavy * HEAVY_SHARE * self.height,
+        )
+        vertices = project(self.matrix, points[: len(points) - closed]).round(3 if self.zoom >= 1 else 6).tolist()
+        if len(vertices) == 2 and not layer.name.startswith(("CRACK", "STEP", "LEGEND")):
+            self.space.add_line(vertices[0], vertices[1], dxfattribs=self.on(layer))
+        elif self.old:
+            more: dict[str, float] = {"flags": const.POLYLINE_GENERATE_LINETYPE_PATTERN}
+            more |= dict.fromkeys(("default_start_width", "default_end_width"), breadth)
+            self.space.add_polyline2d(vertices, close=closed, dxfattribs=self.on(layer) | more)
         else:
-            line = self.space.add_lwpolyline(
-                [], close=closed, dxfattribs=attributes | {"flags": const.LWPOLYLINE_PLINEGEN}
-            )
+            more = {"flags": const.LWPOLYLINE_PLINEGEN, "const_width": breadth}
+            line = self.space.add_lwpolyline([], close=closed, dxfattribs=self.on(layer) | more)
             line.lwpoints.set([(x, y, 0, 0, 0) for x, y in vertices])  # adding them one by one takes quadratic time
 
-    def text(
-        self, text: str, at: Sequence[float], attributes: dict[str, str], align: Align = Align.LEFT, size: float = 1
-    ) -> None:
-        if (
-            self.old
-        ):  # its escapes have four digits, so a character beyond them becomes the printer's mark for one missing
-            text = re.sub("[\U00010000-\U0010ffff]", "〓", text)
-        self.space.add_text(
-            _literal(text), height=size * self.height, dxfattribs=attributes | {"style": "NOTES"}
-        ).set_placement(tuple(at), align=align)
-
-    def cracks(self, runs: CrackMap, prefix: str | None = None) -> list[Pen]:
-        pens = set()
-        for pen, run in styled_runs(runs, self.settings):
-            kind = "" if pen.key.startswith("W_") or prefix else run.kind.upper()
-            corrected = "CORR" if self.old else "CORRECTED"  # R12 allows 31 letters
-            name = "_".join(filter(None, (prefix or "CRACK", kind, pen.key, corrected * run.corrected)))
-            self.line(run.points, self.layer(name, pen.colour, pen.dashed, 35))
-            pens.add(pen)
-        return sorted(pens, key=lambda pen: pen.order)
-
-    def area(self, area: Damage, name: str) -> None:
-        attributes, crossed = (
-            self.layer(name, area_colour(area.kind, self.settings)),
-            area.kind == "spall",
-        )
-        rings = [np.array(ring.coords)[:-1] for ring in shapely.get_rings(area.polygon)]
+    def area(self, layer: Layer, polygon: shapely.Polygon, crossed: bool) -> None:
+        rings = [np.array(ring.coords) for ring in shapely.get_rings(polygon)]
         for ring in rings:
-            self.line(ring, attributes, closed=True)
+            self.line(layer, ring)
         if self.old:
-            for start, *_, stop in hatch_lines(area.polygon, self.height, crossed):
-                self.space.add_line(start.tolist(), stop.tolist(), dxfattribs=attributes)
+            for stroke in hatch_lines(polygon, self.sheet.height, crossed):
+                start, stop = project(self.matrix, stroke[[0, -1]]).tolist()
+                self.space.add_line(start, stop, dxfattribs=self.on(layer))
             return
-        hatch = self.space.add_hatch(const.BYLAYER, dxfattribs=attributes)
-        hatch.set_pattern_fill("ANSI37" if crossed else "ANSI31", const.BYLAYER, scale=self.height / 3.175)
+        hatch = self.space.add_hatch(const.BYLAYER, dxfattribs=self.on(layer))
+        hatch.set_pattern_fill("ANSI37" if crossed else "ANSI31", const.BYLAYER, scale=self.height / HATCH_PITCH)
         for index, ring in enumerate(rings):
-            hatch.paths.add_polyline_path(
-                ring.round(3).tolist(), flags=const.BOUNDARY_PATH_DEFAULT if index else const.BOUNDARY_PATH_EXTERNAL
+            flags = const.BOUNDARY_PATH_DEFAULT if index else const.BOUNDARY_PATH_EXTERNAL
+            hatch.paths.add_polyline_path(project(self.matrix, ring[:-1]).round(6).tolist(), flags=flags)
+
+    def plot(self) -> None:
+        for area in self.sheet.areas:
+            self.area(*area)
+        for line in self.sheet.lines:
+            self.line(*line)
+        for text in self.sheet.texts:
+            # R12's escapes have four digits, so a character beyond them becomes the printer's mark for one missing.
+            shown = _literal(re.sub("[\U00010000-\U0010ffff]", "〓", text.text) if self.old else text.text)
+            attributes = self.on(text.layer) | {"style": f"{self.prefix}NOTES"}
+            self.space.add_text(shown, height=self.zoom * text.height, dxfattribs=attributes).set_placement(
+                project(self.matrix, np.array(text.at)).tolist(), align=TextEntityAlignment[text.align]
             )
 
-    def frame(self, title: str, pens: list[Pen]) -> None:
-        """Outline, grid, unseen parts, title, legend and scale bar."""
-        (left, bottom, right, _), height, lang = self.bounds, self.height, self.settings.lang
-        self.line(np.array(self.map.outline.exterior.coords)[:-1], self.layer("OUTLINE", weight=50), closed=True)
-        for part in self.map.unseen:
-            self.line(np.array(part.exterior.coords)[:-1], self.layer("NOT_SEEN", GREY, dashed=True), closed=True)
-        if grid := self.map.grid:
-            for start, stop in grid.lines():
-                self.space.add_line(start.tolist(), stop.tolist(), dxfattribs=self.layer("GRID", GREY, weight=9))
-            names = self.layer("GRID_LABELS", GREY)
-            for label, (low, high) in zip(grid.column_labels, pairwise(grid.xs), strict=True):
-                self.text(label, ((low + high) / 2, grid.ys[-1] + 1.5 * height), names, Align.MIDDLE_CENTER, 1.4)
-            for label, (low, high) in zip(grid.row_labels, pairwise(grid.ys), strict=True):
-                self.text(label, (-height, (low + high) / 2), names, Align.MIDDLE_RIGHT, 1.4)
-        notes, bar = self.layer("NOTES"), round_length((right - left) / 3)
-        self.text(title, (left, bottom - 3.5 * height), notes, size=1.5)
-        remark = (
-            "Units: mm, 1:1. Labels: crack and largest width."
-            if self.map.units == "mm"
-            else "Units: px (no scale was given)."
-        )
-        self.text(
-            say(remark, lang) + (say(" * corrected", lang) if self.map.record.get("corrections") else ""),
-            (left, bottom - 5.7 * height),
-            notes,
-        )
-        level = bottom - 8.5 * height
-        self.line(np.array([[0, 0.8], [0, 0], [1, 0], [1, 0.8]]) * [bar, height] + [left, level], notes)
-        self.text(f"{bar:g} {self.map.units}", (left + bar + height, level), notes)
-        for row, pen in enumerate(pens, 1):
-            key = self.layer(f"LEGEND_{pen.order}", pen.colour, pen.dashed, 35)
-            self.space.add_line(
-                (left, level - 2 * row * height), (left + 4 * height, level - 2 * row * height), dxfattribs=key
-            )
-            self.text(pen.label, (left + 5 * height, level - 2 * row * height), notes, Align.MIDDLE_LEFT)
 
-    def finish(self) -> bytes:
-        left, bottom, right, top = self.bounds
-        low, high = (
-            (left - 6 * self.height, bottom - 20 * self.height),
-            (right + 2 * self.height, top + 4 * self.height),
-        )
-        zoom.window(self.space, low, high)
-        self.space.dxf.extmin, self.space.dxf.extmax = (*low, 0), (*high, 0)
-        stream = io.StringIO()
-        self.doc.write(stream)
-        return self.doc.encode(stream.getvalue().replace("\n", "\r\n"))
+def _bytes_of(drawing: Drawing) -> bytes:
+    stream = io.StringIO()
+    drawing.write(stream)
+    return drawing.encode(stream.getvalue().replace("\n", "\r\n"))
 
 
-def map_dxf(crack_map: CrackMap, settings: Settings, underlay: tuple[str, Canvas] | None = None) -> bytes:
-    """`underlay` is the rectified photo's path from the drawing, and its place. R12 cannot hold one."""
-    drawing = _Drawing(crack_map, settings)
-    if underlay and not drawing.old:
+def dxf_bytes(sheet: Sheet, underlay: tuple[str, Canvas] | None = None) -> bytes:
+    """Return a sheet's file. `underlay` is the rectified photo's path from there, and its place; R12 cannot hold one."""
+    old, in_mm = sheet.settings.dxf == "r12", sheet.map.units == "mm"
+    drawing = Drawing.new("R12" if old else "R2010")
+    if old:
+        drawing.encoding = "cp932"
+    else:
+        drawing.units, drawing.header["$MEASUREMENT"], drawing.header["$LWDISPLAY"] = units.MM if in_mm else 0, 1, 1
+    plotter = _Plotter(drawing, sheet, np.eye(3))
+    if underlay and not old:
         path, canvas = underlay
         left, bottom, right, top = canvas.bounds
-        image = drawing.doc.add_image_def(path, (canvas.columns, canvas.rows))
-        drawing.doc.set_raster_variables(frame=0, quality=1, units="mm" if crack_map.units == "mm" else "none")
-        drawing.space.add_image(image, (left, bottom), (right - left, top - bottom), dxfattribs=drawing.layer("PHOTO"))
-    for area in crack_map.damage:
-        drawing.area(area, area.kind.upper() + "_CORRECTED" * area.corrected)
-    pens = drawing.cracks(crack_map)
-    size = 1.0 if len(crack_map.cracks()) < 80 else 0.5
-    for label in place_labels(crack_map, size * drawing.height):
-        drawing.text(label.text, label.box[:2], drawing.layer("WIDTHS"), size=size)
-        drawing.space.add_line(label.anchor, label.leader_end, dxfattribs=drawing.layer("WIDTHS"))
-    drawing.frame(title_of(crack_map, settings.lang), pens)
-    return drawing.finish()
-
-
-def steps_dxf(maps: Sequence[CrackMap], settings: Settings, title: str) -> bytes:
-    """Each step's layers hold what appeared in it, so the layers up to a step make that step's map."""
-    last = maps[-1]
-    drawing, pens = _Drawing(last, settings), set[Pen]()
-    earlier: dict[str, shapely.Geometry] = {}
-    for crack_map in maps:
-        for area in crack_map.damage:
-            known = earlier.get(area.kind, shapely.Polygon())
-            for part in polygons_of(area.polygon - known, drawing.height**2):
-                drawing.area(
-                    replace(area, polygon=part),
-                    f"STEP{crack_map.step.index if crack_map.step else 0:02}_{area.kind.upper()}",
-                )
-            earlier[area.kind] = known | area.polygon
-    for step in sorted({run.first_step or 0 for run in last.runs}):
-        pens.update(
-            drawing.cracks(
-                replace(last, runs=[run for run in last.runs if (run.first_step or 0) == step]), f"STEP{step:02}"
-            )
+        image = drawing.add_image_def(path, (canvas.columns, canvas.rows))
+        drawing.set_raster_variables(frame=0, quality=1, units="mm" if in_mm else "none")
+        plotter.space.add_image(
+            image, (left, bottom), (right - left, top - bottom), dxfattribs=plotter.on(Layer("PHOTO"))
         )
-    drawing.frame(title, sorted(pens, key=lambda pen: pen.order))
-    return drawing.finish()
+    plotter.plot()
+    low, high = (corner.tolist() for corner in sheet.bounds())
+    zoom.window(plotter.space, low, high)
+    plotter.space.dxf.extmin, plotter.space.dxf.extmax = (*low, 0), (*high, 0)
+    return _bytes_of(drawing)
+
+
+def elevation_bytes(elevation: Elevation, maps: Sequence[CrackMap], settings: Settings) -> bytes:
+    """Return a client's drawing with the defects on new layers. Nothing that it held is changed."""
+    for crack_map in (crack_map for crack_map in maps if crack_map.name in elevation.matrices):
+        sheet, (left, bottom) = Sheet(crack_map, settings), crack_map.outline.bounds[:2]
+        sheet.add_defects()
+        sheet.add_legend((left, bottom - 3 * sheet.height))
+        _Plotter(elevation.drawing, sheet, elevation.matrices[crack_map.name], ON_ELEVATION).plot()
+    return _bytes_of(elevation.drawing)

@@ -9,15 +9,14 @@ from cracktrace.assess.crack_length import Section, predict_crack_lengths
 from cracktrace.assess.load import envelope
 from cracktrace.export.histories import cell_figure, sheet_figure, totals_figure, width_figure
 from cracktrace.export.motion_figures import drift_figure, gauge_figure, slip_figure
-from cracktrace.export.plotting import new_figure, paper_style, svg_bytes
-from cracktrace.export.style import DAMAGE_COLOUR, KIND_COLOURS, safe_name
-from cracktrace.export.words import say
+from cracktrace.export.plotting import drift_axis, new_figure, paper_style, svg_bytes
+from cracktrace.export.style import KIND_COLOURS, safe_name
+from cracktrace.language import say
 from cracktrace.tabulate.analysis import Analysis
 from cracktrace.tabulate.derived import first_appearances, step_places
 from cracktrace.tabulate.tables import Row
 
 SKELETON_COLOUR = "#b0126e"
-FIRST_MARKERS = {"flexural": "v", "shear": "^", "boundary": "D", "spall": "X"}
 
 
 def load_figure(analysis: Analysis, drift: np.ndarray, load: np.ndarray, predicted: Sequence[Row]) -> Figure:
@@ -25,31 +24,35 @@ def load_figure(analysis: Analysis, drift: np.ndarray, load: np.ndarray, predict
     axes = figure.subplots()
     axes.axhline(0, color="0.6", linewidth=0.6)
     axes.axvline(0, color="0.6", linewidth=0.6)
-    axes.plot(100 * drift, load, color="0.65", linewidth=0.7, label=say("loops", lang))
+    axes.plot(drift, load, color="0.65", linewidth=0.7, label=say("loops", lang))
     skeleton = np.vstack([envelope(drift, load, -1)[::-1], envelope(drift, load, 1)])
-    axes.plot(100 * skeleton[:, 0], skeleton[:, 1], color="black", label=say("envelope", lang))
+    axes.plot(skeleton[:, 0], skeleton[:, 1], color="black", label=say("envelope", lang))
     if predicted:  # it runs on level from its last corner
         corners = np.array(sorted((row["drift_rad"], row["load_kN"]) for row in predicted))
         ends = [[min(drift.min(), corners[0, 0]), corners[0, 1]], [max(drift.max(), corners[-1, 0]), corners[-1, 1]]]
         curve = np.vstack([ends[0], corners, ends[1]])
-        axes.plot(100 * curve[:, 0], curve[:, 1], "--", color=SKELETON_COLOUR, label=say("predicted skeleton", lang))
+        axes.plot(curve[:, 0], curve[:, 1], "--", color=SKELETON_COLOUR, label=say("predicted skeleton", lang))
     places = [at for face in analysis.layouts for at in step_places(analysis, face).values() if at is not None]
-    axes.plot(100 * drift[places], load[places], "o", color="black", mfc="white", label=say("photographed", lang))
-    for size, (kind, (crack_map, _)) in enumerate(first_appearances(analysis).items()):
+    axes.plot(drift[places], load[places], "o", color="black", mfc="white", label=say("photographed", lang))
+    firsts: dict[int, list[str]] = {}
+    for kind, (crack_map, _) in first_appearances(analysis).items():
         if crack_map.step and (at := step_places(analysis, crack_map.face)[crack_map.step]) is not None:
-            colour = KIND_COLOURS.get(kind, DAMAGE_COLOUR)
-            label = say("first spall" if kind == "spall" else f"first {kind} crack", lang)
-            axes.plot(
-                100 * drift[at],
-                load[at],
-                FIRST_MARKERS[kind],
-                color=colour,
-                mfc="none",
-                mew=1.6,
-                ms=9 + 2 * size,
-                label=label,
-            )
-    axes.set(xlabel=say("Drift (%)", lang), ylabel=say("Load (kN)", lang))
+            firsts.setdefault(at, []).append(say("first spall" if kind == "spall" else f"first {kind} crack", lang))
+    for number, (at, labels) in enumerate(sorted(firsts.items(), key=lambda pair: -load[pair[0]])):
+        # Several kinds often appear at one photo, so they are named in the empty quarter and not marked over each other.
+        leader = {"arrowstyle": "->", "color": "0.3", "linewidth": 0.7, "relpos": (1, 0.5)}
+        place = (0.02, 0.95 - 0.12 * number)
+        axes.annotate(
+            "\n".join(labels),
+            (drift[at], load[at]),
+            place,
+            textcoords="axes fraction",
+            arrowprops=leader,
+            fontsize=8,
+            va="center",
+        )
+    axes.set_ylabel(say("Load (kN)", lang))
+    drift_axis(axes.xaxis, say("Drift", lang), 7)
     figure.legend(loc="outside right upper")
     return figure
 
@@ -78,9 +81,9 @@ def model_figure(rows: Sequence[Row], section: Section, lang: str) -> Figure:
     drifts = np.linspace(0, max(1.1 * reached.max(), 2.3 * section.yield_drift), 300)
     curves = np.array([model.at(drift, *((1, 0) if section.face == "depth" else (0, 1))) for drift in drifts]).T
     for axes, curve, key in zip(figure.subplots(1, 2, sharey=True), curves, ("in_hinge", "outside_hinge"), strict=True):
-        axes.plot(100 * drifts, curve / 1000, color="black", label=say("model", lang))
+        axes.plot(drifts, curve / 1000, color="black", label=say("model", lang))
         axes.plot(
-            100 * reached,
+            reached,
             [row[f"{key}_mm"] / 1000 for row in rows],
             "o",
             color=KIND_COLOURS["shear"],
@@ -88,9 +91,10 @@ def model_figure(rows: Sequence[Row], section: Section, lang: str) -> Figure:
         )
         axes.set(
             title=say(key.replace("_", " "), lang),
-            xlabel=say("Largest drift so far (%)", lang),
             ylabel=say("Length on one face (m)", lang),
         )
+        axes.tick_params(labelleft=True)
+        drift_axis(axes.xaxis, say("Largest drift so far", lang))
         axes.legend()
     return figure
 

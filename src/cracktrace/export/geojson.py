@@ -58,6 +58,7 @@ def to_geojson(crack_map: CrackMap, folder: Path) -> dict[str, Any]:
                 "direction": run.direction,
                 "first_step": run.first_step,
                 "corrected": run.corrected,
+                "checked": run.checked,
             },
         }
         for run in crack_map.runs
@@ -71,6 +72,7 @@ def to_geojson(crack_map: CrackMap, folder: Path) -> dict[str, Any]:
                 "area": round(area.area, 1),
                 "confidence": round(area.confidence, 3),
                 "corrected": area.corrected,
+                "checked": area.checked,
             },
         }
         for area in crack_map.damage
@@ -125,7 +127,13 @@ def _run(feature: dict[str, Any]) -> Run:
     along |= {
         name: np.array([word or "" for word in values.get(name, [])], TEXT) for name in ("width_from", "why_unknown")
     }
-    return Run(points, widths, uncertainties, **{name: values[name] for name in names} | along)
+    return Run(
+        points,
+        widths,
+        uncertainties,
+        checked=values.get("checked", False),
+        **{name: values[name] for name in names} | along,
+    )
 
 
 def read_map(path: str | Path) -> CrackMap:
@@ -143,7 +151,10 @@ def read_map(path: str | Path) -> CrackMap:
             header["units"],
             shape(header["outline"]),
             [_run(feature) for feature in features if feature["geometry"]["type"] == "LineString"],
-            [Damage(polygon, values["kind"], values["confidence"], values["corrected"]) for polygon, values in areas],
+            [
+                Damage(polygon, v["kind"], v["confidence"], v["corrected"], v.get("checked", False))
+                for polygon, v in areas
+            ],
             header["grid"] and Grid(**{key: tuple(values) for key, values in header["grid"].items()}),
             header["photo"],
             header["face"],

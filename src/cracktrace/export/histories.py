@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from cracktrace.crackmap import DAMAGE_KINDS, KINDS, CrackMap, Grid
-from cracktrace.export.plotting import new_figure
+from cracktrace.export.plotting import drift_axis, new_figure
 from cracktrace.export.style import (
     BAR_COLOUR,
     DAMAGE_COLOUR,
@@ -24,28 +24,20 @@ from cracktrace.export.style import (
     step_label,
     styled_runs,
 )
-from cracktrace.export.words import say
+from cracktrace.inputs.drift import spell_drift
+from cracktrace.language import say
 from cracktrace.measure.summary import band_names
 from cracktrace.settings import Settings
+from cracktrace.tabulate.histories import width_series
 from cracktrace.tabulate.tables import Row
 
 USUAL_LIMIT_MM = 2.0
 PHASE_STYLES = {"peak": ("-", "o"), "unloaded": ("--", "s")}
+SECOND_CYCLE_SIZE = 2.5  # the markers of repeated cycles stand at the same drift, and must not hide the first
 
 
 def units_of(rows: Sequence[Row]) -> str:
     return "px" if any("max_width_px" in row or "length_px" in row for row in rows) else "mm"
-
-
-def width_series(rows: Sequence[Row], direction: str, phase: str, units: str) -> np.ndarray:
-    """Rows of drift in %, width and uncertainty. An unloaded step stands at its peak's drift; a gap is NaN."""
-    series, reached = [], 0.0
-    for row in rows:
-        reached = row["drift_rad"] if row["phase"] == "peak" else reached
-        if row["direction"] == direction and row["phase"] == phase:
-            width = 0 if row["status"] == "no crack" else row.get(f"max_width_{units}")
-            series.append((100 * (reached or row["drift_rad"]), width, row.get(f"uncertainty_{units}")))
-    return np.array(series, float).reshape(-1, 3)
 
 
 def width_figure(rows: Sequence[Row], title: str, settings: Settings) -> Figure:
@@ -69,18 +61,24 @@ def width_figure(rows: Sequence[Row], title: str, settings: Settings) -> Figure:
                 color=colour,
                 mfc=colour if phase == "peak" else "white",
                 label=label,
+                markevery=(first := np.r_[True, drift[1:] != drift[:-1]]).tolist(),
             )
+            axes.plot(drift[~first], width[~first], marker, color=colour, ms=SECOND_CYCLE_SIZE)
             axes.vlines(drift, width - error, width + error, colour, linewidth=0.7)
-            for x, y in zip(drift, width, strict=True):
-                if units == "mm" and y > USUAL_LIMIT_MM:
-                    axes.text(x, 0.98 * USUAL_LIMIT_MM, f"↑{y:.1f}", color=colour, fontsize=7, ha="center", va="top")
+            for x in np.unique(drift[width > USUAL_LIMIT_MM]) if units == "mm" else []:
+                level, text = (
+                    (0.98 if phase == "peak" else 0.92) * USUAL_LIMIT_MM,
+                    f"↑{np.nanmax(width[drift == x]):.1f}",
+                )
+                axes.text(x, level, text, color=colour, fontsize=7, ha="center", va="top")
         axes.axvline(0, color="0.6", linewidth=0.6)
         axes.set(
             title=f"{plain(title)}: {say(kind, lang)}",
-            xlabel=say("Drift (%)", lang),
             ylim=(0, USUAL_LIMIT_MM if units == "mm" else None),
         )
         axes.grid(color="0.92")
+        axes.tick_params(labelleft=True)
+        drift_axis(axes.xaxis, say("Drift", lang))
     panels[0].set_ylabel(f"{say('Largest width', lang)} ({units})")
     if (legend := panels[0].get_legend_handles_labels())[0]:
         figure.legend(*legend, loc="outside lower center", ncols=4)
@@ -91,7 +89,7 @@ def cell_figure(rows: Sequence[Row], grid: Grid, settings: Settings) -> Figure:
     """A small plot of width against drift for each cell, laid out as the cells are."""
     columns, count, lang = len(grid.columns), len(grid.rows), settings.lang
     figure = new_figure(max(5, min(10, 1.7 * columns)), max(2.5, min(12, 1.15 * count + 0.7)))
-    axes, reach = figure.subplots(), max(abs(100 * row["drift_rad"]) for row in rows) or 1
+    axes, reach = figure.subplots(), max(abs(row["drift_rad"]) for row in rows) or 0.01
     by_cell: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
         by_cell.setdefault((row["area"], row["kind"]), []).append(row)
@@ -118,13 +116,16 @@ def cell_figure(rows: Sequence[Row], grid: Grid, settings: Settings) -> Figure:
         )
     axes.hlines(range(count + 1), 0, columns, "0.6", linewidth=0.6)
     axes.vlines(range(columns + 1), 0, count, "0.6", linewidth=0.6)
-    axes.set_xticks(np.arange(columns) + 0.5, map(plain, grid.column_labels))
-    axes.set_yticks(np.arange(count) + 0.5, map(plain, grid.row_labels))
-    axes.set(
-        xlim=(0, columns),
-        ylim=(0, count),
-        title=say("Each cell: width 0 to 2 mm, drift ±{:.2g}%", lang).format(reach / 0.9),
-    )
+    shares, levels = np.array([-0.5, 0, 0.5] if columns <= 6 else [0]), np.array([0, 0.5])
+    xs, ys = np.add.outer(np.arange(columns) + 0.5, 0.45 * shares), np.add.outer(np.arange(count) + 0.04, 0.92 * levels)
+    axes.set_xticks(xs.ravel(), [spell_drift(share * reach, whole=True) for share in shares] * columns, fontsize=6)
+    axes.set_yticks(ys.ravel(), [f"{level * USUAL_LIMIT_MM:g}" for level in levels] * count, fontsize=6)
+    for place, label in enumerate(grid.column_labels):
+        axes.annotate(plain(label), (place + 0.5, count), (0, 3), textcoords="offset points", ha="center")
+    for place, label in enumerate(grid.row_labels):
+        axes.annotate(plain(label), (columns, place + 0.5), (4, 0), textcoords="offset points", va="center")
+    across = say("Drift, up to ±{} in each cell", lang).format(spell_drift(reach))
+    axes.set(xlim=(0, columns), ylim=(0, count), xlabel=across, ylabel=f"{say('Largest width', lang)} (mm)")
     if lines:
         figure.legend(loc="outside lower center", ncols=3)
     return figure
@@ -145,6 +146,8 @@ def totals_figure(rows: Sequence[Row], settings: Settings) -> Figure:
         axes.set(ylabel=label, ylim=(0, None))
         axes.grid(color="0.92")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.tick_params(labelbottom=True)
+        axes.set_xlabel(say("Step", lang))
         if axes.lines:
             axes.legend()
 
@@ -179,8 +182,6 @@ def totals_figure(rows: Sequence[Row], settings: Settings) -> Figure:
         for kind, colour in zip(DAMAGE_KINDS, (DAMAGE_COLOUR, "#9ccc65", BAR_COLOUR), strict=True)
     }
     draw(panels[3], f"{say('Area', lang)} ({'m²' if metric else 'px²'})", 1e-6 if metric else 1, areas)
-    for axes in panels[2:]:
-        axes.set_xlabel(say("Step", lang))
     return figure
 
 
@@ -219,7 +220,12 @@ def sheet_figure(maps: Sequence[CrackMap], settings: Settings) -> Figure:
     pens = sorted(strokes, key=lambda pen: pen.order)
     for pen in pens:
         axes.add_collection(
-            LineCollection(strokes[pen], colors=pen.colour, linewidths=0.7, linestyles="--" if pen.dashed else "-")
+            LineCollection(
+                strokes[pen],
+                colors=pen.colour,
+                linewidths=0.6 + 0.5 * pen.heavy,
+                linestyles="--" if pen.dashed else "-",
+            )
         )
     axes.set(
         xlim=(left - 0.02 * width, left + columns * pitch[0]),
@@ -229,7 +235,8 @@ def sheet_figure(maps: Sequence[CrackMap], settings: Settings) -> Figure:
     axes.set_axis_off()
     if pens:
         keys = [
-            Line2D([], [], color=pen.colour, linestyle="--" if pen.dashed else "-", label=pen.label) for pen in pens
+            Line2D([], [], color=pen.colour, lw=1 + pen.heavy, linestyle="--" if pen.dashed else "-", label=pen.label)
+            for pen in pens
         ]
-        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+        figure.legend(handles=keys, loc="outside lower center", ncols=min(4, len(keys)))
     return figure

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from cracktrace.crackmap import CrackMap
+from cracktrace.language import say
 from cracktrace.measure.summary import Vertices
 
 LETTER_WIDTH = 0.85  # of the text's height; generous, since every CAD program has its own font
@@ -25,13 +26,13 @@ class Label:
         return min(max(self.anchor[0], left), right), min(max(self.anchor[1], bottom), top)
 
 
-def _wanted(crack_map: CrackMap) -> list[tuple[str, tuple[float, float]]]:
+def _wanted(crack_map: CrackMap, lang: str) -> list[tuple[str, tuple[float, float]]]:
     """Each crack's id and largest width, the widest first. An asterisk marks a corrected one."""
     found = []
     for crack, runs in crack_map.cracks().items():
         if widest := Vertices.of(runs).widest():
             width = (
-                "closed"
+                say("closed", lang)
                 if not widest.width
                 else f"{widest.width:.2f}"
                 if crack_map.units == "mm"
@@ -40,6 +41,11 @@ def _wanted(crack_map: CrackMap) -> list[tuple[str, tuple[float, float]]]:
             found.append(
                 (-widest.width, f"C{crack} {width}{'*' * any(run.corrected for run in runs)}", (widest.x, widest.y))
             )
+        else:
+            longest = max(runs, key=lambda run: run.length).points
+            found.append(
+                (1.0, f"C{crack}{'*' * any(run.corrected for run in runs)}", tuple(longest[len(longest) // 2].tolist()))
+            )
     areas = [
         (f"S{number}{'*' * area.corrected}", area.polygon.representative_point().coords[0])
         for number, area in enumerate(crack_map.damage, 1)
@@ -47,7 +53,7 @@ def _wanted(crack_map: CrackMap) -> list[tuple[str, tuple[float, float]]]:
     return [(text, point) for _, text, point in sorted(found)] + areas
 
 
-def place_labels(crack_map: CrackMap, height: float, most: int | None = None) -> list[Label]:
+def place_labels(crack_map: CrackMap, height: float, most: int | None = None, lang: str = "en") -> list[Label]:
     """A label that finds no room is left out; the tables have every width."""
     cell = height / 2
     points = np.floor(Vertices.of(crack_map.runs).points / cell).astype(int)
@@ -55,8 +61,8 @@ def place_labels(crack_map: CrackMap, height: float, most: int | None = None) ->
     taken: dict[tuple[int, ...], bool] = defaultdict(bool)
     left, bottom, right, top = crack_map.outline.bounds
     labels = []
-    for text, (x, y) in _wanted(crack_map)[:most]:
-        width, options = LETTER_WIDTH * height * len(text), []
+    for text, (x, y) in _wanted(crack_map, lang)[:most]:
+        width, options = LETTER_WIDTH * height * sum(1 if letter.isascii() else 1.7 for letter in text), []
         for ring, (dx, dy) in product(RINGS, ((1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0))):
             low_x, low_y = x + dx * ring * height + (dx - 1) * width / 2, y + dy * ring * height + (dy - 1) * height / 2
             box = (low_x, low_y, low_x + width, low_y + height)

@@ -9,9 +9,11 @@ from cracktrace.assemble.mosaic import mosaic
 from cracktrace.crackmap import CrackMap
 from cracktrace.examine.pictures import encode_jpeg
 from cracktrace.examine.records import Picture
-from cracktrace.export.dxf import map_dxf
+from cracktrace.export.dxf import dxf_bytes
 from cracktrace.export.geojson import geojson_bytes, left_out_bytes
+from cracktrace.export.jww import jww_bytes
 from cracktrace.export.overlay import coverage_picture, overlay, strain_page
+from cracktrace.export.sheet import map_sheet
 from cracktrace.files import WORK_FOLDER
 from cracktrace.rectify.warp import Canvas
 from cracktrace.settings import Settings
@@ -72,7 +74,8 @@ def map_files(
         files[f"rectified/{name}.jpg"] = pictures[0].jpeg.read() if alone else encode_jpeg(mosaic(pictures, full))
         files[f"rectified/{name}.jgw"] = _world_file(full)
         underlay = (f"../rectified/{name}.jpg", full) if settings.underlay or is_survey else None
-    files[f"maps/{name}.dxf"] = map_dxf(crack_map, settings, underlay)
+    sheet = map_sheet(crack_map, settings)
+    files |= {f"maps/{name}.dxf": dxf_bytes(sheet, underlay), f"maps/{name}.jww": jww_bytes(sheet)}
     if is_survey:
         covered = coverage_picture(crack_map, coverage(crack_map), backdrop, canvas, settings.lang)
         files |= {

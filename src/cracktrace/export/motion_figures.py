@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cracktrace.export.plotting import new_figure
+from cracktrace.export.plotting import drift_axis, new_figure
 from cracktrace.export.style import KIND_COLOURS, plain
-from cracktrace.export.words import say
+from cracktrace.language import say
 from cracktrace.tabulate.tables import Row
 
 PART_COLOURS = {
@@ -25,7 +25,7 @@ def _column(rows: Sequence[Row], name: str) -> np.ndarray:
 
 def gauge_figure(rows: Sequence[Row], units: str, lang: str) -> Figure:
     """Return each gauge's extension, strain and slip against drift, and against load where that is known."""
-    against = [("drift_rad", 100, say("Drift (%)", lang))]
+    against = [("drift_rad", 1, say("Drift", lang))]
     against += [("load_kN", 1, say("Load (kN)", lang))] * any(row["load_kN"] is not None for row in rows)
     values = [
         (f"extension_{units}", 1, f"{say('Extension', lang)} ({units})"),
@@ -48,6 +48,8 @@ def gauge_figure(rows: Sequence[Row], units: str, lang: str) -> Figure:
                 )
             axes.set(xlabel=x_label, ylabel=y_label)
             axes.grid(color="0.92")
+            if x == "drift_rad":
+                drift_axis(axes.xaxis, x_label, 3)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 
@@ -75,13 +77,11 @@ def drift_figure(rows: Sequence[Row], lang: str) -> Figure:
     figure, steps = new_figure(7.2, 3.2), _column(rows, "step")
     axes, above, below = figure.subplots(), np.zeros(len(rows)), np.zeros(len(rows))
     for name, colour in PART_COLOURS.items():
-        part = 100 * np.nan_to_num(_column(rows, f"{name}_rad"))
+        part = np.nan_to_num(_column(rows, f"{name}_rad"))
         axes.bar(steps, part, 0.7, np.where(part < 0, below, above), color=colour, label=say(name, lang))
         above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
     loaded = [row for row in rows if row["phase"] != "unloaded"]  # an unloaded step is named for its peak
-    axes.plot(
-        _column(loaded, "step"), 100 * _column(loaded, "drift_rad"), "k_", ms=16, mew=1.6, label=say("applied", lang)
-    )
+    axes.plot(_column(loaded, "step"), _column(loaded, "drift_rad"), "k_", ms=16, mew=1.6, label=say("applied", lang))
     for row in rows:
         if "total_rad" not in row:
             axes.text(
@@ -89,7 +89,8 @@ def drift_figure(rows: Sequence[Row], lang: str) -> Figure:
             )
     axes.axhline(0, color="0.6", linewidth=0.6)
     axes.use_sticky_edges = False
-    axes.set(xlabel=say("Step", lang), ylabel=say("Drift (%)", lang))
+    axes.set_xlabel(say("Step", lang))
+    drift_axis(axes.yaxis, say("Drift", lang), 7)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside right upper")
     return figure

@@ -24,7 +24,7 @@ from cracktrace.export.style import (
     styled_runs,
     title_of,
 )
-from cracktrace.export.words import say
+from cracktrace.language import say
 from cracktrace.rectify.warp import Canvas
 from cracktrace.settings import Settings, rgb_of
 
@@ -80,9 +80,13 @@ def _framed(
     )
     for (shape, colour, label), (x, y) in zip(keys, places, strict=True):
         box = (x, y - size / 2, x + 2 * size, y + size / 2)
-        if shape in ("line", "dashed"):
-            for start, stop in ((0, 0.8), (1.2, 2)) if shape == "dashed" else ((0, 2),):
-                draw.line((x + start * size, y, x + stop * size, y), colour, max(2, size // 6))
+        if shape.endswith(("line", "dashed")):
+            for start, stop in ((0, 0.8), (1.2, 2)) if shape.endswith("dashed") else ((0, 2),):
+                draw.line(
+                    (x + start * size, y, x + stop * size, y),
+                    colour,
+                    max(2, size // 8) * (1 + shape.startswith("heavy")),
+                )
         else:
             draw.rectangle(box, colour if shape == "fill" else None, colour, 2)
             for stroke in hatch_lines(shapely.box(*box), size / 2.5, shape == "spall") if shape != "fill" else []:
@@ -116,16 +120,17 @@ def overlay(crack_map: CrackMap, backdrop: np.ndarray, canvas: Canvas, settings:
             canvas,
             _dashes(run.points, size * canvas.pixel / 2) if pen.dashed else [run.points],
             rgb_of(pen.colour),
-            thickness,
+            thickness + pen.heavy * max(1, thickness // 2 + 1),
         )
         pens.add(pen)
-    labels = place_labels(crack_map, 0.72 * size * canvas.pixel, MOST_LABELS)
+    labels = place_labels(crack_map, 0.72 * size * canvas.pixel, MOST_LABELS, lang)
     _draw(rgb, canvas, [np.array([label.anchor, label.leader_end]) for label in labels], INK, 1)
     keys = [
-        ("dashed" if pen.dashed else "line", pen.colour, pen.label) for pen in sorted(pens, key=lambda pen: pen.order)
+        ("heavy " * pen.heavy + ("dashed" if pen.dashed else "line"), pen.colour, pen.label)
+        for pen in sorted(pens, key=lambda pen: pen.order)
     ]
     keys += [
-        (kind, area_colour(kind, settings), say(kind, lang))
+        (kind, area_colour(kind, settings), say(kind, lang).replace("_", " "))
         for kind in DAMAGE_KINDS
         if any(area.kind == kind for area in crack_map.damage)
     ]

@@ -7,9 +7,12 @@ from functools import cache
 
 import matplotlib
 from matplotlib import font_manager
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from cracktrace.export.style import japanese_font
+from cracktrace.inputs.drift import spell_drift
 
 
 @cache
@@ -48,3 +51,10 @@ def svg_bytes(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return buffer.getvalue()
+
+
+def drift_axis(axis: Axis, label: str, most_ticks: int = 5) -> None:
+    """Mark an axis of drift in radians with fractions, as the tables spell it."""
+    axis.set_major_locator(MaxNLocator(most_ticks, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(lambda drift, _: spell_drift(round(drift, 9)))
+    axis.set_label_text(label)

@@ -2,75 +2,38 @@
 
 import base64
 import io
-import re
 from collections.abc import Callable
 from importlib.metadata import version
+from itertools import count
 from typing import Any
 
 import jinja2
-import numpy as np
 
-from cracktrace.export.style import band_label, japanese_font, plain, title_of
-from cracktrace.export.words import column_heading, say
+from cracktrace.export.cells import shown_tables, worded
+from cracktrace.export.style import japanese_font, plain, title_of
+from cracktrace.language import say, translated
 from cracktrace.measure.summary import UNSEEN_SHARE
 from cracktrace.tabulate.analysis import Analysis
-from cracktrace.tabulate.catalogue import columns_of
 from cracktrace.tabulate.headlines import Headlines, headlines
 from cracktrace.tabulate.tables import Row
 
-MOST_ROWS, MOST_CLOSE_UPS, MOST_MAPS = 200, 48, 200
-_WORD_COLUMNS = (
-    "kind",
-    "phase",
-    "direction",
-    "status",
-    "item",
-    "repair",
-    "action",
-    "change",
-    "rectified_by",
-    "damage_class",
-    "width_from",
-    "why_unknown",
-    "mode",
-    "formula",
-)
+MOST_CLOSE_UPS, MOST_MAPS = 48, 200
+CAPTIONS = {  # by the start of a figure's name
+    "steps": "The cracks of all steps",
+    "width": "Largest width against drift",
+    "cells": "Largest width against drift in each cell",
+    "slip": "Largest slip",
+    "totals": "Lengths and areas",
+    "load": "Load and drift",
+    "drift_parts": "Where the drift came from",
+    "gauges": "Gauges",
+    "crack_length": "Crack length model",
+    "readings": "Photo against known widths",
+}
 
 
 def _data_uri(content: bytes, kind: str) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
-
-
-def _cell(column: str, value: object, lang: str) -> str:
-    if isinstance(value, bool):
-        return say("yes", lang) if value else ""
-    if isinstance(value, float):
-        return np.format_float_positional(value, trim="-")
-    if not value and value != 0:
-        return ""
-    if column == "band_mm":
-        return band_label(str(value), lang)
-    if column == "notes":
-        return " ".join(say(sentence, lang) for sentence in re.split(r"(?<=\.) ", str(value)))
-    if column == "damage_class":
-        value = str(value).replace(" or ", say(" or ", lang))
-    return say(str(value), lang) if column in _WORD_COLUMNS or (column, value) == ("member", "all") else str(value)
-
-
-def _table(rows: list[Row], lang: str, without: tuple[str, ...] = ()) -> dict[str, Any]:
-    """Columns that are empty throughout are left out."""
-    shown = rows[:MOST_ROWS]
-    columns = [
-        c for c in columns_of("", shown) if c not in without and any(_cell(c, row.get(c), lang) for row in shown)
-    ]
-    numeric = [any(type(row.get(column)) in (int, float) for row in shown) for column in columns]
-    return {
-        "headings": [(column_heading(column, lang), right) for column, right in zip(columns, numeric, strict=True)],
-        "rows": [
-            [(_cell(c, row.get(c), lang), right) for c, right in zip(columns, numeric, strict=True)] for row in shown
-        ],
-        "more": len(rows) - len(shown),
-    }
 
 
 def _cards(found: Headlines, lang: str) -> list[tuple[str, str, str]]:
@@ -79,6 +42,9 @@ def _cards(found: Headlines, lang: str) -> list[tuple[str, str, str]]:
 
     def length(value: float) -> str:
         return f"{value / 1000:.2f} m" if units == "mm" else f"{value:.0f} px"
+
+    def doubt(column: str, decimals: int) -> str:
+        return f" ± {value:.{decimals}f}" if (value := (found.building or {}).get(column)) else ""
 
     unknown = say("{} of crack has no width", lang).format(length(found.unknown_length))
     if found.widest:
@@ -89,17 +55,24 @@ def _cards(found: Headlines, lang: str) -> list[tuple[str, str, str]]:
     elif found.unknown_length:
         cards.append((say("Largest width", lang), say("unknown", lang), ""))
     if found.length is not None:
-        count, places, area = found.cracks, len(found.spall_areas), sum(found.spall_areas)
-        remark = say("{} cracks" if count != 1 else "1 crack", lang).format(count)
+        cracks, places, area = found.cracks, len(found.spall_areas), sum(found.spall_areas)
+        remark = say("{} cracks" if cracks != 1 else "1 crack", lang).format(cracks)
         remark += f"; {unknown}" * (found.unknown_length > UNSEEN_SHARE * found.length)
-        cards.append((say("Crack length", lang), length(found.length), remark))
-        size = f"{area / 1e6:.3f} m²" if units == "mm" else f"{area:.0f} px²"
+        total = (
+            f"{found.length / 1000:.2f}{doubt('length_uncertainty_m', 2)} m" if units == "mm" else length(found.length)
+        )
+        cards.append((say("Crack length", lang), total, remark))
+        size = f"{area / 1e6:.3f}{doubt('spall_uncertainty_m2', 3)} m²" if units == "mm" else f"{area:.0f} px²"
         cards.append(
             (say("Spalled area", lang), size, say("{} places" if places != 1 else "1 place", lang).format(places))
         )
+    if found.building:
+        remark = say("{:.2f} m² inspected", lang).format(found.building["inspected_m2"])
+        wall = f"{found.building['wall_m2']:.2f}{doubt('wall_uncertainty_m2', 2)} m²"
+        cards.append((say("Wall area, less openings", lang), wall, remark))
     if worst := found.worst_class:
         remark = say("unloaded from {}", lang).format(worst["drift"])
-        cards.append((say("Damage class", lang), _cell("damage_class", worst["damage_class"], lang), remark))
+        cards.append((say("Damage class", lang), worded("damage_class", worst["damage_class"], lang), remark))
     if found.peak_loads_kn:
         cards.append((say("Peak load", lang), " / ".join(f"{load:+.0f}" for load in found.peak_loads_kn) + " kN", ""))
     if found.cost is not None:
@@ -132,6 +105,14 @@ def _render(template: str, lang: str, **values: Any) -> bytes:
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: plain(value) if type(value) is str and len(value) < 5000 else value,
     )
+    numbers = count(1)
+    environment.globals.update(
+        figure_label=lambda: say("Figure {}. ", lang).format(next(numbers)),
+        caption=lambda name: say(
+            next((text for start, text in CAPTIONS.items() if name.startswith(start)), name), lang
+        ),
+        said=lambda message: translated(message, lang),
+    )
     environment.globals.update(_=lambda text: say(text, lang), lang=lang, version=version("cracktrace"))
     page = environment.get_template(template).render(**values)
     if lang == "ja":
@@ -158,16 +139,17 @@ def report_bytes(
             if name in ("width_history", "totals")
             else rows
         )
-        return _table(rows, lang, without) if rows else None
+        return shown_tables(rows, lang, without) if rows else None
 
     defects = sorted(
         (d for own in analysis.defects.values() for d in own if d.close_up),
         key=lambda d: -(d.width or 1e9 * bool(d.area)),
     )
+    named = analysis.kind == "survey" and len(analysis.maps) > 1
     notes = [
-        *analysis.notes,
+        *(note.text(lang) for note in analysis.notes),
         *(
-            note
+            f"{crack_map.name}: " * named + note.text(lang)
             for crack_map in analysis.maps
             for note in crack_map.warnings
             if analysis.kind == "survey" or note.code == "pixels"
@@ -180,7 +162,7 @@ def report_bytes(
         analysis=analysis,
         title=analysis.title,
         findings=_cards(found, lang),
-        notes=list(dict.fromkeys(note.text(lang) for note in notes)),
+        notes=list(dict.fromkeys(notes)),
         warned=sum(
             any(note.code != "pixels" for note in crack_map.warnings)
             for crack_map in analysis.maps
@@ -196,6 +178,7 @@ def report_bytes(
         ],
         figures={name: _data_uri(content, "image/svg+xml") for name, content in figures.items()},
         table=table,
+        corrected=any(row["action"] != "check" for row in tables.get("corrections", [])),
         reading_error=found.reading_error_mm,
         record=analysis.maps[0].record if analysis.maps else {},
     )
@@ -208,5 +191,5 @@ def comparison_bytes(rows: list[Row], figures: dict[str, bytes], lang: str) -> b
         lang,
         title=say("Specimens compared", lang),
         figures=uris,
-        rows=_table(rows, lang, ("photo", "largest_drift")),
+        rows=shown_tables(rows, lang, ("photo", "largest_drift")),
     )

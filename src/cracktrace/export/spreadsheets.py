@@ -6,8 +6,11 @@ import re
 
 import xlsxwriter
 
+from cracktrace.export.cells import worded
+from cracktrace.export.form import add_forms
 from cracktrace.export.style import plain
-from cracktrace.export.words import column_heading, say
+from cracktrace.language import column_heading, say
+from cracktrace.settings import Settings
 from cracktrace.tabulate.catalogue import columns_of
 from cracktrace.tabulate.tables import Row
 
@@ -31,9 +34,12 @@ def csv_bytes(name: str, rows: list[Row]) -> bytes:
     return text.getvalue().encode("utf-8-sig")
 
 
-def workbook_bytes(sheets: dict[str, list[Row]], lang: str) -> bytes:
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+def workbook_bytes(sheets: dict[str, list[Row]], settings: Settings) -> bytes:
+    buffer, lang = io.BytesIO(), settings.lang
+    with xlsxwriter.Workbook(
+        buffer, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    ) as book:
+        add_forms(book, sheets.get("width_history", []), settings)
         bold, as_text = book.add_format({"bold": True, "bottom": 1}), book.add_format({"num_format": "@"})
         for name, rows in sheets.items():
             sheet, columns = book.add_worksheet(say(name, lang)), columns_of(name, rows)
@@ -47,8 +53,9 @@ def workbook_bytes(sheets: dict[str, list[Row]], lang: str) -> bytes:
                 for place, column in enumerate(columns):
                     value = row.get(column)
                     if isinstance(value, str | bool):
+                        text = worded(column, value, lang) if lang != "en" else value
                         sheet.write_string(
-                            number, place, plain(value) if isinstance(value, str) else str(_csv_cell(value)), as_text
+                            number, place, plain(_csv_cell(text) if isinstance(text, bool) else text), as_text
                         )
                     elif value is not None:
                         sheet.write_number(number, place, value)

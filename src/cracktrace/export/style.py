@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 
 from cracktrace.crackmap import DIRECTIONS, KINDS, CrackMap, Run
-from cracktrace.export.words import say
+from cracktrace.language import say
 from cracktrace.measure.summary import band_names, band_of
-from cracktrace.settings import Settings
+from cracktrace.settings import Settings, rgb_of
 
 KIND_COLOURS = {"flexural": "#0072b2", "shear": "#d55e00", "boundary": "#9b30c8"}
 DAMAGE_COLOUR, UNKNOWN_COLOUR = "#00914b", "#6e6e6e"
@@ -28,6 +28,7 @@ class Pen:
     label: str
     colour: str
     dashed: bool = False
+    heavy: bool = False  # shear cracks, where colour is taken by the direction
 
 
 @cache
@@ -66,11 +67,16 @@ def styled_runs(crack_map: CrackMap, settings: Settings) -> list[tuple[Pen, Run]
         elif run.direction:
             colour = "#000000" if settings.monochrome else getattr(settings.pens, run.direction)
             dashed = settings.monochrome and run.direction == "negative"
-            order = len(KINDS) + DIRECTIONS.index(run.direction)
-            styled.append((Pen(order, run.direction.upper(), say(run.direction, lang), colour, dashed), run))
+            heavy, label = run.kind == "shear", f"{say(run.direction, lang)}, {say(run.kind, lang)}"
+            order = len(KINDS) * (1 + DIRECTIONS.index(run.direction)) + KINDS.index(run.kind)
+            styled.append((Pen(order, run.direction.upper(), label, colour, dashed, heavy), run))
         else:
             styled.append((Pen(KINDS.index(run.kind), "", say(run.kind, lang), KIND_COLOURS[run.kind]), run))
     return styled
+
+
+def nearest_colour(colour: str, numbered: dict[int, str]) -> int:
+    return min(numbered, key=lambda number: np.abs(np.subtract(rgb_of(numbered[number]), rgb_of(colour))).sum())
 
 
 def area_colour(kind: str, settings: Settings) -> str:

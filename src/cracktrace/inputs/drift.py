@@ -55,11 +55,12 @@ def parse_drift(text: str, unit: str = "") -> tuple[float, int | None]:
     return round(-value if found[1] == "-" else value, 12) + 0.0, cycle
 
 
-def spell_drift(drift_rad: float) -> str:
-    """
+def spell_drift(drift_rad: float, whole: bool = False) -> str:
+    """Return a drift as a fraction, whose denominator has one decimal unless it is to be `whole`.
+
     >>> [spell_drift(drift) for drift in (0, -0.0025, 0.015)]
     ['0', '-1/400', '1/66.7']
     """
     if not drift_rad:
         return "0"
-    return f"{'-' if drift_rad < 0 else ''}1/{f'{1 / abs(drift_rad):.1f}'.removesuffix('.0')}"
+    return f"{'-' if drift_rad < 0 else ''}1/{f'{1 / abs(drift_rad):.{1 - whole}f}'.removesuffix('.0')}"

@@ -13,8 +13,9 @@ from cracktrace.crackmap import Grid
 from cracktrace.errors import InputError, check_format
 from cracktrace.examine.records import Placement
 from cracktrace.inputs.load import read_load
+from cracktrace.inputs.readings import Reading, read_readings
 from cracktrace.inputs.schema import PROJECT_FORMAT, FaceSpec, ProjectSpec, Region, validated
-from cracktrace.inputs.steps import Reading, Stage, locate, read_readings, read_steps
+from cracktrace.inputs.steps import Stage, locate, read_steps
 from cracktrace.inputs.tables import normal, read_text
 from cracktrace.measure.layout import Layout, Member
 from cracktrace.notes import Note
@@ -41,14 +42,15 @@ class Project:
     notes: list[Note]  # on what was passed over in the tables
 
 
-def _with_plain_spaces(text: str) -> str:
-    """Return TOML whose full-width and no-break spaces outside strings are plain ones. They cannot be seen."""
+def plain_toml(path: Path) -> str:
+    """Return a file's TOML with plain spaces for the full-width and no-break ones outside strings: they cannot be seen."""
     strings = r'"""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|' + r"'''[\s\S]*?'''|'[^'\n]*'|#.*"
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     return re.sub(f"({strings})|[\u3000\u00a0]", lambda found: found[1] or " ", text)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = _with_plain_spaces(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+    text = plain_toml(path)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -138,11 +140,15 @@ def with_overrides(settings: Settings, overrides: dict[str, Any]) -> Settings:
     return settings.model_copy(update={"model": settings.model and settings.model.resolve()})
 
 
+def read_spec(path: Path) -> ProjectSpec:
+    values = read_toml(path)
+    check_format(values.get("format", PROJECT_FORMAT), PROJECT_FORMAT, path)
+    return validated(ProjectSpec, values, path)
+
+
 def read_project(path: Path, overrides: dict[str, Any]) -> Project:
     path = path / "project.toml" if path.is_dir() else path
-    values, folder = read_toml(path), path.resolve().parent
-    check_format(values.get("format", PROJECT_FORMAT), PROJECT_FORMAT, path)
-    spec = validated(ProjectSpec, values, path)
+    spec, folder = read_spec(path), path.resolve().parent
     try:
         specs = _face_specs(spec)
         layouts = {name: _layout(face) for name, face in specs.items()}
@@ -167,8 +173,9 @@ def read_project(path: Path, overrides: dict[str, Any]) -> Project:
         )
         faces[name] = Face(layouts[name], _placement(face, layouts[name].grid), anchor)
     model = spec.settings.model and locate(str(spec.settings.model), folder)
+    areas = {name: list(layout.regions()) for name, layout in layouts.items()}
     readings, reading_notes = (
-        read_readings(locate(spec.readings, folder), folder, photos) if spec.readings else ([], [])
+        read_readings(locate(spec.readings, folder), folder, stages, areas) if spec.readings else ([], [])
     )
     peaks = [stage.step.drift_rad for stage in stages if stage.step.phase == "peak"]
     load, load_notes = read_load(locate(spec.load, folder), spec.load_columns, peaks) if spec.load else (None, [])

@@ -129,10 +129,18 @@ class LoadColumns(Strict):
     height_mm: Positive | None = None
 
 
+class Programme(Strict):
+    drifts: Annotated[tuple[str, ...], Field(min_length=1, max_length=200)]
+    cycles: Annotated[int, Field(ge=1, le=99)] = 2
+    unloaded: bool = True  # a photo is taken on unloading too
+    initial: bool = True  # and one before loading
+
+
 class ProjectSpec(FaceSpec):
     format: int = PROJECT_FORMAT
     steps: str = "steps.csv"
     source: Literal["photo", "drawing"] = "photo"
+    programme: Programme | None = None
     readings: str | None = None
     crack_scale: CrackScale | None = None
     load: str | None = None

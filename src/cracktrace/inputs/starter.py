@@ -1,14 +1,14 @@
 """Write a first project file and table of steps for a folder of photos."""
 
-import csv
-import io
 import json
 import re
 from pathlib import Path
 
 from cracktrace.errors import InputError
 from cracktrace.files import write_bytes
-from cracktrace.inputs.drift import parse_drift, spell_drift
+from cracktrace.inputs.drift import parse_drift
+from cracktrace.inputs.programme import step_cells
+from cracktrace.inputs.rewrite import StepsTable
 from cracktrace.inputs.schema import PROJECT_FORMAT
 from cracktrace.inputs.steps import PHASES
 from cracktrace.inputs.tables import normal
@@ -106,7 +106,7 @@ def read_name(stem: str) -> tuple[float | None, int | None, str | None]:
     return (-drift if True in signs else drift), cycle, phase
 
 
-def _ordered(photos: list[Path]) -> list[Path]:
+def in_order(photos: list[Path]) -> list[Path]:
     """By the time of taking; failing that by a leading number; failing that as a test would run."""
     times = [read_metadata(photo).taken for photo in photos]
     if all(times) and len(set(times)) > len(times) / 2:
@@ -135,18 +135,11 @@ def write_starter(folder: Path) -> tuple[Path, int]:
     for path in (project, steps):
         if path.exists():
             raise InputError(f"{path}: it exists already and was left as it is. Add new photos to steps.csv by hand.")
-    text, unknown = io.StringIO(), 0
-    writer = csv.writer(text)
-    writer.writerow(["photo", "drift", "cycle", "phase"])
-    for photo in _ordered(gather([folder])):
-        drift, cycle, phase = read_name(photo.stem)
-        unknown += drift is None
-        name = photo.relative_to(folder).as_posix()
-        # "R=" keeps Excel from making a date or a formula of the fraction.
-        spelt = "" if drift is None else f"R={spell_drift(drift)}" if drift else "0"
-        cycle = 0 if phase == "initial" else cycle or (1 if drift else None)
-        writer.writerow([f"./{name}" if name[0] in "=+-@" else name, spelt, cycle, phase or ("peak" if drift else "")])
-    write_bytes(steps, text.getvalue().encode("utf-8-sig", "replace"))
+    rows = [
+        {"photo": photo.relative_to(folder).as_posix()} | step_cells(*read_name(photo.stem))
+        for photo in in_order(gather([folder]))
+    ]
+    StepsTable().write(steps, rows)
     name = json.dumps(folder.resolve().name, ensure_ascii=False)
     write_bytes(project, TEMPLATE.format(format=PROJECT_FORMAT, name=name).encode(errors="replace"))
-    return project, unknown
+    return project, sum(not row["drift"] for row in rows)

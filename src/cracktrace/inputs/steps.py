@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from cracktrace.inputs.drift import parse_drift, spell_drift
 from cracktrace.inputs.tables import Row, normal, read_table
 from cracktrace.notes import Note
 
-MAX_STEP_ROWS, MAX_READINGS = 20_000, 50_000
+MAX_STEP_ROWS = 20_000
 PHOTO_HEADINGS = ("photo", "image", "file", "filename", "写真", "写真名", "画像", "画像名", "ファイル名")
 DRIFT_HEADINGS = ("drift", "r", "drift angle", "drift ratio", "変形角", "層間変形角", "部材角")
 STEP_COLUMNS = {
@@ -36,13 +37,6 @@ SIGNS = {
     "negative": ("negative", "neg", "minus", "-", "ー", "負", "負側", "負加力", "負方向", "負載荷"),
     "initial": ("initial", "初期", "0"),
 }
-READING_COLUMNS = {
-    "photo": PHOTO_HEADINGS,
-    "x": ("x_mm", "X座標"),
-    "y": ("y_mm", "Y座標"),
-    "width": ("width_mm", "幅", "ひび割れ幅"),
-}
-NOT_READ = ("", "-", "ー")
 
 
 @dataclass(frozen=True)
@@ -62,13 +56,6 @@ class Stage:
     face: str
     step: Step
     shots: list[Shot] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Reading:
-    photo: Path
-    point: tuple[float, float]
-    width_mm: float
 
 
 def _folded(name: str) -> str:
@@ -96,7 +83,7 @@ def locate(text: str, folder: Path) -> Path:
     return written
 
 
-def _choice(row: Row, column: str, words: dict[str, tuple[str, ...]]) -> str:
+def choice(row: Row, column: str, words: Mapping[str, tuple[str, ...]]) -> str:
     for meaning, spellings in words.items():
         if normal(row.text(column)).casefold() in spellings:
             return meaning
@@ -116,7 +103,7 @@ def _directed(row: Row, drift: float, phase: str, before: Step | None) -> tuple[
     """Return the drift with its sign, and the direction of loading. An unloaded step has that of the peak before it."""
     if phase == "initial":
         return drift, "initial"
-    stated = _choice(row, "direction", SIGNS) if row.text("direction") else None
+    stated = choice(row, "direction", SIGNS) if row.text("direction") else None
     if stated == "negative" and not re.search("[+-]", normal(row.text("drift"))[:3]):
         drift = -drift + 0.0
     signed = "positive" if drift > 0 else "negative" if drift < 0 else None
@@ -161,7 +148,7 @@ def read_steps(
         drift, circled = row_drift(row)
         before = latest.get(face)
         unloaded = "unloaded" if before and before.step.phase != "initial" else "initial"
-        phase = _choice(row, "phase", PHASES) if row.text("phase") else "peak" if drift else unloaded
+        phase = choice(row, "phase", PHASES) if row.text("phase") else "peak" if drift else unloaded
         if phase == "initial" and unloaded != "initial":
             raise row.error("an initial step comes after loading has begun. Put the rows in the order of the test.")
         cell = {_folded(name): name for name in cells[face]}.get(_folded(normal(row.text("cell"))))
@@ -176,7 +163,7 @@ def read_steps(
         rows_of[photo] = row.number
         label = photo.relative_to(folder).as_posix() if photo.is_relative_to(folder) else photo.name
         shot = Shot(
-            photo, label, cell, _choice(row, "source", SOURCES) == "drawing" if row.text("source") else is_drawing
+            photo, label, cell, choice(row, "source", SOURCES) == "drawing" if row.text("source") else is_drawing
         )
         drift, direction = _directed(row, drift, phase, earlier := before.step if before else None)
         step = Step(
@@ -203,22 +190,3 @@ def unit_of(row: Row, column: str, units: dict[str, float]) -> float:
             f"{row.path}: the unit '{row.units[column]}' of {column} is not one of {', '.join(filter(None, units))}"
         )
     return units[row.units[column]]
-
-
-def read_readings(path: Path, folder: Path, photos: set[Path]) -> tuple[list[Reading], list[Note]]:
-    """Return the hand readings that have a width, and notes."""
-    table, readings = read_table(path, READING_COLUMNS, tuple(READING_COLUMNS), MAX_READINGS), []
-    blank = [row.number for row in table.rows if normal(row.text("width")) in NOT_READ]
-    for row in (row for row in table.rows if normal(row.text("width")) not in NOT_READ):
-        photo = locate(row.text("photo"), folder)
-        named = [known for known in photos if known == photo] or [known for known in photos if known.name == photo.name]
-        if len(named) != 1:
-            raise row.error(f"{row.text('photo')} is not one of the photos in the table of steps")
-        if normal(row.text("width")).casefold() in ("closed", "閉じ"):
-            continue
-        x, y, width = (row.value(name) * unit_of(row, name, LENGTH_UNITS) for name in ("x", "y", "width"))
-        if not 0 <= width <= 100:
-            raise row.error(f"a width of {width:g} mm is not between 0 and 100")
-        readings.append(Reading(named[0], (x, y), width))
-    skipped = [Note("rows_blank", {"file": path.name, "rows": ", ".join(map(str, blank[:20]))})] if blank else []
-    return readings, table.notes + skipped

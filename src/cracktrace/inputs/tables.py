@@ -152,19 +152,35 @@ def _as_units(cells: dict[str, str]) -> dict[str, str]:
     return units if all(re.fullmatch(_UNIT, text) for text in units.values()) else {}
 
 
-def read_table(path: Path, columns: Columns, required: tuple[str, ...], most_rows: int) -> Table:
-    """Return the rows below the header of a CSV file or workbook."""
+def _opened(
+    path: Path, columns: Columns, required: tuple[str, ...]
+) -> tuple[list[list[str]], Iterator[list[str]], int, dict[str, int], str]:
+    """Return a table's first rows and the rest, its header's index, its columns' places, and a CSV file's delimiter."""
     if path.suffix.lower() == ".xls":
         raise InputError(f"{path}: the old .xls format cannot be read. Save it as .xlsx or CSV.")
     text = None if path.suffix.lower() in (".xlsx", ".xlsm") else read_text(path)
-    for delimiter in "," if text is None else ",;\t|":
+    for delimiter in [""] if text is None else ",;\t|":
         rows = _workbook_rows(path) if text is None else _csv_rows(path, text, delimiter)
         if header := _find_header(top := list(islice(rows, HEADER_WITHIN)), columns, required):
-            break
-    else:
-        wanted = "; ".join(" or ".join(columns[name]) for name in required)
-        raise InputError(f"{path}: no row has all of these headings: {wanted}")
-    first, places = header
+            return top, rows, *header, delimiter
+    wanted = "; ".join(" or ".join(columns[name]) for name in required)
+    raise InputError(f"{path}: no row has all of these headings: {wanted}")
+
+
+def raw_rows(
+    path: Path, columns: Columns, required: tuple[str, ...], most_rows: int
+) -> tuple[list[list[str]], int, dict[str, int]]:
+    """Return all the rows of a table as they stand, the index of its header, and the places of its columns."""
+    top, rest, first, places, _ = _opened(path, columns, required)
+    rows = [*top, *islice(rest, most_rows)]
+    while not any(rows[-1]):
+        rows.pop()
+    return rows, first, places
+
+
+def read_table(path: Path, columns: Columns, required: tuple[str, ...], most_rows: int) -> Table:
+    """Return the rows below the header of a CSV file or workbook."""
+    top, rows, first, places, delimiter = _opened(path, columns, required)
     headings, table, blank = top[first], list[Row](), 0
     units = {name: _heading(headings[place])[1] for name, place in places.items()} | {
         ",": "decimal" * (delimiter == ";")
@@ -181,7 +197,7 @@ def read_table(path: Path, columns: Columns, required: tuple[str, ...], most_row
             continue
         table.append(Row(path, number, cells, units))
         used.update(place for place in others - used if place < len(row) and row[place].strip())
-        if text is not None and any(cell.strip() for cell in row[len(headings) :]):
+        if delimiter and any(cell.strip() for cell in row[len(headings) :]):
             raise table[-1].error("it has more cells than the header. Put quotes around a value that holds a comma.")
         if len(table) > most_rows:
             raise InputError(f"{path}: it has more than the limit of {most_rows} rows")

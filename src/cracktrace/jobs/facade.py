@@ -1,159 +1,137 @@
-"""Map a facade from overlapping photos or from an orthophoto."""
+"""Map a facade, or the faces of a building, from overlapping photos or from an orthophoto."""
 
-import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cracktrace.assemble.mosaic import mosaic
-from cracktrace.assemble.sources import Window
-from cracktrace.corrections.setup import clicked
-from cracktrace.crackmap import CrackMap
 from cracktrace.errors import InputError
-from cracktrace.examine.records import DetectionSettings, Findings
+from cracktrace.examine.pictures import RECTIFIED_PX
+from cracktrace.examine.records import ASKED_CHALK_PX, DetectionSettings, Findings
 from cracktrace.export.geojson import read_map
+from cracktrace.export.mapfiles import MOSAIC_PX
 from cracktrace.files import read_bytes, relative_to
 from cracktrace.inputs.project import with_overrides
-from cracktrace.inputs.schema import Axis, validated
-from cracktrace.inputs.steps import locate
+from cracktrace.inputs.schema import validated
 from cracktrace.jobs.publish import Job, Result, correct, failure, publish, started, stored_settings
+from cracktrace.jobs.survey_inputs import SurveyInputs, SurveyOptions, read_survey_inputs
 from cracktrace.measure.layout import Layout
 from cracktrace.notes import Note
 from cracktrace.photo.folder import gather
-from cracktrace.photo.ortho import Orthophoto
-from cracktrace.photo.read import TIFF_SUFFIXES, read_rgb
-from cracktrace.rectify.mapping import Mapping, by_scale, shift
+from cracktrace.photo.metadata import read_metadata
+from cracktrace.photo.ortho import is_orthophoto
+from cracktrace.photo.read import read_rgb
 from cracktrace.rectify.warp import Canvas
-from cracktrace.settings import Positive, Settings, Strict
-from cracktrace.survey.adjust import has_gimbal
-from cracktrace.survey.compare import align, changes_since
+from cracktrace.settings import Settings
+from cracktrace.survey.calibrate import calibrate_survey
+from cracktrace.survey.compare import changes_since
+from cracktrace.survey.control import ControlCheck
+from cracktrace.survey.elevation import place_on_drawing
+from cracktrace.survey.faces import sort_into_faces
 from cracktrace.survey.merge import PICTURE_PX, examine_view, merge_views
-from cracktrace.survey.network import connect
-from cracktrace.survey.scale import KnownLength, ScaleGiven, ScaleUsed, read_control_points, scaled, to_scale
+from cracktrace.survey.place import PlacedFace, View, place_orthophoto, place_photos
+from cracktrace.survey.relief import Relief, measure_relief, neighbours_of
+from cracktrace.survey.scale import ScaleGiven
 from cracktrace.survey.ties import read_frame
+from cracktrace.survey.wall import SurveyedFace, map_of_face
 from cracktrace.tabulate.analysis import Analysis, Failure
 from cracktrace.work.workers import Progress
 
 MAX_PHOTOS = 20_000
-WINDOW_PX, WINDOW_OVERLAP_PX = 4096, 256
+MOST_NAMED = 12
+FEW_VIEWS = 3  # the pictures of so few photos are kept larger
 
 
-class _Options(Strict):
-    axis: Axis
-    scale: Positive | None
-    distance_m: Positive | None
-    known_length: tuple[str, float, float, float, float, Positive] | None
-
-
-@dataclass
-class _Part:
-    """Photos, or windows of one, that lie in one frame of coordinates."""
-
-    views: list[tuple[Path, Window | None, Mapping]]
-    scale: ScaleUsed
-    vertical: str
-
-
-def _windows(photo: Path, given: ScaleGiven) -> _Part:
-    ortho = Orthophoto(photo)
-    whole = by_scale(ortho.size_px, ortho.mm_per_px)
-    matrix, used = to_scale({photo: whole}, given, None)
-    if used.source == "none" and ortho.mm_per_px:
-        matrix, used = np.eye(3), ScaleUsed("GeoTIFF")
-    whole = replace(whole.moved(matrix), units="px" if used.source == "none" else "mm")
-    spans = []
-    for side in ortho.size_px:
-        edges = np.linspace(0, side, -(-side // WINDOW_PX) + 1).astype(int).tolist()
-        spans.append(
-            [
-                (max(0, a - WINDOW_OVERLAP_PX // 2), min(side, b + WINDOW_OVERLAP_PX // 2))
-                for a, b in itertools.pairwise(edges)
-            ]
-        )
-    views: list[tuple[Path, Window | None, Mapping]] = [
-        (
-            photo,
-            (left, top, right, bottom),
-            replace(whole, size_px=(right - left, bottom - top), homography=shift(-left, -top) @ whole.homography),
-        )
-        for top, bottom in spans[1]
-        for left, right in spans[0]
+def _without_thermal(photos: list[Path]) -> tuple[list[Path], list[Note]]:
+    thermal = [photo for photo in photos if read_metadata(photo).is_thermal]
+    if len(thermal) in (0, len(photos)):
+        return photos, [Note("only_thermal")] * bool(thermal)
+    names = ", ".join(photo.name for photo in thermal[:MOST_NAMED]) + ", …" * (len(thermal) > MOST_NAMED)
+    return sorted(set(photos) - set(thermal), key=photos.index), [
+        Note("thermal", {"count": len(thermal), "names": names})
     ]
-    return _Part(views, used, "control points" if used.source == "control points" else "the photos' own")
 
 
-def _placed(photos: list[Path], given: ScaleGiven, analysis: Analysis, job: Job) -> list[_Part]:
-    read = job.workers.map("Reading photos", read_frame, [(photo,) for photo in photos])
-    analysis.failures += [
-        failure(photo, frame) for photo, frame in zip(photos, read, strict=True) if isinstance(frame, InputError)
-    ]
-    frames = {photo: frame for photo, frame in zip(photos, read, strict=True) if not isinstance(frame, InputError)}
-    photos, parts = list(frames), []
-    for group in connect(list(frames.values()), job.workers) if frames else []:
-        if len(group.photos) == 1 and len(frames) > 1:
-            analysis.failures.append(
-                Failure(photos[group.photos[0]], "it could not be placed: no other photo overlaps it enough")
-            )
-            continue
-        mappings = {photos[photo]: group.block.mapping(index) for index, photo in enumerate(group.photos)}
-        matrix, used = to_scale(mappings, given, group.block)
-        zoom = max(frame.metadata.digital_zoom for frame in group.block.frames)
-        if zoom > 1 and used.source in ("laser range", "given distance"):
-            analysis.notes.append(Note("digital_zoom", {"zoom": zoom}))
-            used = ScaleUsed(used.source)
-        analysis.notes += [Note("one_photo")] if len(frames) == 1 else []
-        vertical = "gimbal angles" if any(map(has_gimbal, group.block.frames)) else "the photos' own"
-        views = [(photo, None, scaled(mapping, matrix, used, group.error_px)) for photo, mapping in mappings.items()]
-        parts.append(_Part(list(views), used, "control points" if used.source == "control points" else vertical))
-    return parts
-
-
-def _add_part(analysis: Analysis, part: _Part, job: Job) -> None:
-    name = f"survey-{len(analysis.maps) + 1}" if analysis.maps else "survey"
-    search, picture_px = DetectionSettings.of(analysis.settings), 3600 if len(part.views) < 4 else PICTURE_PX
-    views: list[tuple[Path, Findings]] = []
-    results = job.workers.map("Analysing photos", examine_view, [(*view, search, picture_px) for view in part.views])
-    for (photo, _, _), found in zip(part.views, results, strict=True):
-        if not isinstance(found, InputError):
-            views.append((photo, found))
-        elif failure(photo, found) not in analysis.failures:
-            analysis.failures.append(failure(photo, found))
-    if not views:
+def _placed(
+    folder: Path, photos: list[Path], given: ScaleGiven, analysis: Analysis, job: Job
+) -> Iterator[tuple[str, PlacedFace]]:
+    if len(photos) == 1 and is_orthophoto(photos[0]):
+        yield "survey", place_orthophoto(photos[0], given)
         return
-    crack_map = merge_views(name, views, analysis.layouts[""], analysis.settings)
-    crack_map.record["survey"] = {
-        "scale": part.scale.source,
-        "scale_share": part.scale.share,
-        "vertical": part.vertical,
-    }
-    if part.vertical == "the photos' own" and part.views[0][1] is None:
-        crack_map.warnings.append(Note("no_vertical"))
-    if analysis.maps:
-        analysis.notes.append(Note("separate_group", {"count": len(views), "name": name}))
-    analysis.maps.append(crack_map)
-    analysis.pictures[name] = [findings.picture for _, findings in views]
+    read = dict(zip(photos, job.workers.map("Reading photos", read_frame, [(photo,) for photo in photos]), strict=True))
+    analysis.failures += [failure(photo, frame) for photo, frame in read.items() if isinstance(frame, InputError)]
+    frames = {photo: frame for photo, frame in read.items() if not isinstance(frame, InputError)}
+    faces = sort_into_faces(folder, frames, job.workers) if frames else []
+    placed = {photo for face in faces for photo in face.photos}
+    lone = "it could not be placed: no other photo overlaps it enough"
+    analysis.failures += [Failure(photo, lone) for photo in frames if photo not in placed]
+    for face in faces:
+        analysis.notes += [Note("separate_group", {"count": len(face.photos), "name": face.name})] * face.is_apart
+        yield face.name, place_photos(face.photos, face.group, given, job.workers)
 
 
-def _earlier(folder: Path) -> tuple[CrackMap, tuple[np.ndarray, Canvas]]:
-    crack_map, rgb = read_map(folder / "maps" / "survey.geojson"), read_rgb(folder / "rectified" / "survey.jpg")
-    pixel, *_, x, y = map(float, read_bytes(folder / "rectified" / "survey.jgw").split())
-    return crack_map, (rgb, Canvas(x - pixel / 2, y + pixel / 2, pixel, rgb.shape[1], rgb.shape[0]))
+def _reliefs(views: list[tuple[View, Findings]], job: Job) -> list[Relief | None]:
+    seen = [(findings.picture, view.camera) for view, findings in views]
+    if views[0][0].camera is None:
+        return [None] * len(views)
+    units, others = views[0][0].mapping.units, neighbours_of([picture for picture, _ in seen])
+    tasks = {index: (*seen[index], [seen[other] for other in own], units) for index, own in enumerate(others) if own}
+    found = job.workers.map("Measuring relief", measure_relief, list(tasks.values()), remote=False)
+    reliefs = {index: relief for index, relief in zip(tasks, found, strict=True) if isinstance(relief, Relief)}
+    return [reliefs.get(index) for index in range(len(views))]
 
 
-def _compare(analysis: Analysis, earlier: CrackMap, earlier_mosaic: tuple[np.ndarray, Canvas]) -> None:
-    now = analysis.maps[0]
-    try:
-        if "px" in (earlier.units, now.units):
-            raise InputError("both surveys need a scale")
-        canvas = Canvas.over(now.outline.bounds, earlier_mosaic[1].pixel, 6000)
-        analysis.changes = changes_since(
-            earlier, now, align(earlier_mosaic, (mosaic(analysis.pictures[now.name], canvas), canvas))
+def _surveyed(name: str, placed: PlacedFace, analysis: Analysis, job: Job) -> SurveyedFace | None:
+    settings, views = analysis.settings, list[tuple[View, Findings]]()
+    search = replace(DetectionSettings.of(settings), chalk_px=ASKED_CHALK_PX if settings.trace_pens else math.inf)
+    picture_px = RECTIFIED_PX if len(placed.views) <= FEW_VIEWS else PICTURE_PX
+    tasks = [(view.photo, view.window, view.mapping, search, picture_px) for view in placed.views]
+    for view, found in zip(placed.views, job.workers.map("Analysing photos", examine_view, tasks), strict=True):
+        if not isinstance(found, InputError):
+            views += [(view, findings) for findings in found]
+        elif failure(view.photo, found) not in analysis.failures:
+            analysis.failures.append(failure(view.photo, found))
+    if not views:
+        analysis.failures += [Failure(placed.views[0].photo, "it holds no picture")] * (not analysis.failures)
+        return None
+    merged = merge_views([findings for _, findings in views], _reliefs(views, job), settings.pen_offset_mm)
+    return SurveyedFace(name, placed, [(view.photo, findings) for view, findings in views], merged)
+
+
+def _add_maps(analysis: Analysis, faces: list[SurveyedFace], given: SurveyInputs) -> None:
+    analysis.calibration, analysis.checks, notes = calibrate_survey(faces, given.readings, given.printed)
+    analysis.notes += notes
+    for face in faces:
+        analysis.maps.append(
+            map_of_face(face, analysis.calibration, given.outlines, analysis.layouts[""], analysis.settings)
         )
-    except InputError as error:
-        analysis.notes.append(Note("not_compared", {"reason": str(error)}))
+        analysis.pictures[face.name] = [findings.picture for _, findings in face.views]
+    checked = {check.point: check for face in faces for check in face.placed.scale.checks}
+    analysis.control = [checked.get(p, ControlCheck(p, "not placed")) for p in given.scale.control if p.row]
+    if unplaced := sum(check.status == "not placed" for check in analysis.control):
+        analysis.notes.append(Note("control_unused", {"count": unplaced}))
+    if given.drawing:
+        analysis.elevation, notes = place_on_drawing(given.drawing, given.drawing_points, faces)
+        analysis.notes += notes
+
+
+def _compare(analysis: Analysis, previous: Path) -> None:
+    for now in analysis.maps:
+        try:
+            earlier, picture = read_map(previous / f"maps/{now.name}.geojson"), previous / f"rectified/{now.name}.jpg"
+            if "px" in (earlier.units, now.units):
+                raise InputError("both surveys need a scale")
+            rgb, (pixel, *_, x, y) = read_rgb(picture), map(float, read_bytes(picture.with_suffix(".jgw")).split())
+            then, canvas = (
+                Canvas(x - pixel / 2, y + pixel / 2, pixel, *rgb.shape[1::-1]),
+                Canvas.over(now.outline.bounds, pixel, MOSAIC_PX),
+            )
+            today = mosaic(analysis.pictures[now.name], canvas), canvas
+            analysis.changes[now.name] = changes_since(earlier, now, (rgb, then), today)
+        except InputError as error:
+            analysis.notes.append(Note("not_compared", {"reason": str(error)}))
 
 
 def run_survey(
@@ -165,52 +143,52 @@ def run_survey(
     distance_m: float | None = None,
     known_length: Sequence[str | float] | None = None,
     control_points: str | Path | None = None,
+    regions: str | Path | None = None,
+    readings: str | Path | None = None,
+    crack_scale: tuple[str, Sequence[Sequence[float]], Sequence[float]] | None = None,
+    elevation: str | Path | None = None,
+    elevation_points: str | Path | None = None,
     previous: str | Path | None = None,
     scheduler: str | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Result:
-    """Map one flat face from a folder of overlapping photos, or from one TIFF orthophoto.
+    """Map a flat face from a folder of overlapping photos or from an orthophoto, or a face from each subfolder.
 
     The scale comes from the first there is of: a table of `control_points`; a `known_length`, given as
     (photo, x1, y1, x2, y2, mm); `scale` in mm per pixel; `distance_m` to the face; the laser range or GeoTIFF tags.
-    `previous` is the results folder of an earlier survey to compare with. `scheduler` is a Dask cluster's address.
+    `regions` is a table of the wall's boundary and openings. Widths are calibrated on a table of `readings`, or on a
+    `crack_scale`, given as (photo, four corners, widths in mm). The defects are drawn onto the DXF `elevation` by a table
+    of `elevation_points`. `previous` is the results folder of an earlier survey to compare with. `scheduler` is a Dask
+    cluster's address.
     """
     source, out = Path(photos).resolve(), Path(out)
-    options = validated(
-        _Options, {"axis": axis, "scale": scale, "distance_m": distance_m, "known_length": known_length}, "survey"
+    values = {"axis": axis, "scale": scale, "distance_m": distance_m, "known_length": known_length}
+    options = validated(SurveyOptions, values | {"crack_scale": crack_scale}, "survey")
+    files = {"control_points": control_points, "regions": regions, "readings": readings, "previous": previous}
+    files |= {"elevation": elevation, "elevation_points": elevation_points}
+    paths = {key: Path(path) for key, path in files.items() if path}
+    chosen, found = (
+        with_overrides(Settings(trace_pens=False), settings),
+        [photo.resolve() for photo in gather([source])],
     )
-    chosen, inputs = with_overrides(Settings(), settings), [photo.resolve() for photo in gather([source])]
-    folder = source if source.is_dir() else source.parent
-    if len(inputs) > MAX_PHOTOS:
-        raise InputError(f"{source}: {len(inputs)} photos are over the limit of {MAX_PHOTOS} for one face")
-    if previous and Path(previous).resolve() == out.resolve():
+    if len(found) > MAX_PHOTOS:
+        raise InputError(f"{source}: it has {len(found)} photos, over the limit of {MAX_PHOTOS}")
+    if previous and paths["previous"].resolve() == out.resolve():
         raise InputError(f"{out}: the earlier survey would be overwritten. Choose another output folder.")
-    length = None
-    if options.known_length:
-        name, *ends, length_mm = options.known_length
-        length = KnownLength(locate(name, folder).resolve(), np.reshape(ends, (2, 2)), length_mm)
-        if length.photo not in inputs or ends[:2] == ends[2:]:
-            raise InputError(f"{name}: a known length needs two different points in one of the survey's photos")
-    control, notes = read_control_points(Path(control_points), folder) if control_points else ((), [])
-    given = ScaleGiven(control, length, options.scale, options.distance_m and 1000 * options.distance_m)
-    earlier = _earlier(Path(previous)) if previous else None
-    is_ortho = len(inputs) == 1 and inputs[0].suffix.lower() in TIFF_SUFFIXES
+    folder, (inputs, notes) = source if source.is_dir() else source.parent, _without_thermal(found)
+    given = read_survey_inputs(options, paths, folder, inputs)
     with started(out, inputs, jobs, progress, scheduler) as job:
-        for photo, edit in clicked(job.edits, out, inputs).items():
-            if edit.action == "length" and edit.value:
-                given = replace(given, length=KnownLength(photo, np.array(edit.lines_px[0]), edit.value))
-        analysis = Analysis("survey", source.name, chosen, {"": Layout(options.axis)}, inputs=inputs, notes=notes)
-        for part in [_windows(inputs[0], given)] if is_ortho else _placed(inputs, given, analysis, job):
-            _add_part(analysis, part, job)
+        given = given.with_clicks(job.edits, out, inputs)
+        analysis = Analysis("survey", source.name, chosen, {"": Layout(options.axis)}, notes=notes + given.notes)
+        analysis.inputs = [*found, *paths.values()]
+        placed = list(_placed(folder, inputs, given.scale, analysis, job))
+        _add_maps(analysis, [face for name, own in placed if (face := _surveyed(name, own, analysis, job))], given)
         correct(analysis, job)
-        if earlier and analysis.maps:
-            _compare(analysis, *earlier)
-        paths = {
-            key: relative_to(Path(path), out)
-            for key, path in (("control_points", control_points), ("previous", previous))
-            if path
-        }
-        stored = options.model_dump(mode="json") | paths | stored_settings(settings, out)
-        return publish(analysis, job, {"photos": relative_to(source, out), "options": stored})
+        if previous:
+            _compare(analysis, paths["previous"])
+        stored = options.model_dump(mode="json") | {key: relative_to(path, out) for key, path in paths.items()}
+        return publish(
+            analysis, job, {"photos": relative_to(source, out), "options": stored | stored_settings(settings, out)}
+        )

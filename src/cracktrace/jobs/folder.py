@@ -18,7 +18,7 @@ from cracktrace.tabulate.analysis import Failure
 JOB_FORMAT = 1
 JOB_FILE = f"{WORK_FOLDER}/job.json"
 FOUND_FOLDER = f"{WORK_FOLDER}/found"  # the maps before corrections, which review starts from
-PATH_OPTIONS = ("model", "control_points", "previous")
+PATH_OPTIONS = ("model", "control_points", "regions", "readings", "elevation", "elevation_points", "previous")
 
 
 def read_job(results: Path) -> dict[str, Any]:

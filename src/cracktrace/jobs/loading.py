@@ -4,13 +4,16 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cracktrace.assemble.maps import describe_views, runs_of
 from cracktrace.assess.member import completed
-from cracktrace.corrections.setup import clicked, placement_of
+from cracktrace.corrections.setup import clicked, clicked_readings, placement_of
 from cracktrace.crackmap import CrackMap
 from cracktrace.export.style import safe_name
 from cracktrace.files import relative_to
 from cracktrace.inputs.project import Project, read_project
+from cracktrace.inputs.readings import Reading
 from cracktrace.inputs.starter import write_starter
 from cracktrace.inputs.steps import locate
 from cracktrace.jobs.publish import Result, correct, failure, publish, started, stored_settings
@@ -148,6 +151,10 @@ def run(
             states += follow_face(
                 face, [stage for stage in test.stages if stage.face == name], test.settings, own, job.workers
             )
+        mappings = {shot.photo: findings.placed.mapping for state in states for shot, findings in state.views}
+        for photo, pixel, width in clicked_readings(job.edits, out, list(mappings)):
+            x, y = mappings[photo].to_face(np.array([pixel]))[0].tolist()
+            test.readings.append(Reading(photo, (x, y), width))
         analysis = _analysis(test, states, names)
         folder = path if path.is_dir() else path.parent
         analysis.inputs = [

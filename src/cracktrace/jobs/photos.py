@@ -1,19 +1,22 @@
 """Map photos that each stand alone."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cracktrace.assemble.maps import map_of_photo
-from cracktrace.corrections.setup import clicked, placement_of
+from cracktrace.assemble.known_widths import Check, calibrate_on_known
+from cracktrace.assemble.maps import describe_views, lines_of_photo, runs_of
+from cracktrace.corrections.setup import clicked, clicked_readings, placement_of
+from cracktrace.crackmap import CrackMap
 from cracktrace.errors import InputError
-from cracktrace.examine.records import DetectionSettings, Placement
+from cracktrace.examine.records import ASKED_CHALK_PX, UNASKED_CHALK_PX, DetectionSettings, Findings, Placement
 from cracktrace.examine.stages import examine
 from cracktrace.files import WORK_FOLDER, relative_to
 from cracktrace.inputs.project import with_overrides
-from cracktrace.inputs.schema import FaceSpec, validated
+from cracktrace.inputs.schema import FaceSpec, Point, validated
 from cracktrace.jobs.folder import read_job
 from cracktrace.jobs.publish import Result, correct, failure, missing, publish, started, stored_settings
 from cracktrace.measure.layout import Layout
@@ -31,6 +34,34 @@ def _earlier_photos(out: Path, options: dict[str, Any]) -> list[Path]:
         return []
     failed = {entry["photo"] for entry in job["failed"]}
     return [(out / photo).resolve() for photo in job["photos"] if photo not in failed and (out / photo).is_file()]
+
+
+def _add_maps(
+    analysis: Analysis, examined: dict[Path, Findings | InputError], readings: list[tuple[Path, Point, float]]
+) -> None:
+    """Add each photo's map. Readings that were clicked in any of them calibrate all."""
+    settings, layout = analysis.settings, analysis.layouts[""]
+    found = {photo: findings for photo, findings in examined.items() if isinstance(findings, Findings)}
+    lines, pairs = {photo: lines_of_photo(findings, settings) for photo, findings in found.items()}, []
+    for photo, pixel, width in readings:
+        if photo in found and found[photo].placed.mapping.units == "mm":
+            x, y = found[photo].placed.mapping.to_face(np.array([pixel]))[0].tolist()
+            if sample := lines[photo].nearest((x, y), width):
+                pairs.append((Check(photo.name, (x, y), width), sample))
+    analysis.calibration, analysis.checks, analysis.notes = calibrate_on_known(pairs, "readings")
+    for (photo, findings), name in zip(examined.items(), distinct_names(list(examined)), strict=True):
+        is_plain = name == photo.stem or not name.startswith(photo.parent.name)
+        label = photo.name if is_plain else f"{photo.parent.name}/{photo.name}"
+        if isinstance(findings, InputError):
+            analysis.failures.append(failure(photo, findings))
+            analysis.gaps.append(Gap(label, "", None))
+            continue
+        units = findings.placed.mapping.units
+        runs = runs_of(lines[photo].tracks, lines[photo].samples, analysis.calibration, layout, settings, units)
+        analysis.maps.append(CrackMap(name, units, findings.placed.outline, runs, findings.damage, photo=label))
+        describe_views(analysis.maps[-1], [(photo, findings)])
+        analysis.pictures[name] = [findings.picture]
+        analysis.fits |= {name: findings.fit_picture} if findings.fit_picture else {}
 
 
 def analyze(
@@ -63,7 +94,8 @@ def analyze(
         raise InputError(f"analyze: the source is 'photo' or 'drawing', not '{source}'")
     inputs = gather(map(Path, [photos] if isinstance(photos, str | Path) else photos))
     options = face.model_dump(mode="json", include=set(given)) | {"source": source} | stored_settings(settings, out)
-    search = DetectionSettings.of(chosen)
+    chalk_px = ASKED_CHALK_PX if chosen.cracks_marked or "trace_pens" in settings else UNASKED_CHALK_PX
+    search = replace(DetectionSettings.of(chosen), chalk_px=chalk_px if chosen.trace_pens else np.inf)
     placement = Placement(face.scale, np.array(face.corners) if face.corners else None, face.size)
     if not any(photo.is_file() for photo in inputs):
         raise missing(inputs)
@@ -76,20 +108,7 @@ def analyze(
         ]
         title = inputs[0].name if len(inputs) == 1 else inputs[0].parent.name
         analysis = Analysis("photos", title, chosen, {"": Layout(face.axis)}, inputs=inputs)
-        for photo, name, found in zip(
-            inputs, distinct_names(inputs), job.workers.map("Analysing photos", examine, tasks), strict=True
-        ):
-            label = (
-                photo.name
-                if name == photo.stem or not name.startswith(photo.parent.name)
-                else f"{photo.parent.name}/{photo.name}"
-            )
-            if isinstance(found, InputError):
-                analysis.failures.append(failure(photo, found))
-                analysis.gaps.append(Gap(label, "", None))
-                continue
-            analysis.maps.append(map_of_photo(name, label, photo, found, analysis.layouts[""], chosen))
-            analysis.pictures[name] = [found.picture]
-            analysis.fits |= {name: found.fit_picture} if found.fit_picture else {}
+        examined = job.workers.map("Analysing photos", examine, tasks)
+        _add_maps(analysis, dict(zip(inputs, examined, strict=True)), clicked_readings(job.edits, out, inputs))
         correct(analysis, job)
         return publish(analysis, job, {"photos": [relative_to(photo, out) for photo in inputs], "options": options})

@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 
 from cracktrace.assemble.sources import SourcePhoto
-from cracktrace.corrections.apply import apply_corrections, measure_drawn
+from cracktrace.corrections.apply import apply_corrections
+from cracktrace.corrections.editor import measure_drawn
 from cracktrace.corrections.store import Edit, read_corrections
 from cracktrace.crackmap import CrackMap
 from cracktrace.detect.network import model_record
 from cracktrace.errors import InputError
-from cracktrace.export.dxf import steps_dxf
+from cracktrace.export.dxf import dxf_bytes, elevation_bytes
 from cracktrace.export.geojson import geojson_bytes
+from cracktrace.export.jww import jww_bytes
 from cracktrace.export.mapfiles import map_files, thumbnail_name
 from cracktrace.export.report import report_bytes
+from cracktrace.export.sheet import steps_sheet
 from cracktrace.export.spreadsheets import csv_bytes, workbook_bytes
 from cracktrace.export.style import safe_name
 from cracktrace.files import WORK_FOLDER, relative_to
@@ -28,7 +31,7 @@ from cracktrace.jobs.folder import FOUND_FOLDER, Results, opened
 from cracktrace.measure.samples import Samples
 from cracktrace.notes import Note
 from cracktrace.photo.read import check_opencv, stored_size
-from cracktrace.survey.defects import Defect, cut_close_ups, list_defects
+from cracktrace.survey.defects import WIDEST_BELIEVED_MM, Defect, cut_close_ups, list_defects
 from cracktrace.tabulate.analysis import Analysis, Failure
 from cracktrace.tabulate.catalogue import build_tables
 from cracktrace.tabulate.derived import envelope_rows
@@ -142,6 +145,9 @@ def _places(crack_map: CrackMap, results: Results) -> list[str]:
 def _add_defects(analysis: Analysis, job: Job) -> None:
     for crack_map in analysis.maps:
         analysis.defects[crack_map.name] = defects = list_defects(crack_map)
+        if questioned := [defect.number for defect in defects if defect.questioned]:
+            values: dict[str, str | float] = {"numbers": ", ".join(questioned), "limit": WIDEST_BELIEVED_MM}
+            crack_map.warnings = [*crack_map.warnings, Note("width_questioned", values)]
         by_view: dict[SourcePhoto, list[Defect]] = {}
         for defect in defects:
             if defect.view:
@@ -187,13 +193,12 @@ def _write_maps(analysis: Analysis, job: Job) -> None:
             results.write({f"rectified/{name}.fit.jpg": picture.read()}, key)
     for face in analysis.layouts if analysis.kind == "test" else []:
         if len(maps := analysis.of_face(face)) > 1:
-            results.write(
-                {
-                    f"maps/{safe_name('all_steps', face)}.dxf": steps_dxf(
-                        maps, analysis.settings, f"{analysis.title} {face}"
-                    )
-                }
-            )
+            name, title = f"maps/{safe_name('all_steps', face)}", f"{analysis.title} {face}"
+            if not results.keep(key := digest(name, title, [key for key, task in keyed if task[0].face == face])):
+                sheet = steps_sheet(maps, analysis.settings, title)
+                results.write({f"{name}.dxf": dxf_bytes(sheet), f"{name}.jww": jww_bytes(sheet)}, key)
+    if analysis.elevation:
+        results.write({"maps/on_elevation.dxf": elevation_bytes(analysis.elevation, analysis.maps, analysis.settings)})
 
 
 def publish(analysis: Analysis, job: Job, command: dict[str, Any]) -> Result:
@@ -205,7 +210,7 @@ def publish(analysis: Analysis, job: Job, command: dict[str, Any]) -> Result:
     progress("Writing tables and the report", 0, 3)
     tables = build_tables(analysis)
     results.write({f"tables/{name}.csv": csv_bytes(name, rows) for name, rows in tables.items()})
-    results.write({"tables.xlsx": workbook_bytes(tables, analysis.settings.lang)})
+    results.write({"tables.xlsx": workbook_bytes(tables, analysis.settings)})
     progress("Writing tables and the report", 1, 3)
     figures = {}
     if analysis.kind == "test" and (len(analysis.maps) > 1 or analysis.load or analysis.checks or analysis.section):
@@ -234,9 +239,10 @@ def publish(analysis: Analysis, job: Job, command: dict[str, Any]) -> Result:
     if not analysis.failures:  # a photo that is only missing for now keeps its place in the cache
         job.workers.cache.drop_unused()
     progress("Writing tables and the report", 3, 3)
-    warnings = [note.text() for note in results.notes + analysis.notes]
+    lang = analysis.settings.lang
+    warnings = [note.text(lang) for note in results.notes + analysis.notes]
     warnings += [
-        note.text() if note.code == "pixels" else f"{m.name}: {note.text()}"
+        note.text(lang) if note.code == "pixels" else f"{m.name}: {note.text(lang)}"
         for m in analysis.maps
         for note in m.warnings
     ]

@@ -11,6 +11,11 @@ from PIL.ExifTags import IFD, Base
 from cracktrace.photo.read import open_header, stored_size
 
 FULL_FRAME_DIAGONAL_MM = math.hypot(36, 24)
+SAME_FOCAL = 0.08  # a calibrated focal length lies within this share of the nominal one
+LARGEST_THERMAL_PIXELS = 1280 * 1024
+_THERMAL_CAMERA = (
+    r"(?i)flir|\bXT[2S]?\b|\bFC2[24]03\b"  # the last two are the drones with a thermal and a colour camera
+)
 _MM_PER_RESOLUTION_UNIT = {2: 25.4, 3: 10.0, 4: 1.0}
 
 
@@ -21,6 +26,8 @@ class Metadata:
     camera: str = ""
     taken: str | None = None  # "YYYY:MM:DD hh:mm:ss"
     focal_px: float | None = None
+    focal_is_calibrated: bool = False  # by the maker, for this very camera
+    is_thermal: bool = False
     digital_zoom: float = 1.0  # makers differ on whether the focal length includes it
     yaw_deg: float | None = None  # clockwise from north
     pitch_deg: float | None = None  # up from level
@@ -57,6 +64,17 @@ def _focal_px(tags: dict[int, object], size: tuple[int, int]) -> float | None:
     return exact if rough is None or abs(exact / rough - 1) < 0.05 else rough
 
 
+def _calibrated_px(dji: dict[str, str], size: tuple[int, int], nominal: float | None) -> float | None:
+    """Return DJI's calibrated focal length in this file's pixels, unless the photo was zoomed or cropped since."""
+    stated = dji.get("DewarpData", "").rpartition(";")[2].split(",")[0]
+    focal, centre = _number(stated) or _number(dji.get("CalibratedFocalLength")), dji.get("CalibratedOpticalCenterX")
+    if not focal or dji.get("DewarpFlag") == "1":  # the camera has straightened the picture, and changed its scale
+        return None
+    reduced = max(size) / (2 * (_number(centre) or max(size) / 2))
+    focal *= 1 if abs(reduced - 1) < SAME_FOCAL else reduced
+    return focal if nominal is None or abs(focal / nominal - 1) < SAME_FOCAL else None
+
+
 def read_metadata(path: Path) -> Metadata:
     """Never fails: reading the pixels is what reports a bad file."""
     try:
@@ -77,10 +95,17 @@ def read_metadata(path: Path) -> Metadata:
         )
 
     distance = _number(dji.get("LRFTargetDistance")) if dji.get("LRFStatus") == "Normal" else None
+    camera = " ".join(str(tags.get(tag, "")).strip("\0 ") for tag in (Base.Make, Base.Model)).strip()
+    nominal = _focal_px(tags, size)
+    calibrated = _calibrated_px(dji, size, nominal)
+    is_small = size[0] * size[1] <= LARGEST_THERMAL_PIXELS
     return Metadata(
-        camera=" ".join(str(tags.get(tag, "")).strip("\0 ") for tag in (Base.Make, Base.Model)).strip(),
+        camera=camera,
         taken=str(tags[Base.DateTimeOriginal]) if Base.DateTimeOriginal in tags else None,
-        focal_px=_focal_px(tags, size),
+        focal_px=calibrated or nominal,
+        focal_is_calibrated=calibrated is not None,
+        is_thermal=dji.get("ImageSource") == "InfraredCamera"
+        or (is_small and bool(re.search(_THERMAL_CAMERA, camera) or (dji and re.search("_[TR]$", path.stem)))),
         digital_zoom=_number(tags.get(Base.DigitalZoomRatio)) or 1.0,
         yaw_deg=_number(dji.get("GimbalYawDegree")),
         pitch_deg=_number(dji.get("GimbalPitchDegree")),

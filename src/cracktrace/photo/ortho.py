@@ -1,80 +1,143 @@
-"""Read a large TIFF by windows, and its scale from its tags."""
+"""Read an orthophoto by windows, with its scale and the parts that hold no picture."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import cv2
 import numpy as np
-import tifffile
+from PIL import UnidentifiedImageError
 
 from cracktrace.errors import InputError
-from cracktrace.photo.read import MAX_PIXELS, to_rgb8
+from cracktrace.notes import Note
+from cracktrace.photo.read import MAX_PIXELS, TIFF_SUFFIXES, orientation_of, to_rgb8, upright
+from cracktrace.photo.sampling import halve
 
 MAX_ORTHO_PIXELS = 50_000_000_000
-_PIXEL_SCALE_TAG, _TRANSFORM_TAG, _GEO_KEYS_TAG = 33550, 34264, 34735
-_MODEL_TYPE_KEY, _GEOGRAPHIC, _LINEAR_UNITS_KEY = 1024, 2, 3076
-_MM_PER_UNIT = {9001: 1000.0, 9002: 304.8, 9003: 304.8006096, 1025: 1.0, 1033: 10.0}  # EPSG codes
+COARSEST_IN_METRES = 0.05  # with no unit, a larger pixel is taken to be in mm: in metres it could show no crack
+LEAST_DISTORTION = 0.01  # a projection that changes lengths by less may only be a label on a facade's own coordinates
+BLANK_PX = (
+    25  # pure black or white this broad, and joined to the border, is no picture even if the file does not say so
+)
+RIM_PX = 2  # pixels this close to a hole are mixed with it
+_DRIVERS = {".jpg": "JPEG", ".jpeg": "JPEG", ".png": "PNG"}  # only these and TIFF, which cannot refer to other sources
+
+
+def is_orthophoto(path: Path) -> bool:
+    """Return whether a picture is a TIFF, or has a world file."""
+    suffix = path.suffix.lower()
+    worlds = (f".{suffix[1:2]}{suffix[-1:]}w", f"{suffix}w", ".wld")
+    beside = any(path.with_suffix(world).is_file() for name in worlds for world in (name, name.upper()))
+    return suffix in TIFF_SUFFIXES or (suffix in _DRIVERS and beside)
+
+
+def _filled(rgb: np.ndarray, shown: np.ndarray) -> np.ndarray:
+    """Return the picture with its holes filled smoothly from around them, so that their edges look like nothing."""
+    if shown.all() or not shown.any():
+        return rgb
+    weight = halve(shown.astype(np.float32))
+    small = halve(rgb * shown[..., None].astype(np.float32)) / np.maximum(weight, 1e-6)[..., None]
+    around = cv2.resize(_filled(small, weight > 0), shown.shape[::-1]).astype(rgb.dtype)
+    return np.where(shown[..., None], rgb, around)
+
+
+def _undeclared_blanks(rgb: np.ndarray) -> np.ndarray:
+    blank = cv2.inRange(rgb, (0, 0, 0), (1, 1, 1)) | cv2.inRange(rgb, (254, 254, 254), (255, 255, 255))
+    broad = cv2.erode(blank, np.ones((BLANK_PX, BLANK_PX))) > 0
+    if not broad.any():
+        return broad
+    labels = cv2.connectedComponents(blank)[1]
+    at_border = np.r_[labels[0], labels[-1], labels[:, 0], labels[:, -1]]
+    return np.isin(labels, np.intersect1d(labels[broad], at_border))
 
 
 class Orthophoto:
-    """Only the tiles or strips that a window touches are decoded."""
+    """Pixels are those of the upright picture. Only the tiles or strips that a window touches are decoded."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        try:
-            with tifffile.TiffFile(path) as tiff:
-                page = tiff.pages.first
-                self.size_px = (int(page.imagewidth), int(page.imagelength))
-                self.mm_per_px = _scale(page)
-                largest_chunk = int(np.prod(page.chunks))
-                supported = page.photometric in (1, 2) or (page.photometric == 6 and page.compression == 7)
-        except (OSError, ValueError, IndexError, tifffile.TiffFileError) as error:
-            raise InputError(f"{path}: it cannot be read as a TIFF ({error})") from error
+        self.path, self.notes = path, list[Note]()
+        with self._opened() as source:
+            self._stored_px, chunk = (source.width, source.height), int(np.prod(source.block_shapes[0]))
+            self._bands = [n for n, kind in enumerate(source.colorinterp, 1) if kind.name != "alpha"][:3]
+            supported = source.colorinterp[0].name in ("gray", "red", "undefined")
+            steps = self._steps_mm(source)
         if not supported:
             raise InputError(f"{path}: an orthophoto must be grey or RGB")
-        if self.size_px[0] * self.size_px[1] > MAX_ORTHO_PIXELS:
+        if self._stored_px[0] * self._stored_px[1] > MAX_ORTHO_PIXELS:
             raise InputError(f"{path}: it is over the limit of {MAX_ORTHO_PIXELS // 10**9} gigapixels")
-        if largest_chunk > MAX_PIXELS:
+        if chunk > MAX_PIXELS:
             raise InputError(f"{path}: it is stored in one piece, too large to read. Save it as a tiled TIFF.")
-
-    def window(self, left: int, top: int, right: int, bottom: int) -> np.ndarray:
-        """8-bit RGB of the columns from `left` up to `right` and the rows from `top` up to `bottom`."""
         try:
-            with tifffile.TiffFile(self.path) as tiff:
-                page = tiff.pages.first
-                high, wide = (
-                    (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, page.imagewidth)
-                )
-                down, across = -(-page.imagelength // high), -(-page.imagewidth // wide)
-                wanted = [
-                    (plane * down + row) * across + column
-                    for plane in range(page.shaped[0])
-                    for row in range(top // high, -(-bottom // high))
-                    for column in range(left // wide, -(-right // wide))
-                ]
-                pixels = np.zeros((bottom - top, right - left, page.samplesperpixel), page.dtype)
-                for index in wanted:
-                    tiff.filehandle.seek(page.dataoffsets[index])
-                    stored = tiff.filehandle.read(page.databytecounts[index]) or None
-                    chunk, (plane, _, y, x, _), _ = page.decode(stored, index, jpegtables=page.jpegtables)
-                    if chunk is not None:
-                        part = chunk[0, max(0, top - y) : bottom - y, max(0, left - x) : right - x]
-                        place = pixels[max(0, y - top) :, max(0, x - left) :, plane : plane + part.shape[2]]
-                        place[: len(part), : part.shape[1]] = part
-        except Exception as error:  # every codec has exception types of its own
-            raise InputError(f"{self.path}: the picture is damaged or cut off ({error})") from error
-        return to_rgb8(pixels)
+            self._orientation = orientation_of(path)
+        except (UnidentifiedImageError, OSError, ValueError):  # a layout that only GDAL knows, and so made by no camera
+            self._orientation = 1
+        turned = -1 if self._orientation > 4 else 1
+        self.size_px = self._stored_px[::turned]
+        if steps is not None and self._orientation != 1:
+            steps = np.diag(np.hypot(*steps)[::turned] * [1, -1])
+        self.pixel_steps_mm = steps  # its columns are the steps on the face to the next column and to the next row
 
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        import rasterio  # slow to import
 
-def _scale(page: tifffile.TiffPage) -> tuple[float, float] | None:
-    """Millimetres per pixel across and down. Print resolution is no scale, and neither are degrees."""
-    directory = page.tags.valueof(_GEO_KEYS_TAG, ())
-    keys = {directory[at]: directory[at + 3] for at in range(4, len(directory) - 3, 4)}
-    unit = _MM_PER_UNIT.get(keys.get(_LINEAR_UNITS_KEY, 9001))
-    if unit is None or keys.get(_MODEL_TYPE_KEY) == _GEOGRAPHIC:
-        return None
-    if pixel := page.tags.valueof(_PIXEL_SCALE_TAG):
-        steps = np.abs(pixel[:2])
-    elif transform := page.tags.valueof(_TRANSFORM_TAG):
-        steps = np.linalg.norm(np.reshape(transform, (4, 4))[:3, :2], axis=0)
-    else:
-        return None
-    return (float(steps[0] * unit), float(steps[1] * unit)) if (steps > 0).all() else None
+        try:
+            with (
+                warnings.catch_warnings(action="ignore"),
+                rasterio.Env(GDAL_CACHEMAX=64, PROJ_NETWORK="OFF"),
+                rasterio.open(self.path.resolve(), driver=_DRIVERS.get(self.path.suffix.lower(), "GTiff")) as source,
+            ):
+                yield source
+        except rasterio.errors.RasterioError as error:
+            raise InputError(f"{self.path}: the picture is damaged or cut off ({error.__cause__ or error})") from error
+
+    def _steps_mm(self, source: Any) -> np.ndarray | None:
+        """Print resolution is no scale."""
+        from rasterio.warp import transform
+
+        if source.transform.is_identity or source.transform.is_degenerate:
+            return None
+        steps, crs = np.reshape(source.transform[:6], (2, 3))[:, :2], source.crs
+        try:
+            unit, metres = crs.units_factor if crs else ("unknown", 1.0)
+        except ValueError:
+            unit, metres = "unknown", 1.0
+        if unit == "unknown":
+            unit, metres = ("m", 1.0) if np.hypot(*steps).max() < COARSEST_IN_METRES else ("mm", 0.001)
+            self.notes.append(
+                Note("unit_assumed", {"unit": unit, "pixel": float(f"{1000 * metres * np.hypot(*steps)[0]:.3g}")})
+            )
+        if not crs or not (crs.is_projected or crs.is_geographic):
+            return 1000 * metres * steps
+        reach = 1 / metres * (1e-6 if crs.is_geographic else 1)
+        x, y = np.array(source.xy(source.height // 2, source.width // 2))[:, None] + reach * np.eye(3)[1:]
+        try:
+            places = np.array(transform(crs, "EPSG:4978", x, y, [0, 0, 0])).T  # metres from the earth's centre
+        except Exception:  # GDAL's errors share no public base class. The coordinates lie outside the projection.
+            places = np.full((3, 3), np.nan)
+        true = np.linalg.norm(places[1:] - places[0], axis=1) / reach
+        if not np.isfinite(true).all() or np.abs(true / metres - 1).max() < LEAST_DISTORTION:
+            return None if crs.is_geographic and not np.isfinite(true).all() else 1000 * metres * steps
+        steps = 1000 * true[:, None] * steps
+        self.notes.append(Note("projection_undone", {"pixel": float(f"{np.hypot(*steps).mean():.3g}")}))
+        return steps
+
+    def window(self, left: int, top: int, right: int, bottom: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return 8-bit RGB of the columns from `left` up to `right` and the rows likewise, and where it shows wall."""
+        columns, rows = (left, right), (top, bottom)
+        if self._orientation in (2, 3, 6, 7):
+            columns = (self.size_px[0] - right, self.size_px[0] - left)
+        if self._orientation in (3, 4, 7, 8):
+            rows = (self.size_px[1] - bottom, self.size_px[1] - top)
+        stored = (columns, rows) if self._orientation > 4 else (rows, columns)
+        with self._opened() as source:
+            pixels = np.moveaxis(
+                source.read(self._bands if len(self._bands) == 3 else self._bands[:1], window=stored), 0, -1
+            )
+            shown = (source.dataset_mask(window=stored) > 127) & np.isfinite(pixels).all(axis=2)
+        rgb = to_rgb8(np.where(shown[..., None], pixels, 0))
+        holes = (~shown | _undeclared_blanks(rgb)).view(np.uint8)
+        shown = cv2.dilate(holes, np.ones((2 * RIM_PX + 1,) * 2)) == 0
+        return upright(_filled(rgb, shown), self._orientation), upright(shown.view(np.uint8), self._orientation) > 0

@@ -66,7 +66,7 @@ def check_opencv() -> None:
         )
 
 
-def _upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
+def upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
     if orientation in (5, 6, 7, 8):
         pixels = cv2.transpose(pixels)
     flip = {2: 1, 3: -1, 4: 0, 6: 1, 7: -1, 8: 0}.get(orientation)
@@ -112,8 +112,14 @@ def _read_raw(path: Path, content: bytes) -> np.ndarray:
     return curve.round().astype(np.uint8)[linear]
 
 
+def orientation_of(path: Path) -> int:
+    with warnings.catch_warnings(action="ignore"), open_header(path) as image:
+        return int(image.getexif().get(ORIENTATION_TAG, 1))
+
+
 def _read_tiff(path: Path, content: bytes) -> np.ndarray | None:
     """Pillow cuts 16-bit colour short and lacks some layouts. Palettes, CMYK and the like are left to it."""
+    import rasterio
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(content)) as tiff:
@@ -121,10 +127,10 @@ def _read_tiff(path: Path, content: bytes) -> np.ndarray | None:
         check_size(path, page.imagewidth, page.imagelength)
         if page.photometric not in (tifffile.PHOTOMETRIC.MINISBLACK, tifffile.PHOTOMETRIC.RGB):
             return None
-        pixels = page.asarray()
-        if page.axes.startswith("S"):
-            pixels = np.moveaxis(pixels, 0, -1)
-        return _upright(to_rgb8(pixels), int(page.tags.valueof(ORIENTATION_TAG, 1)))
+        orientation, is_bilevel = int(page.tags.valueof(ORIENTATION_TAG, 1)), page.bitspersample == 1
+    with rasterio.MemoryFile(content) as file, file.open(driver="GTiff") as source:
+        pixels = np.moveaxis(source.read(), 0, -1)
+    return upright(to_rgb8(pixels > 0 if is_bilevel else pixels), orientation)
 
 
 def _decode(path: Path, content: bytes, grey: bool) -> np.ndarray:
@@ -146,7 +152,7 @@ def _decode(path: Path, content: bytes, grey: bool) -> np.ndarray:
             pixels = to_rgb8(np.asarray(image))
         else:
             pixels = to_rgb8(np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB")))
-        return _upright(pixels, image.getexif().get(ORIENTATION_TAG, 1))
+        return upright(pixels, image.getexif().get(ORIENTATION_TAG, 1))
 
 
 def _read(path: Path, grey: bool) -> np.ndarray:

@@ -138,8 +138,8 @@ def by_points(size_px: tuple[int, int], points: np.ndarray, points_px: np.ndarra
     return Mapping(size_px, homography * np.sign(depths[0]), method=method)
 
 
-def by_corners(size_px: tuple[int, int], corners_px: np.ndarray, size_mm: tuple[float, float]) -> Mapping:
-    """A rectangle of known width and height whose corners are given in any order. It is taken to be upright."""
+def rectangle_at(corners_px: np.ndarray, size_mm: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the corners of an upright rectangle on the face, and those given in any order, from the top left."""
     offsets = corners_px - corners_px.mean(axis=0)
     clockwise = corners_px[np.argsort(np.arctan2(offsets[:, 1], offsets[:, 0]))]
     sides = np.roll(clockwise, -1, axis=0) - clockwise
@@ -148,8 +148,13 @@ def by_corners(size_px: tuple[int, int], corners_px: np.ndarray, size_mm: tuple[
     quad = shapely.Polygon(clockwise)
     if quad.area < 100 or len(quad.convex_hull.exterior.coords) < 5:
         raise InputError("the four corners do not make a convex quadrilateral")
-    if not quad.intersects(shapely.box(0, 0, *size_px)):
-        raise InputError(f"the corners lie outside the photo, which is {size_px[0]} by {size_px[1]} px")
     width, height = size_mm
-    rectangle = np.array([[0, height], [width, height], [width, 0], [0, 0]])
-    return by_points(size_px, rectangle, np.roll(clockwise, -top, axis=0), "corners")
+    return np.array([[0, height], [width, height], [width, 0], [0, 0]]), np.roll(clockwise, -top, axis=0)
+
+
+def by_corners(size_px: tuple[int, int], corners_px: np.ndarray, size_mm: tuple[float, float]) -> Mapping:
+    """Return the view of an upright rectangle of known width and height."""
+    rectangle, corners_px = rectangle_at(corners_px, size_mm)
+    if not shapely.Polygon(corners_px).intersects(shapely.box(0, 0, *size_px)):
+        raise InputError(f"the corners lie outside the photo, which is {size_px[0]} by {size_px[1]} px")
+    return by_points(size_px, rectangle, corners_px, "corners")

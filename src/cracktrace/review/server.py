@@ -2,7 +2,9 @@
 
 import logging
 import mimetypes
+import threading
 import webbrowser
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,34 +15,37 @@ from cracktrace.corrections.dataset import export_training_data
 from cracktrace.errors import InputError
 from cracktrace.examine.pictures import encode_jpeg
 from cracktrace.jobs.again import run_again
+from cracktrace.jobs.folder import JOB_FILE
+from cracktrace.jobs.publish import Result
+from cracktrace.language import catalogue, translated
 from cracktrace.photo.folder import TRAINING_FOLDER
+from cracktrace.review.guards import LOOPBACK, refuse_others, secured
 from cracktrace.review.session import Session
+from cracktrace.review.start import RESULTS_FOLDER, Workspace
+from cracktrace.work.workers import Progress
 
-LOOPBACK = "127.0.0.1"
 MAX_REQUEST_BYTES = 20_000_000
 ZOOMS = range(-16, 12)
-PAGE_POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"
+KEPT_A_WHILE = {"Cache-Control": "private, max-age=600"}
 
 
-def _guard() -> None:
-    """Another site's page, or another name for this machine, gets nothing."""
-    port = request.environ["SERVER_PORT"]
-    own = {f"{host}:{port}".removesuffix(":80") for host in (LOOPBACK, "localhost")}
-    origin = request.headers.get("Origin")
-    if request.headers.get("Host") not in own or (origin is not None and origin.removeprefix("http://") not in own):
-        abort(403)
-    if request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site") and request.path != "/":
-        abort(403)
-    if request.method == "POST" and not request.is_json:
-        abort(415)
+def _lang() -> str:
+    return "ja" if request.headers.get("X-Language") == "ja" else "en"
 
 
-def _secured(response: Response) -> Response:
-    response.headers["X-Content-Type-Options"] = "nosniff"
-    response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
-    response.headers.setdefault("Content-Security-Policy", PAGE_POLICY)
-    response.headers.setdefault("Cache-Control", "no-store")
-    return response
+class Runs:
+    """One run at a time, whose progress the pages can ask for."""
+
+    def __init__(self) -> None:
+        self._running, self.latest = threading.Lock(), ("", 0, 0)
+
+    def do(self, job: Callable[[Progress], Result]) -> Response:
+        with self._running:
+            try:
+                result = job(lambda *latest: setattr(self, "latest", latest))
+            finally:
+                self.latest = ("", 0, 0)
+        return jsonify(failures=[f"{item.file.name}: {translated(item.reason, _lang())}" for item in result.failures])
 
 
 def _body() -> dict[str, Any]:
@@ -48,23 +53,83 @@ def _body() -> dict[str, Any]:
     return body if isinstance(body, dict) else abort(400)
 
 
-def create_app(results: Path) -> Flask:
-    """The routes are the page's own, and are no public interface."""
+def _add_start_routes(app: Flask, workspace: Workspace, runs: Runs) -> None:
+    @app.get("/start")
+    def start_page() -> Response:
+        return app.send_static_file("start.html")
+
+    @app.get("/api/start")
+    def start_state() -> Response:
+        return jsonify(workspace.state())
+
+    @app.get("/api/start/photo")
+    def photo_size() -> Response:
+        return jsonify(workspace.view(request.args["own"]).mapping.size_px)
+
+    @app.get("/api/start/thumbnail")
+    def thumbnail() -> Response:
+        return Response(workspace.thumbnail(request.args["own"]), mimetype="image/jpeg", headers=KEPT_A_WHILE)
+
+    @app.post("/api/start/<any(propose, fitted_lines, colour, planned, save):task>")
+    def start_task(task: str) -> Response:
+        return jsonify(getattr(workspace, task)(_body()))
+
+    @app.post("/api/start/run")
+    def run_test() -> Response:
+        return runs.do(workspace.run_test)
+
+    @app.post("/api/start/survey")
+    def run_survey() -> Response:
+        return runs.do(lambda progress: workspace.run_survey(_body(), progress))
+
+    @app.post("/api/start/news")
+    def news() -> Response:
+        return jsonify(workspace.news())
+
+
+def create_app(folder: Path, lang: str | None = None) -> Flask:
+    """Return the pages for a results folder, or for a folder of photos. Their routes are no public interface."""
     # Windows' registry may call these text/plain, and the browser would then refuse them.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
     mimetypes.add_type("text/html", ".html")
-    session, app = Session(results), Flask(__name__)
+    is_results = (folder / JOB_FILE).is_file()
+    session, runs, app = Session(folder if is_results else folder / RESULTS_FOLDER), Runs(), Flask(__name__)
+    if workspace := None if is_results else Workspace(folder, session.pyramids):
+        _add_start_routes(app, workspace, runs)
+    else:
+        session.job()
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
-    app.before_request(_guard)
-    app.after_request(_secured)
-    app.register_error_handler(InputError, lambda error: (jsonify(error=str(error)), 400))
-    app.register_error_handler(OSError, lambda error: (jsonify(error=str(error)), 500))
-    app.register_error_handler(LookupError, lambda error: (jsonify(error="There is no such map or photo."), 404))
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.before_request(refuse_others)
+    app.after_request(secured)
+
+    def refusal(message: object, status: int) -> tuple[Response, int]:
+        return jsonify(error=translated(str(message), _lang())), status
+
+    app.register_error_handler(InputError, lambda error: refusal(error, 400))
+    app.register_error_handler(OSError, lambda error: refusal(error, 500))
+    app.register_error_handler(LookupError, lambda error: refusal("There is no such map or photo.", 404))
 
     @app.get("/")
     def page() -> Response:
-        return app.send_static_file("index.html")
+        return app.send_static_file("index.html" if (session.results / JOB_FILE).is_file() else "start.html")
+
+    @app.get("/api/words")
+    def words() -> Response:
+        """The user's own choice comes first, then the command's, then the job's, and then the browser's."""
+        asked = (
+            request.headers.get("X-Language")
+            or lang
+            or session.lang()
+            or request.accept_languages.best_match(["en", "ja"])
+        )
+        known = catalogue("words")["words"] | catalogue("pages")
+        return jsonify(lang="ja" if asked == "ja" else "en", words=known if asked == "ja" else {})
+
+    @app.get("/api/progress")
+    def progress() -> Response:
+        return jsonify(runs.latest)
 
     @app.get("/report.html")
     def report() -> Response:
@@ -74,11 +139,11 @@ def create_app(results: Path) -> Flask:
 
     @app.get("/api/state")
     def state() -> Response:
-        return jsonify(session.state())
+        return jsonify(session.state(_lang()) | {"can_start": workspace is not None})
 
     @app.get("/api/map")
     def one_map() -> Response:
-        return jsonify(session.map_json(request.args["name"]))
+        return jsonify(session.map_json(request.args["name"], _lang()))
 
     @app.get("/api/history/<int:crack>")
     def history(crack: int) -> Response:
@@ -92,13 +157,14 @@ def create_app(results: Path) -> Flask:
     def tile(zoom: int, x: int, y: int) -> Response:
         if zoom not in ZOOMS or max(abs(x), abs(y)) > 10**8:
             abort(404)
-        views = (
-            [session.photo_view(request.args["photo"])]
-            if "photo" in request.args
-            else session.backdrops(request.args["name"], "strain" in request.args)
-        )
+        if workspace and "own" in request.args:
+            views = [workspace.view(request.args["own"])]
+        elif "photo" in request.args:
+            views = [session.photo_view(request.args["photo"])]
+        else:
+            views = session.backdrops(request.args["name"], "strain" in request.args)
         content = encode_jpeg(session.pyramids.tile(views, zoom, x, y), 92)
-        return Response(content, mimetype="image/jpeg", headers={"Cache-Control": "private, max-age=600"})
+        return Response(content, mimetype="image/jpeg", headers=KEPT_A_WHILE)
 
     @app.post("/api/edit")
     def edit() -> Response:
@@ -111,9 +177,7 @@ def create_app(results: Path) -> Flask:
 
     @app.post("/api/run")
     def run() -> Response:
-        return jsonify(
-            failures=[f"{failure.file.name}: {failure.reason}" for failure in run_again(session.results).failures]
-        )
+        return runs.do(lambda progress: run_again(session.results, progress))
 
     @app.post("/api/training-data")
     def training_data() -> Response:
@@ -128,20 +192,23 @@ def create_app(results: Path) -> Flask:
     return app
 
 
-def start_server(results: Path, port: int) -> BaseWSGIServer:
+def start_server(folder: Path, port: int, lang: str | None = None) -> BaseWSGIServer:
     logging.getLogger("werkzeug").setLevel(logging.WARNING)
-    app = create_app(results)
+    app = create_app(folder, lang)
     try:
         return make_server(LOOPBACK, port, app, threaded=True)
     except (OSError, SystemExit) as error:  # Werkzeug exits when the port is taken
         raise InputError(f"port {port} cannot be used. Choose another with --port.") from error
 
 
-def run_review(results: str | Path, *, port: int = 0, browser: bool = True) -> None:
-    """Serve the review page for a results folder on this machine alone, until interrupted. Port 0 is any free one."""
-    server = start_server(Path(results), port)
+def run_review(results: str | Path, *, port: int = 0, browser: bool = True, lang: str | None = None) -> None:
+    """Serve the pages for a results folder, or for a folder of photos, on this machine alone until interrupted.
+
+    Port 0 is any free one.
+    """
+    server = start_server(Path(results), port, lang)
     address = f"http://{LOOPBACK}:{server.server_port}/"
-    print(f"Review at {address} (Ctrl+C to stop)", flush=True)
+    print(translated(f"Review at {address} (Ctrl+C to stop)", lang or "en"), flush=True)
     if browser:
         webbrowser.open(address)
     server.serve_forever()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from cracktrace import polyline
 from cracktrace.assemble.sources import SourcePhoto, Window, best_view, views_of
 from cracktrace.corrections.apply import apply_corrections
 from cracktrace.corrections.follow import follow_crack
@@ -23,18 +24,20 @@ from cracktrace.corrections.store import (
 from cracktrace.crackmap import CrackMap, Grid
 from cracktrace.errors import InputError
 from cracktrace.examine.records import Obstructions, PlacedPhoto
+from cracktrace.examine.refine import SPACING_PX
 from cracktrace.examine.ruler import Ruler
 from cracktrace.export.geojson import read_map, to_geojson
 from cracktrace.export.style import step_label
 from cracktrace.files import read_bytes, relative_to
 from cracktrace.inputs.schema import validated
-from cracktrace.jobs.folder import FOUND_FOLDER, read_job
+from cracktrace.jobs.folder import FOUND_FOLDER, JOB_FILE, read_job
+from cracktrace.language import translated
 from cracktrace.measure.samples import Samples
 from cracktrace.measure.summary import Vertices
 from cracktrace.photo.sampling import to_grey
 from cracktrace.rectify.mapping import by_corners, by_points, by_scale, shift
+from cracktrace.review.listing import left_out_of, readings_of, widest_points
 from cracktrace.review.tiles import Pyramids
-from cracktrace.tabulate.tables import widest_columns
 from cracktrace.work.digest import digest, photo_id
 
 
@@ -49,7 +52,6 @@ class Session:
 
     def __init__(self, results: Path) -> None:
         self.results, self.pyramids = results.resolve(), Pyramids()
-        self.job()
         self._measured: dict[str, Samples | None] = {}
         self._measuring = threading.Lock()
 
@@ -59,6 +61,11 @@ class Session:
     def found(self) -> list[tuple[CrackMap, list[SourcePhoto]]]:
         paths = [self.results / FOUND_FOLDER / f"{Path(name).name}.geojson" for name in self.job()["maps"]]
         return [_stored(path, path.stat().st_mtime_ns) for path in paths]
+
+    def lang(self) -> str | None:
+        """Return the language of the outputs, unless it is only the default."""
+        maps = self.found()[:1] if (self.results / JOB_FILE).is_file() else []
+        return next((lang for crack_map, _ in maps if (lang := crack_map.record["settings"]["lang"]) != "en"), None)
 
     def of_map(self, name: str) -> tuple[CrackMap, list[SourcePhoto]]:
         for crack_map, views in self.found():
@@ -141,35 +148,41 @@ class Session:
     def corrected(self, only: str | None = None) -> list[CrackMap]:
         return self._corrected(read_corrections(self.results), only)
 
-    def state(self) -> dict[str, Any]:
+    def state(self, lang: str = "en") -> dict[str, Any]:
         job, corrections = self.job(), read_corrections(self.results)
         return {
             "title": job["title"],
             "kind": job["kind"],
-            "maps": [{"name": m.name, "label": f"{m.name}  {step_label(m, 'en')}".strip()} for m, _ in self.found()],
-            "photos": self.photos(),
+            "maps": [{"name": m.name, "label": f"{m.name}  {step_label(m, lang)}".strip()} for m, _ in self.found()],
+            "photos": [
+                entry | {"failure": entry["failure"] and translated(entry["failure"], lang)} for entry in self.photos()
+            ],
             "missing": sorted(
                 {str(view.photo) for _, views in self.found() for view in views if not view.photo.is_file()}
             ),
-            "edits": [{"id": edit.id, "action": edit.action, "map": edit.map} for edit in corrections.edits],
+            "edits": [
+                edit.model_dump(include={"id", "action", "map", "kind", "value"})
+                | {"at": edit.lines and edit.lines[0][len(edit.lines[0]) // 2]}
+                for edit in corrections.edits
+            ],
             "undone": [edit.id for edit in corrections.undone],
             "outdated": [edit.id for edit in corrections.edits] != job["edits"],
             "version": digest([(view.photo.name, view.mapping) for _, views in self.found() for view in views])[:8],
         }
 
-    def map_json(self, name: str) -> dict[str, Any]:
-        """The corrected map, with the widest point of each cell and area."""
+    def map_json(self, name: str, lang: str = "en") -> dict[str, Any]:
+        """Return the corrected map, with its widest points, its hand readings and what was left out of it."""
         self.of_map(name)
         crack_map = self.corrected(name)[0]
-        vertices, cells = Vertices.of(crack_map.runs), crack_map.grid.cells() if crack_map.grid else {}
-        widest = [
-            {"area": cell} | found
-            for cell, region in {"all": crack_map.outline, **cells}.items()
-            if (found := widest_columns(vertices.inside(region), crack_map.units))
-        ]
         stored = to_geojson(crack_map, self.results)
         stored["cracktrace"]["views"] = [{"pixel": min(view["pixel"] for view in crack_map.record["views"])}]
-        return stored | {"widest": widest, "has_strain": (self.results / "strain" / f"{crack_map.name}.jpg").is_file()}
+        stored["cracktrace"]["warnings"] = [note.text(lang) for note in crack_map.warnings]
+        return stored | {
+            "widest": widest_points(crack_map),
+            "readings": readings_of(crack_map, self.results),
+            "left_out": left_out_of(crack_map, self.results, lang),
+            "has_strain": (self.results / "strain" / f"{crack_map.name}.jpg").is_file(),
+        }
 
     def history(self, name: str, crack: int) -> list[dict[str, Any]]:
         home = self.of_map(name)[0]
@@ -190,19 +203,21 @@ class Session:
                 edit = edit.model_copy(update={"crossings": crossings_at(edit.lines[0], Grid(**grid))})
         return edit.model_copy(update={"photo_id": photo_id(self.results / edit.photo)})
 
-    def _on_map(self, edit: Edit) -> Edit:
+    def _on_map(self, edit: Edit, as_given: bool) -> Edit:
         views, crack_map = self.of_map(edit.map)[1], self.corrected(edit.map)[0]
         lines = [np.array(line) for line in edit.lines]
         view = best_view(views, np.vstack(lines)) or views[0]
-        if edit.action == "add":
+        if edit.action == "add" and as_given:
+            lines = [polyline.resample(lines[0], SPACING_PX * view.pixel)]
+        elif edit.action == "add":
             ruler = Ruler(self._grey(view.photo, view.window), view.placed(crack_map), 0, view.obstructions(crack_map))
             lines = [view.mapping.to_face(follow_crack(ruler.grey, view.mapping.to_photo(lines[0]), ruler.hidden))]
         elif (
-            edit.action in ("draw_area", "delete_region", "ignore")
+            edit.action in ("draw_area", "delete_region", "ignore", "boundary")
             and not shapely.make_valid(shapely.Polygon(lines[0])).area
         ):
             raise InputError("The outline has no area.")
-        elif edit.action == "reading" and crack_map.units != "mm":
+        elif edit.action in ("reading", "overrule") and crack_map.units != "mm":
             raise InputError("This map has no scale yet. Give it one under Set up.")
         placed = {
             "photo": relative_to(view.photo, self.results),
@@ -215,8 +230,9 @@ class Session:
         return validated(Edit, dict(edit) | placed, "correction")
 
     def add_edit(self, values: dict[str, Any]) -> int:
-        edit = validated(Edit, values, "correction")
-        edit = self._set_up(edit) if edit.action in SET_UPS else self._on_map(edit)
+        """Return the id of a saved correction. A crack to add follows the photo between clicks, unless `as_given`."""
+        edit = validated(Edit, {key: value for key, value in values.items() if key != "as_given"}, "correction")
+        edit = self._set_up(edit) if edit.action in SET_UPS else self._on_map(edit, bool(values.get("as_given")))
         with locked(self.results) as corrections:
             changed = corrections.with_edit(edit)
             if (

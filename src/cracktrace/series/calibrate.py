@@ -1,52 +1,41 @@
 """Calibrate a test's widths: on the cracks' own openings, on hand readings, or on a crack scale in a photo."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import shapely
 
-from cracktrace.assemble.maps import nearest_samples
-from cracktrace.crackmap import UNDER_INK, spalled
-from cracktrace.errors import InputError
+from cracktrace.assemble.known_widths import (
+    FEWEST_READINGS,
+    Check,
+    MeasuredLines,
+    calibrate_on_known,
+    known,
+    scale_lines,
+    unused_note,
+)
+from cracktrace.assemble.maps import nearest_samples, rule_of
+from cracktrace.crackmap import KINDS, UNDER_INK, spalled
 from cracktrace.examine.refine import SPACING_PX
 from cracktrace.inputs.project import Project
-from cracktrace.inputs.steps import Reading
+from cracktrace.inputs.readings import Reading
 from cracktrace.measure.calibration import (
-    PLAUSIBLE_GAINS,
     Calibration,
-    calibrate,
     calibrate_on_openings,
-    read_crack_scale,
 )
 from cracktrace.measure.combine import UNKNOWN_CAMERA, Z95, combined, disagreement
+from cracktrace.measure.kind import classify
 from cracktrace.measure.samples import Samples
 from cracktrace.motion.jumps import shared_over_px
 from cracktrace.notes import Note
-from cracktrace.photo.read import read_grey
-from cracktrace.rectify.mapping import Mapping
 from cracktrace.series.examine_steps import FaceAtStep
 from cracktrace.trace.tracks import PHOTO, Neighbours
 
-READING_REACH_MM = 25.0  # a reading's position is only rough
 READING_DOUBT_MM = 0.05  # one step of a crack scale
-FEWEST_READINGS = 3
-UNRELATED = 5  # a crack this many times narrower than a reading cannot be the one that was read
 EVERY_VERTICES = 20  # the calibration takes openings this far apart
 SETTLED = 0.07  # the error of a gain that later steps need not better
 CLEAR_SIGMAS, SURE_OPENING_PX = 4, 0.3  # a stretch calibrates if it is this clearly dark, and its opening this sure
 TOO_MUCH_DISAGREEMENT, FEWEST_COMPARED = 0.15, 100  # a share of at least this many vertices
-
-
-@dataclass(frozen=True)
-class Check:
-    """A known width beside the photo's."""
-
-    photo: str
-    point: tuple[float, float]
-    known_mm: float
-    uncalibrated_mm: float | None  # None if no crack was measured near it
-    left_out_mm: float | None  # as calibrated without this known width
 
 
 @dataclass(frozen=True)
@@ -116,44 +105,30 @@ def _with_first_widths(state: FaceAtStep, initial: FaceAtStep | None, calibratio
     return whole
 
 
-def _sample_near(reading: Reading, state: FaceAtStep, samples: list[Samples]) -> Samples | None:
-    """Return the sample of the nearest open crack. A shut one beside it cannot be the one that was read."""
-    found = Samples.joined(samples)
-    distance = np.hypot(*(np.vstack([np.empty((0, 2)), *(track["xy"] for track in state.tracks)]) - reading.point).T)
-    distance[~(combined(found, Calibration(), 1.0, False)["widths"] > reading.width_mm / UNRELATED)] = np.inf
-    return found[np.array([distance.argmin()])] if len(distance) and distance.min() <= READING_REACH_MM else None
-
-
-def _scale_samples(photo: Path, mapping: Mapping, corners_px: np.ndarray, count: int) -> tuple[Samples, np.ndarray]:
-    try:
-        rows = read_crack_scale(read_grey(photo), corners_px, count)
-    except InputError as error:
-        raise InputError(f"{photo}: {error}. Check `corners` under [crack_scale].") from error
-    points = mapping.to_face(rows[:, 2:4])
-    scale = np.hypot(*(mapping.to_face(rows[:, 2:4] + rows[:, 4:]) - points).T)
-    return Samples.of_darkness(rows[:, 0], rows[:, 1], scale), points
-
-
-def _number(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
-
-
-def _on_known_widths(samples: Samples, known: list[Check], source: str) -> tuple[Calibration, list[Check], list[Note]]:
-    """Return the calibration on those known widths whose cracks are dark, and each as the others would predict it."""
-    calibration, notes, dark = Calibration(), [], samples.width_px > 0
-    raw, left_out = calibration.widths(samples)[0], combined(samples, calibration, 1.0, False)["widths"]
-    if dark.sum() >= FEWEST_READINGS or (source == "crack scale" and dark.any()):
-        fitted, predicted = calibrate(samples[dark], np.array([check.known_mm for check in known])[dark], source)
-        gain = float(np.median(fitted.gain(samples.width_px[dark])))
-        if PLAUSIBLE_GAINS[0] <= gain <= PLAUSIBLE_GAINS[1]:
-            calibration, left_out[dark] = fitted, predicted
-        else:
-            notes.append(Note("calibration_refused", {"gain": round(gain, 2)}))
-    checks = [
-        replace(c, uncalibrated_mm=_number(a), left_out_mm=_number(b))
-        for c, a, b in zip(known, raw, left_out, strict=True)
-    ]
-    return calibration, checks, notes
+def _matched(
+    reading: Reading, label: str, state: FaceAtStep, samples: list[Samples], project: Project
+) -> tuple[Check, Samples | None]:
+    """Return a reading with the sample that it stands for: the nearest, or the widest of its cell and kind."""
+    lines, check = (
+        MeasuredLines(state.tracks, samples),
+        Check(label, reading.point, reading.width_mm, area=reading.area),
+    )
+    if reading.point or not state.tracks:
+        return check, lines.nearest(reading.point or (0, 0), reading.width_mm)
+    layout, points = project.faces[state.stage.face].layout, lines.vertices("xy")
+    among = (
+        np.ones(len(points), bool)
+        if reading.area == "all"
+        else shapely.intersects_xy(layout.regions()[reading.area], *points.T)
+    )
+    if reading.kind:
+        kinds = [
+            classify(np.ascontiguousarray(track["xy"]), layout, rule_of(project.settings, "mm"))
+            for track in state.tracks
+        ]
+        among &= np.concatenate(kinds) == KINDS.index(reading.kind)
+    found = lines.widest(among)
+    return (replace(check, point=found[0]), found[1]) if found else (check, None)
 
 
 def _as_checks(near: list[tuple[Check, Samples, Calibration]]) -> tuple[list[Check], list[Note]]:
@@ -162,7 +137,7 @@ def _as_checks(near: list[tuple[Check, Samples, Calibration]]) -> tuple[list[Che
     for check, sample, calibration in near:
         found = combined(sample, calibration, 1.0, False)
         width, raw = found["widths"][0], Calibration().widths(sample)[0][0]
-        checks.append(replace(check, uncalibrated_mm=_number(raw), left_out_mm=_number(width)))
+        checks.append(replace(check, uncalibrated_mm=known(raw), left_out_mm=known(width)))
         apart += bool(abs(width - check.known_mm) > found["uncertainties"][0] + READING_DOUBT_MM)
     values: dict[str, str | float] = {"count": apart, "total": len(checks)}
     return checks, [Note("readings_disagree", values)] if apart > len(checks) / 3 else []
@@ -186,28 +161,24 @@ def calibrate_test(project: Project, states: list[FaceAtStep]) -> Calibrated:
     near, missed = list[tuple[Check, Samples, Calibration]](), []
     # "0.00" on a crack scale means anything under 0.05 mm, which says nothing about the gain.
     for reading in (reading for reading in project.readings if reading.width_mm > 0):
-        check, at = Check(labels[reading.photo], reading.point, reading.width_mm, None, None), views.get(reading.photo)
-        if at and (sample := _sample_near(reading, states[at[0]], samples[at[0]])):
+        check, sample = Check(labels[reading.photo], reading.point, reading.width_mm, area=reading.area), None
+        if at := views.get(reading.photo):
+            check, sample = _matched(reading, check.photo, states[at[0]], samples[at[0]], project)
+        if at and sample:
             near.append((check, sample, calibrations[at[0]]))
         else:
             missed.append(check)
     if settled or (any(moved) and len(near) < FEWEST_READINGS and not project.spec.crack_scale):
         checks, notes = _as_checks(near)
     else:
-        known, found, source = [check for check, _, _ in near], Samples.joined([s for _, s, _ in near]), "readings"
+        pairs, source = [(check, sample) for check, sample, _ in near], "readings"
         scale, photo = project.spec.crack_scale, project.scale_photo
-        if len(known) < FEWEST_READINGS and scale and photo and photo in views:
-            found, points = _scale_samples(
-                photo, views[photo][1].placed.mapping, np.array(scale.corners), len(scale.widths_mm)
-            )
-            known = [
-                Check(labels[photo], (x, y), w, None, None)
-                for (x, y), w in zip(points.tolist(), scale.widths_mm, strict=True)
-            ]
+        if len(pairs) < FEWEST_READINGS and scale and photo and photo in views:
+            pairs = scale_lines(photo, views[photo][1].placed.mapping, np.array(scale.corners), scale.widths_mm)
             source = "crack scale"
-        calibration, checks, notes = _on_known_widths(found, known, source)
+        calibration, checks, notes = calibrate_on_known(pairs, source)
         samples = whole(calibrations := [calibration] * len(states))
-    notes += [Note("readings_unused", {"count": len(missed)})] if missed else []
+    notes += unused_note(missed)
     apart, compared = np.sum(
         [(0, 0), *(disagreement(Samples.joined(s), c) for s, c in zip(samples, calibrations, strict=True))], axis=0
     )

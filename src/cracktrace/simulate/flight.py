@@ -13,7 +13,7 @@ from cracktrace.photo.metadata import FULL_FRAME_DIAGONAL_MM
 from cracktrace.simulate.noise import wander, wave
 from cracktrace.simulate.opening import Crack
 from cracktrace.simulate.scene import Camera, Marks, Wall, save_jpeg
-from cracktrace.survey.adjust import axes, pose_mapping
+from cracktrace.survey.cameras import axes, pose_mapping
 
 EQUIVALENT_MM = 80
 WALL_HEADING_DEG = 110.0

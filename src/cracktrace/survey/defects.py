@@ -14,6 +14,7 @@ from cracktrace.measure.summary import Vertices
 from cracktrace.work.cache import Blob
 
 CLOSE_UP_PX = 480
+WIDEST_BELIEVED_MM = 10.0  # on a building in use, a wider line is far more often a joint, a cable or a shadow
 COVERAGE_WIDTHS_MM = (0.1, 0.2, 0.3)
 
 
@@ -31,11 +32,20 @@ class Defect:
     width: float | None = None
     uncertainty: float | None = None
     area: float | None = None
+    questioned: bool = False
     close_up: Blob | None = None
 
 
+def questioned_cracks(crack_map: CrackMap) -> set[int]:
+    """Return the cracks of a survey that are wider than cracks are, and that nobody has read or checked."""
+    if "survey" not in crack_map.record or crack_map.units != "mm":
+        return set()
+    wide = (run for run in crack_map.runs if (run.widths[run.width_from != "hand"] > WIDEST_BELIEVED_MM).any())
+    return {run.crack for run in wide if not run.checked}
+
+
 def list_defects(crack_map: CrackMap) -> list[Defect]:
-    views, defects = views_of(crack_map), []
+    views, defects, questioned = views_of(crack_map), [], questioned_cracks(crack_map)
     tree = shapely.STRtree([view.footprint for view in views])
 
     def seen_best(point: np.ndarray) -> SourcePhoto | None:
@@ -48,6 +58,7 @@ def list_defects(crack_map: CrackMap) -> list[Defect]:
         confidence, corrected = max(run.confidence for run in runs), bool(own.corrected.any())
         sizes = (own.length, widest.width, widest.uncertainty) if widest else (own.length, None, None)
         defects.append(Defect(f"C{crack}", "crack", point, confidence, corrected, seen_best(point), *sizes))
+        defects[-1].questioned = crack in questioned
     for number, area in enumerate(crack_map.damage, 1):
         point = np.array(area.polygon.representative_point().coords[0])
         defects.append(

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from cracktrace.errors import InputError
 from cracktrace.groups import linked_groups
-from cracktrace.survey.adjust import TIE_ERROR, WORST_TIE, Block, Ties, adjust
+from cracktrace.survey.adjust import TIE_ERROR, WORST_TIE, Adjustment, Ties, adjust
 from cracktrace.survey.ties import Frame, Tie, tie_frames
 from cracktrace.work.workers import Workers
 
@@ -26,11 +26,17 @@ Pair = tuple[int, int]
 @dataclass
 class Group:
     photos: list[int]
-    block: Block
-    error_px: float  # the median distance between tied points
+    ties: Ties  # by the photos' places in the group
+    adjustment: Adjustment
+
+    @property
+    def error_px(self) -> float:
+        """Return the median distance between tied points."""
+        factor = self.adjustment.block.frames[0].factor
+        return float(np.median(list(self.adjustment.apart.values()) or 0)) * TIE_ERROR * factor
 
 
-def _positions(frames: list[Frame]) -> np.ndarray:
+def gps_positions(frames: list[Frame]) -> np.ndarray:
     """North, east and up in metres by GPS, or NaN."""
     places = np.array(
         [
@@ -98,7 +104,7 @@ def _by_likeness(frames: list[Frame], labels: np.ndarray) -> set[Pair]:
 
 def _by_overlap(group: Group) -> dict[Pair, np.ndarray | None]:
     """The pairs that overlap as the photos now lie, each with the homography that is expected."""
-    mappings = [group.block.mapping(index) for index in range(len(group.photos))]
+    mappings = [group.adjustment.block.mapping(index) for index in range(len(group.photos))]
     prints = np.array([mapping.footprint() for mapping in mappings])
     tree, pairs = shapely.STRtree(prints), dict[Pair, np.ndarray | None]()
     for index, own in enumerate(prints):
@@ -123,12 +129,10 @@ def _adjusted(frames: list[Frame], ties: Ties, coarse: bool) -> list[Group]:
             photos = np.flatnonzero(labels == label).tolist()
             local = {photo: index for index, photo in enumerate(photos)}
             own = {(local[a], local[b]): tie for (a, b), tie in sorted(ties.items()) if a in local}
-            block, apart = adjust([frames[photo] for photo in photos], own, coarse)
+            groups.append(Group(photos, own, adjust([frames[photo] for photo in photos], own, coarse)))
+            apart = groups[-1].adjustment.apart
             limit = max(WORST_TIE, 0.5 * max(apart.values(), default=0))
             false += [(photos[a], photos[b]) for (a, b), gap in apart.items() if gap > limit]
-            groups.append(
-                Group(photos, block, float(np.median(list(apart.values()) or 0)) * TIE_ERROR * frames[photos[0]].factor)
-            )
         if not false:
             return sorted(groups, key=lambda group: -len(group.photos))
         for pair in false:
@@ -138,7 +142,7 @@ def _adjusted(frames: list[Frame], ties: Ties, coarse: bool) -> list[Group]:
 def connect(frames: list[Frame], workers: Workers) -> list[Group]:
     """Groups of photos that overlap, the largest first. The work grows with the number of photos, not of pairs."""
     ties: Ties = {}
-    options, places = dict[Pair, list[Tie]](), _positions(frames)
+    options, places = dict[Pair, list[Tie]](), gps_positions(frames)
     tried: dict[bool, set[Pair]] = {False: set(), True: set()}  # blind, and with an expectation
 
     def attempt(pairs: Iterable[Pair], expected: dict[Pair, np.ndarray | None] | None = None) -> bool:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from cracktrace.assemble.known_widths import Check
 from cracktrace.assess.crack_length import Section
 from cracktrace.assess.strength import Strength
 from cracktrace.corrections.store import Edit
@@ -14,11 +15,12 @@ from cracktrace.examine.records import Picture
 from cracktrace.measure.calibration import Calibration
 from cracktrace.measure.layout import Layout
 from cracktrace.notes import Note
-from cracktrace.series.calibrate import Check
 from cracktrace.series.displacement import GaugeReading, MeasuredDrift
 from cracktrace.settings import Settings
 from cracktrace.survey.compare import Change
+from cracktrace.survey.control import ControlCheck
 from cracktrace.survey.defects import Defect
+from cracktrace.survey.elevation import Elevation
 from cracktrace.work.cache import Blob
 
 
@@ -65,7 +67,9 @@ class Analysis:
     strength: Strength | None = None
     section: Section | None = None
     defects: dict[str, list[Defect]] = field(default_factory=dict)  # by map
-    changes: list[Change] | None = None
+    changes: dict[str, list[Change]] = field(default_factory=dict)  # by the maps that were compared
+    control: list[ControlCheck] = field(default_factory=list)
+    elevation: Elevation | None = None
 
     def of_face(self, face: str) -> list[CrackMap]:
         return [crack_map for crack_map in self.maps if crack_map.face == face]

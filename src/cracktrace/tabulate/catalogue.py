@@ -1,6 +1,6 @@
 """Which tables a job gets."""
 
-from cracktrace.tabulate import derived, strength, tables
+from cracktrace.tabulate import derived, strength, surveys, tables
 from cracktrace.tabulate.analysis import Analysis
 from cracktrace.tabulate.tables import HISTORY_COLUMNS, Row
 
@@ -16,10 +16,13 @@ _BUILDERS = {
     "spalls": tables.spalls,
     "totals": tables.totals,
     "gauges": derived.gauges,
+    "faces": surveys.faces,
     "quantities": tables.quantities,
-    "defects": tables.defects,
-    "coverage": tables.covered,
-    "changes": tables.changes,
+    "defects": surveys.defects,
+    "coverage": surveys.covered,
+    "changes": surveys.changes,
+    "control_points": surveys.control_points,
+    "disputed": surveys.disputed,
     "readings": tables.readings,
     "load_summary": derived.load_summary,
     "damping": derived.damping,

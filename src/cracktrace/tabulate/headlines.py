@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from cracktrace.crackmap import CrackMap
 from cracktrace.measure.summary import Vertices, Widest
+from cracktrace.survey.defects import questioned_cracks
 from cracktrace.tabulate.analysis import Analysis
 from cracktrace.tabulate.tables import Row
 
@@ -24,20 +25,26 @@ class Headlines:
     partly_priced: bool
     changes: tuple[int, ...] | None  # how many cracks are new, longer and wider
     reading_error_mm: float | None
+    building: Row | None  # the totals of a survey, with their doubts
+
+
+def _believed(crack_map: CrackMap) -> Vertices:
+    questioned = questioned_cracks(crack_map)
+    return Vertices.of([run for run in crack_map.runs if run.crack not in questioned])
 
 
 def headlines(analysis: Analysis, tables: dict[str, list[Row]]) -> Headlines:
     units = "mm" if any(crack_map.units == "mm" for crack_map in analysis.maps) else "px"
     maps = [crack_map for crack_map in analysis.maps if crack_map.units == units]
     final = list({crack_map.face: crack_map for crack_map in maps}.values()) if analysis.kind == "test" else maps
-    widest = [(found, crack_map) for crack_map in maps if (found := Vertices.of(crack_map.runs).widest())]
+    widest = [(found, crack_map) for crack_map in maps if (found := _believed(crack_map).widest())]
     vertices, classes = (
         Vertices.of([run for crack_map in final for run in crack_map.runs]),
         tables.get("damage_class", []),
     )
     costs = [row["cost"] for row in tables.get("quantities", []) if row["amount"]]
     errors = [abs(row["error_mm"]) for row in tables.get("readings", []) if row["error_mm"] is not None]
-    changes = [change.change for change in analysis.changes or []]
+    changes = [change.change for own in analysis.changes.values() for change in own]
     return Headlines(
         units,
         max(widest, key=lambda pair: pair[0].width, default=None),
@@ -51,6 +58,7 @@ def headlines(analysis: Analysis, tables: dict[str, list[Row]]) -> Headlines:
         [row["peak_load_kN"] for row in tables.get("load_summary", []) if row["peak_load_kN"]],
         sum(filter(None, costs)) if any(cost is not None for cost in costs) else None,
         None in costs,
-        None if analysis.changes is None else tuple(map(changes.count, ("new", "longer", "wider"))),
+        tuple(map(changes.count, ("new", "longer", "wider"))) if analysis.changes else None,
         sum(errors) / len(errors) if errors else None,
+        next(reversed(tables.get("faces", [])), None),
     )

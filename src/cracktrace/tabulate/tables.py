@@ -13,7 +13,6 @@ import shapely
 from cracktrace.assess.damage import repair_quantities
 from cracktrace.crackmap import DAMAGE_KINDS, KINDS, CrackMap
 from cracktrace.measure.summary import Vertices, band_names, joined_groups, mean_spacing, scale_reading
-from cracktrace.survey.defects import coverage
 from cracktrace.tabulate.analysis import Analysis, Gap
 
 Row = dict[str, Any]
@@ -34,6 +33,12 @@ HISTORY_COLUMNS = (
 
 def rounded(value: float | None, digits: int) -> float | None:
     return None if value is None else round(float(value), digits) + 0.0
+
+
+def scale_doubt(crack_map: CrackMap, amount: float | None, power: int = 1) -> float | None:
+    """Return what the doubt of a survey's scale makes of a length, or with `power` 2 of an area, at 95%."""
+    share = crack_map.record.get("survey", {}).get("scale_share")
+    return None if amount is None or share is None else power * share * amount
 
 
 def heading(entry: CrackMap | Gap) -> Row:
@@ -182,6 +187,11 @@ def totals(analysis: Analysis) -> Iterator[Row]:
             )
             vertices = Vertices.of(runs)
             row |= {"status": "measured", f"length_{units}": round(vertices.length, 1)}
+            row |= (
+                {f"length_uncertainty_{units}": round(doubt, 1)}
+                if (doubt := scale_doubt(entry, vertices.length))
+                else {}
+            )
             row |= {f"{kind}_{units}": round(sum(run.length for run in runs if run.kind == kind), 1) for kind in KINDS}
             if units == "mm":
                 bands = zip(band_names(limits), vertices.length_by_band(limits), strict=True)
@@ -234,20 +244,29 @@ def quantities(analysis: Analysis) -> Iterator[Row]:
     for crack_map in last.values() if analysis.kind == "test" else analysis.maps:
         for item in repair_quantities(crack_map, analysis.settings):
             row = heading(crack_map) | {"item": item.item, "band_mm": item.band, "repair": item.repair}
-            yield row | {
-                "amount": round(item.amount, 4 if item.unit == "m²" else 3),
-                "unit": item.unit.replace("²", "2"),
-                "price": item.price,
-                "cost": rounded(item.cost, 2),
-            }
+            yield (
+                row
+                | {
+                    "amount": round(item.amount, 4 if item.unit == "m²" else 3),
+                    "unit": item.unit.replace("²", "2"),
+                    "price": item.price,
+                    "cost": rounded(item.cost, 2),
+                }
+                | (
+                    {"uncertainty": rounded(doubt, 4)}
+                    if (doubt := scale_doubt(crack_map, item.amount, len(item.unit)))
+                    else {}
+                )
+            )
 
 
 def readings(analysis: Analysis) -> Iterator[Row]:
     for check in analysis.checks:
         yield {
             "photo": check.photo,
-            "x_mm": round(check.point[0], 1),
-            "y_mm": round(check.point[1], 1),
+            "area": check.area,
+            "x_mm": check.point and round(check.point[0], 1),
+            "y_mm": check.point and round(check.point[1], 1),
             "known_mm": check.known_mm,
             "uncalibrated_mm": rounded(check.uncalibrated_mm, 3),
             "photo_mm": rounded(check.left_out_mm, 3),
@@ -275,47 +294,3 @@ def corrections(analysis: Analysis) -> Iterator[Row]:
     listed = {edit["id"] for crack_map in analysis.maps for edit in crack_map.record.get("corrections", [])}
     for lost in (edit for edit in analysis.unused_edits if edit.id not in listed):  # their photos have left the job
         yield {"photo": Path(lost.photo).name, "correction": lost.id, "action": lost.action, "applied": False}
-
-
-def defects(analysis: Analysis) -> Iterator[Row]:
-    for crack_map in analysis.maps:
-        units = crack_map.units
-        for defect in analysis.defects.get(crack_map.name, []):
-            yield {
-                "map": crack_map.name,
-                "number": defect.number,
-                "kind": defect.kind,
-                f"x_{units}": round(float(defect.point[0])),
-                f"y_{units}": round(float(defect.point[1])),
-                f"length_{units}": rounded(defect.length, 0),
-                f"max_width_{units}": rounded(defect.width, 2),
-                f"uncertainty_{units}": rounded(defect.uncertainty, 2),
-                f"area_{units}2": rounded(defect.area, 0),
-                "confidence": round(defect.confidence, 2),
-                "photo": defect.view and defect.view.photo.name,
-                "close_up": defect.close_up and f"defects/{crack_map.name}_{defect.number}.jpg",
-                "corrected": defect.corrected,
-            }
-
-
-def covered(analysis: Analysis) -> Iterator[Row]:
-    for crack_map in analysis.maps if analysis.kind == "survey" else []:
-        for width, region in coverage(crack_map).items():
-            sizes = {
-                f"area_{crack_map.units}2": round(region.area),
-                "share": round(region.area / crack_map.outline.area, 3),
-            }
-            yield {"map": crack_map.name, "narrowest_mm": width if width < 1e9 else None} | sizes
-
-
-def changes(analysis: Analysis) -> Iterator[Row]:
-    for change in analysis.changes or []:
-        yield {
-            "number": f"C{change.crack}",
-            "change": change.change,
-            "x_mm": round(change.point[0]),
-            "y_mm": round(change.point[1]),
-            "added_length_mm": rounded(change.added_length_mm, 0),
-            "width_before_mm": rounded(change.width_before_mm, 2),
-            "width_now_mm": rounded(change.width_now_mm, 2),
-        }

@@ -25,6 +25,7 @@ SCENE_SHARES = {  # by the names in crack_scenes
     "open_joints": 0.08,
     "broken_wall": 0.1,
     "gauged_specimen": 0.04,
+    "painted_wall": 0.05,
 }
 
 

@@ -12,7 +12,7 @@ from cracktrace.simulate.paint import coat, tint
 from cracktrace.training import clutter
 from cracktrace.training.drawn_cracks import Labels, crack_path, draw_crack, draw_pen_line, faintest_px
 from cracktrace.training.gaps import angular_path, draw_filled_crack, draw_gap, transplant_crack
-from cracktrace.training.leads import leads
+from cracktrace.training.lookalikes import leads, movement_joint, sprayed_letters
 from cracktrace.training.masonry import masonry
 from cracktrace.training.sources import Sources, as_picture, bare_surface, crop, pick, random_view, sound_scene
 
@@ -209,6 +209,22 @@ def broken_wall(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.nd
             path = angular_path(rng, _anywhere(rng, size), rng.uniform(0, 7), log_uniform(rng, 2, 8) * width**0.5)
             draw_gap(rng, picture, labels, path, width, seen)
     return picture, blur
+
+
+def painted_wall(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """Sprayed letters with bold outlines, or a movement joint, and now and then a crack through them."""
+    size = len(labels.crack)
+    picture = bare_surface(rng, sources, size)
+    if rng.random() < 0.6:
+        picture *= masonry(rng, size, log_uniform(rng, 12, 90), False).picture ** np.float32(rng.uniform(0, 0.6))
+        labels.add_clutter([("writing", sprayed_letters(rng, picture))])
+    else:
+        labels.add_clutter([*clutter.add_marks(rng, picture, 0.4), ("ruled", movement_joint(rng, picture))])
+    if rng.random() < 0.35:
+        path = angular_path(rng, _anywhere(rng, size), rng.uniform(0, 7), log_uniform(rng, 4, 20))
+        seen = faintest_px(picture, 0.8)
+        draw_gap(rng, picture, labels, path, max(log_uniform(rng, 1.5, 12), 3 * seen), seen)
+    return picture, _focus(rng)
 
 
 def gauged_specimen(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:

@@ -44,6 +44,7 @@ class Sources:
     sound: list[list[SurfacePhoto]] = field(default_factory=list)  # whole scenes with no damage, in sets
     intact: list[np.ndarray] = field(default_factory=list)  # plain walls
     false_alarms: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # a photo and a point in it
+    close_walls: float = 0.14  # how many crops of rough walls the surface model gets, for each of the others
     scene_shares: dict[str, float] | None = None  # how often each kind of crack scene is drawn, if not as usual
 
 

@@ -13,7 +13,7 @@ from cracktrace.simulate.noise import field, fractal, log_uniform, wander, wave
 from cracktrace.simulate.paint import blurred, coat, filled, stroke, tint
 from cracktrace.training import clutter
 from cracktrace.training.camera import photograph
-from cracktrace.training.crack_scenes import specimen, weathered_wall
+from cracktrace.training.crack_scenes import broken_wall, open_joints, specimen, weathered_wall
 from cracktrace.training.drawn_cracks import Labels
 from cracktrace.training.masonry import masonry
 from cracktrace.training.sources import Sources, SurfacePhoto, as_picture, bare_surface, crop, pick, random_view
@@ -110,6 +110,21 @@ def _wall(rng: Generator, sources: Sources) -> Scene:
     return wall
 
 
+def _close_wall(rng: Generator, sources: Sources) -> Scene:
+    """Masonry, rough render or a gaping crack from close by, which are as uneven as a spall. A few have one too."""
+    size, choice = int(SIZE_PX / log_uniform(rng, 1, 2.2)), rng.random()
+    picture = (open_joints if choice < 0.55 else broken_wall)(rng, sources, Labels(size))[0]
+    if rng.random() < 0.4:  # lumps under raking light
+        lumps = np.clip(fractal(rng, picture.shape, log_uniform(rng, 6, 30), 2.5, 0.5), -rng.uniform(0, 2), 2)
+        slope = cv2.Sobel(lumps, -1, 0, 1) + np.float32(rng.normal(0, 0.6)) * cv2.Sobel(lumps, -1, 1, 0)
+        where = np.clip(2 * field(rng, picture.shape, 150) + rng.uniform(0, 2), 0, 1)
+        tint(picture, (slope / slope.std() * where).clip(-3, 3), 1 + rng.uniform(0.03, 0.14))
+    wall = Scene(cv2.resize(picture, SHAPE, interpolation=cv2.INTER_CUBIC).clip(0, None))
+    if rng.random() < 0.25:
+        wall.break_out(rng, sources)
+    return wall
+
+
 def _surroundings(rng: Generator, sources: Sources) -> Scene:
     """What may lie behind a member: a street, a room, or a dark laboratory."""
     if sources.sound:
@@ -162,13 +177,20 @@ def _damaged_building(rng: Generator, sources: Sources) -> Scene:
 
 def surface_sample(rng: Generator, sources: Sources) -> np.ndarray:
     shares = np.array(
-        [0.24 * bool(sources.spalled), 0.17 * bool(sources.barred), 0.2 * bool(sources.sound), 0.17, 0.22]
+        [
+            0.24 * bool(sources.spalled),
+            0.17 * bool(sources.barred),
+            0.2 * bool(sources.sound),
+            0.17,
+            0.22,
+            sources.close_walls,
+        ]
     )
     choice = rng.choice(len(shares), p=shares / shares.sum())
     if choice < 2:
         scene = _view(rng, pick(rng, (sources.spalled, sources.barred)[choice]), 2.6)
     else:
-        scene = (_damaged_building, _member, _wall)[choice - 2](rng, sources)
+        scene = (_damaged_building, _member, _wall, _close_wall)[choice - 2](rng, sources)
     if choice > 2:
         if rng.random() < 0.12:
             _ground(rng, scene)

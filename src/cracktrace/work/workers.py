@@ -106,12 +106,14 @@ class Workers:
                 "run again with --jobs 1."
             ) from error
 
-    def map(self, stage: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T | InputError]:
+    def map(
+        self, stage: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], remote: bool = True
+    ) -> list[T | InputError]:
         """Each task's result, or its error. What has been done before is taken from the cache."""
         keys = [digest(function.__qualname__, task) for task in tasks]
         results = [self.cache.get(key) for key in keys]
         missing = [index for index, result in enumerate(results) if result is None]
-        for place, result in self.stream(stage, function, [tasks[index] for index in missing], remote=True):
+        for place, result in self.stream(stage, function, [tasks[index] for index in missing], remote):
             index = missing[place]
             results[index] = result if isinstance(result, InputError) else self.cache.put(keys[index], result)
         return results

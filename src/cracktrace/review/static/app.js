@@ -1,17 +1,17 @@
 // The page's state, and what clicks and keys do to it.
 
-import { ask, byId, element, query, tell } from "./page.js";
-import { runsOf, showChosen, showLists } from "./panel.js";
+import { ask, byId, element, query, t, tell, withProgress } from "./page.js";
+import { checking, pointsOf, runsOf, showChosen, showLists, unchecked } from "./panel.js";
 import { MAP_TOOLS, setUpTools } from "./tools.js";
-import { clearMap, drawMap, flip, leaflet, mark, pick, showTiles, sketch } from "./view.js";
+import { cellAt, clearMap, drawMap, flip, leaflet, mark, pick, showTiles, sketch } from "./view.js";
 
-const HANDLES = 40;
-let state, map, chosen, tools = MAP_TOOLS, tool, loading = 0, colouring = "kind";
-let points = [], details = [];
+const HANDLES = 40, BLINK_MS = 600, WATCH_MS = 2000;
+let state, map, chosen, tools = MAP_TOOLS, tool = MAP_TOOLS.select, loading = 0, colouring = "kind";
+let points = [], details = [], blinking = null;
 const own = []; // this tab's edits, which it undoes before any other tab's
 
 const settingUp = () => document.body.classList.contains("setting-up");
-window.addEventListener("unhandledrejection", ({ reason }) => tell(reason.message));
+const act = { visit, save, reshape, checkAndGoOn, show: showPlace, undo: (id) => ask(`undo/${id}`, {}).then(refresh) };
 
 function fill(select, entries) {
   const before = select.value;
@@ -25,7 +25,7 @@ function useTool(next) {
   sketch.clearLayers();
   byId("hint").textContent = tool.hint;
   byId("view").classList.toggle("drawing", Boolean(tool.finish));
-  byId(settingUp() ? "ways" : "tools").replaceChildren(...Object.entries(tools).map(([name, entry]) =>
+  byId(settingUp() ? "ways" : "tools").replaceChildren(...Object.entries(tools).filter(([, { only }]) => !only || only === state?.kind).map(([name, entry]) =>
     element("button", { id: `tool-${name}`, ariaPressed: String(entry === tool), onclick: () => useTool(entry) },
       entry.label, element("kbd", {}, entry.key?.toUpperCase() ?? ""))));
 }
@@ -33,24 +33,57 @@ function useTool(next) {
 function choose(feature) {
   chosen = feature;
   mark(feature ? runsOf(map, feature) : []);
-  showChosen(map, feature, save, reshape);
+  showChosen(map, feature, act);
 }
 
 function visit(feature, places) {
   choose(feature);
+  zoomTo(places);
+}
+
+function zoomTo(places) {
   leaflet.fitBounds(L.latLngBounds(places.map(flip)), { padding: [80, 80], maxZoom: leaflet.getMaxZoom() - 2.5 });
+}
+
+function draw(shown) {
+  const { name, outline, views } = shown.cracktrace, strain = byId("strain").checked && shown.has_strain;
+  showTiles({ name, v: state.version, ...(strain && { strain }) }, L.latLngBounds(outline.coordinates[0].map(flip)), views[0].pixel);
+  drawMap(shown, byId("colour").value);
+  document.body.dataset.drawn = name;
+}
+
+/** Switch back and forth between this step and another, which is at first the one before. */
+async function blink(on) {
+  clearInterval(blinking);
+  [blinking, byId("blink").ariaPressed] = [null, String(on)];
+  if (on && byId("other").hidden) byId("other").selectedIndex = Math.abs(byId("maps").selectedIndex - 1);
+  byId("other").hidden = !on;
+  if (!on) return draw(map);
+  const pair = [map, await ask(`map?${query({ name: byId("other").value })}`)];
+  clearInterval(blinking);
+  if (!byId("other").hidden) blinking = setInterval(() => draw(pair.reverse()[0]), BLINK_MS);
+}
+
+async function showPlace(name, at) {
+  if (state.maps.some((entry) => entry.name === name)) byId("maps").value = name;
+  await showMap();
+  if (at.length) zoomTo([at]);
+}
+
+async function checkAndGoOn(feature) {
+  await save(checking(map, feature));
+  const [next] = unchecked(map);
+  return next ? visit(next, runsOf(map, next).flatMap(pointsOf)) : choose(null);
 }
 
 async function showMap() {
   const ticket = ++loading, name = byId("maps").value, fetched = await ask(`map?${query({ name })}`);
   if (ticket !== loading) return;
   map = fetched;
-  const { outline, views } = map.cracktrace, crack = chosen?.properties.crack;
-  const strain = byId("strain").checked && map.has_strain;
+  const crack = chosen?.properties.crack;
   byId("strain").disabled = !map.has_strain;
-  showTiles({ name, v: state.version, ...(strain && { strain }) }, L.latLngBounds(outline.coordinates[0].map(flip)), views[0].pixel);
-  drawMap(map, byId("colour").value);
-  showLists(map, visit);
+  blink(false);
+  showLists(map, state.edits, act);
   choose(crack && state.kind !== "photos" ? map.features.find(({ properties }) => properties.crack === crack) : null);
   document.body.dataset.shown = `${name}/${state.edits.length}`;
 }
@@ -68,29 +101,32 @@ async function showPhoto() {
 
 async function refresh() {
   state = await ask("state");
-  document.title = `${(byId("title").textContent = state.title)} · cracktrace review`;
-  const first = !byId("maps").value;
-  fill(byId("maps"), state.maps.map(({ name, label }) => [name, label]));
-  if (first && state.kind === "test") byId("maps").selectedIndex = state.maps.length - 1;
-  fill(byId("photos"), state.photos.map(({ photo, label, failure }) => [photo, failure ? `${label} (failed)` : label]));
+  document.title = `${(byId("title").textContent = state.title)} · cracktrace`;
+  const atLast = byId("maps").selectedIndex === byId("maps").length - 1;
+  for (const id of ["maps", "other"]) fill(byId(id), state.maps.map(({ name, label }) => [name, label]));
+  byId("blink").hidden = state.kind !== "test" || state.maps.length < 2;
+  byId("start").hidden = !state.can_start;
+  byId("watching").hidden = !state.can_start || state.kind !== "test";
+  if (atLast && state.kind === "test") byId("maps").selectedIndex = state.maps.length - 1;
+  fill(byId("photos"), state.photos.map(({ photo, label, failure }) => [photo, failure ? `${label} (${t("failed")})` : label]));
   Object.assign(byId("missing"), {
     hidden: !state.missing.length,
-    textContent: `${state.missing.length} of the photos are not where they were, such as ${state.missing[0]}. `
-      + "Put them back, or run the job again from their new place; the corrections follow them.",
+    textContent: t("{} of the photos are not where they were, such as {}. Put them back, or run the job again from their new place; the corrections follow them.",
+      state.missing.length, state.missing[0]),
   });
   byId("undo").disabled = !state.edits.length;
   byId("redo").disabled = !state.undone.length;
   byId("set-up").disabled = !state.photos.length || !state.maps.length;
   byId("run").classList.toggle("primary", state.outdated);
-  const count = state.edits.length;
-  byId("saved").textContent = `${count} correction${count === 1 ? "" : "s"} saved${state.outdated ? "; outputs not yet updated" : ""}`;
+  byId("saved").textContent = state.outdated ? t("Saved; the outputs are not yet updated") : "";
+  document.body.dataset.outdated = state.outdated;
   if (!state.maps.length) return setUp(true);
   if (!settingUp()) return showMap();
 }
 
 function setUp(on) {
   document.body.classList.toggle("setting-up", on);
-  byId("set-up").textContent = on ? "Back to the map" : "Set up";
+  byId("set-up").textContent = t(on ? "Back to the map" : "Set up");
   leaflet.invalidateSize();
   if (on) {
     const entry = state.photos.find(({ failure }) => failure) ?? state.photos.find((photo) => photo.map === byId("maps").value);
@@ -103,9 +139,8 @@ function setUp(on) {
 
 async function run() {
   byId("run").disabled = true;
-  byId("saved").textContent = "Analysing and writing the outputs…";
   try {
-    const { failures } = await ask("run", {});
+    const { failures } = await withProgress("run", {});
     if (failures.length) tell(failures.slice(0, 3).join("\n"));
   } finally {
     byId("run").disabled = false;
@@ -131,7 +166,7 @@ async function finish() {
 function reshape({ geometry, properties: { kind } }) {
   const ring = geometry.coordinates[0], stride = Math.ceil((ring.length - 1) / HANDLES);
   useTool({
-    hint: "Drag the handles, then press Enter. Esc cancels.", once: true, fixed: true,
+    hint: t("Drag the handles, then press Enter. Esc cancels."), once: true, fixed: true,
     finish: (moved) => ({ action: "draw_area", kind, lines: [moved, ring] }),
   });
   points = ring.slice(0, -1).filter((_, i) => i % stride === 0);
@@ -147,10 +182,10 @@ function reshape({ geometry, properties: { kind } }) {
 
 leaflet.on("click", async ({ latlng, originalEvent }) => {
   let point = [latlng.lng, latlng.lat], detail = settingUp() ? null : pick(map.features, point);
-  if (!tool.finish) return choose(detail?.feature);
+  if (!tool.finish) return choose((detail ?? (byId("left-out").checked ? pick(map.left_out, point) : null))?.feature);
   if (tool.fixed || originalEvent.detail > 1) return;
   if (tool.onCrack) {
-    if (detail?.vertex === undefined) return tell("Click on a crack.");
+    if (detail?.vertex === undefined) return tell(t("Click on a crack."));
     point = detail.feature.geometry.coordinates[detail.vertex];
   }
   if (tool.describe && !(detail = await tool.describe())) return;
@@ -161,6 +196,27 @@ leaflet.on("click", async ({ latlng, originalEvent }) => {
   if (points.length >= tool.clicks && !(tool === tools.add && originalEvent.shiftKey)) await finish();
 });
 leaflet.on("dblclick", finish);
+leaflet.on("mousemove", ({ latlng: { lng: x, lat: y } }) => {
+  const { grid, units } = (!settingUp() && map?.cracktrace) || {};
+  byId("cursor").value = units ? `${grid ? cellAt(grid, [x, y]) : ""}  x ${x.toFixed(0)}  y ${y.toFixed(0)} ${units}` : "";
+});
+
+function takeBackClick() {
+  points.pop();
+  details.pop();
+  sketch.getLayers().slice(-2).forEach((layer) => sketch.removeLayer(layer));
+}
+
+async function watch() {
+  try {
+    if (byId("watching").hidden || !byId("watch").checked || byId("run").disabled) return;
+    const news = await ask("start/news", {});
+    Object.assign(byId("waiting"), { hidden: !news.waiting.length, textContent: t("Give these new photos their steps under Project: {}", news.waiting.join(", ")) });
+    if (news.run) await run();
+  } finally {
+    setTimeout(watch, WATCH_MS);
+  }
+}
 
 function step(by) {
   const select = byId("maps");
@@ -183,17 +239,22 @@ function colourBy(value) {
 }
 
 document.addEventListener("keydown", (event) => {
-  if (byId("question").open || event.altKey) return;
+  if (event.key === "Escape") byId("question").onreset?.();
+  if (!byId("question").hidden || event.altKey) return;
   const key = event.key.toLowerCase(), command = event.ctrlKey || event.metaKey;
   const onMap = {
     arrowleft: () => step(-1),
     arrowright: () => step(1),
     h: () => colourBy(byId("colour").value === "none" ? colouring : "none"),
-    delete: () => chosen && [...byId("chosen").querySelectorAll("button")].find((b) => b.textContent.startsWith("Delete")).click(),
-    ...Object.fromEntries(Object.values(MAP_TOOLS).map((entry) => [entry.key, () => useTool(entry)])),
+    delete: () => chosen && byId("delete")?.click(),
+    c: () => chosen && byId("check")?.click(),
+    b: () => byId("blink").hidden || byId("blink").click(),
+    n: () => byId("numbers").click(),
+    o: () => byId("left-out").click(),
+    ...Object.fromEntries(Object.values(MAP_TOOLS).filter(({ only }) => !only || only === state.kind).map((entry) => [entry.key, () => useTool(entry)])),
   };
   const actions = command
-    ? { z: () => revert(!event.shiftKey), y: () => revert(false) }
+    ? { z: () => (points.length && !tool.fixed ? takeBackClick() : revert(!event.shiftKey)), y: () => revert(false) }
     : { escape: () => useTool(settingUp() ? tool : tools.select), ...(points.length && { enter: finish }), ...(!settingUp() && onMap) };
   if (!actions[key]) return;
   event.preventDefault();
@@ -203,7 +264,9 @@ document.addEventListener("keydown", (event) => {
 byId("previous").onclick = () => step(-1);
 byId("next").onclick = () => step(1);
 byId("maps").onchange = showMap;
-byId("strain").onchange = showMap;
+byId("blink").onclick = () => blink(byId("other").hidden);
+byId("other").onchange = () => blink(true);
+for (const id of ["strain", "numbers", "readings", "left-out"]) byId(id).onchange = () => draw(map);
 byId("photos").onchange = showPhoto;
 byId("colour").onchange = ({ target }) => colourBy(target.value);
 byId("undo").onclick = () => revert(true);
@@ -212,10 +275,13 @@ byId("run").onclick = run;
 byId("set-up").onclick = () => setUp(!settingUp());
 byId("training").onclick = async () => {
   const { photos, folder } = await ask("training-data", { name: map.cracktrace.name });
-  tell(`${photos} photos with their masks are in ${folder}`);
+  tell(t("{} photos with their masks are in {}", photos, folder));
 };
 // Another tab may have made corrections meanwhile.
 window.addEventListener("focus", () => points.length || settingUp() || refresh());
 
-useTool(tools.select);
-refresh();
+await refresh();
+if (!settingUp()) useTool(tools.select);
+tell(sessionStorage.getItem("failures") ?? "", 60);
+sessionStorage.removeItem("failures");
+watch();

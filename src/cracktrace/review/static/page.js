@@ -1,6 +1,7 @@
-// Small things that every part of the page uses. Names and labels only ever enter the page as text.
+// Small things that every part of the pages uses. Names and labels only ever enter a page as text.
 
 export const byId = (id) => document.getElementById(id);
+export const query = (values) => new URLSearchParams(values).toString();
 
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -8,62 +9,83 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
+export const button = (text, onclick, more = {}) => element("button", { type: "button", onclick, ...more }, text);
+
+let words = {};
+export let lang = localStorage.getItem("lang") ?? "";
+
+/** A phrase in the page's language, with each {} filled in. */
+export function t(phrase, ...values) {
+  return (words[phrase] ?? phrase.replace("_", " ")).replace(/\{(\d?)\}/g, (_, place) => (place ? values[place] : values.shift()));
+}
+
 export async function ask(path, body) {
-  const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  const response = await fetch(`/api/${path}`, options).catch(() => {
-    throw new Error("The server does not answer, so nothing was saved. Start `cracktrace review` again.");
+  const headers = { "X-Language": lang, ...(body && { "Content-Type": "application/json" }) };
+  const response = await fetch(`/api/${path}`, { headers, ...(body && { method: "POST", body: JSON.stringify(body) }) }).catch(() => {
+    throw new Error(t("The server does not answer, so nothing was saved. Start `cracktrace review` again."));
   });
   const answer = await response.json().catch(() => ({}));
   if (!response.ok) throw new Error(answer.error ?? response.statusText);
   return answer;
 }
 
-export const query = (values) => new URLSearchParams(values).toString();
-
 let messageTimer;
-export function tell(text) {
-  Object.assign(byId("message"), { textContent: text, hidden: false });
+export function tell(text, seconds = 12) {
+  byId("message").textContent = text;
   clearTimeout(messageTimer);
-  messageTimer = setTimeout(() => (byId("message").hidden = true), 9000);
+  messageTimer = setTimeout(() => (byId("message").textContent = ""), 1000 * seconds);
+}
+window.addEventListener("unhandledrejection", ({ reason }) => tell(reason.message, 60));
+
+/** Ask for a run, and show its progress until it is done. */
+export async function withProgress(path, body) {
+  const bar = byId("progress"), label = byId("stage");
+  const timer = setInterval(async () => {
+    const [stage, done, total] = await ask("progress");
+    if (stage && !bar.hidden) [label.textContent, bar.max, bar.value] = [`${t(stage)} ${done}/${total}`, total, done];
+  }, 400);
+  [bar.hidden, label.textContent] = [false, t("Starting…")];
+  bar.removeAttribute("value");
+  try {
+    return await ask(path, body);
+  } finally {
+    clearInterval(timer);
+    [bar.hidden, label.textContent] = [true, ""];
+  }
 }
 
-/** Ask for numbers. Resolves to them in order, or to null if the user cancels. */
+/** Ask for numbers beside the photo. Resolves to them in order, or to null if the user cancels. */
 export function askNumbers(prompt, fields) {
   const inputs = fields.map(([, limits]) => element("input", { type: "number", required: true, step: "any", min: 0, ...limits }));
+  const form = byId("question");
+  form.onreset?.();
   byId("prompt").textContent = prompt;
   byId("fields").replaceChildren(...fields.map(([label], i) => element("label", {}, label, inputs[i])));
-  const dialog = byId("question");
-  dialog.returnValue = "";
-  dialog.showModal();
+  form.hidden = false;
+  inputs[0].focus();
   return new Promise((resolve) => {
-    dialog.onclose = () => resolve(dialog.returnValue ? inputs.map((input) => input.valueAsNumber) : null);
+    const answer = (numbers) => {
+      Object.assign(form, { hidden: true, onreset: null });
+      resolve(numbers);
+      return false;
+    };
+    form.onsubmit = () => answer(inputs.map((input) => input.valueAsNumber));
+    form.onreset = () => answer(null);
   });
 }
 
-function drawn(tag, attributes, text = "") {
-  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  made.textContent = text;
-  return made;
+({ lang, words } = await ask("words"));
+document.documentElement.lang = lang;
+const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+while (texts.nextNode()) {
+  const phrase = texts.currentNode.data.trim();
+  if (words[phrase]) texts.currentNode.data = texts.currentNode.data.replace(phrase, words[phrase]);
 }
-
-/** A small plot of [x, y, uncertainty] points. A null y is a gap. */
-export function chart(points, xLabel, dots = false) {
-  const right = Math.max(1, points.at(-1)[0]);
-  const top = points.reduce((most, [, y, doubt]) => Math.max(most, y + (doubt ?? 0)), 0.05);
-  const bottom = points.reduce((least, [, y]) => Math.min(least, y), 0);
-  const at = (x, y) => [34 + (230 * x) / right, 78 - (70 * (Math.max(y, bottom) - bottom)) / (top - bottom)];
-  const known = points.filter(([, y]) => y !== null);
-  const trace = points.map(([x, y], i) => (y === null ? "" : `${i && points[i - 1][1] !== null ? "L" : "M"}${at(x, y)}`));
-  const svg = drawn("svg", { viewBox: "0 0 272 96", class: "chart" });
-  svg.append(
-    drawn("path", { class: "band", d: known.map(([x, y, doubt = 0]) => `M${at(x, y - doubt)}L${at(x, y + doubt)}`).join("") }),
-    drawn("path", { class: "axis", d: "M34,8V78H264" }),
-    drawn("path", { class: "trace", d: trace.join("") }),
-    drawn("text", { x: 30, y: 12, "text-anchor": "end" }, top.toFixed(2)),
-    drawn("text", { x: 30, y: 80, "text-anchor": "end" }, bottom ? bottom.toFixed(2) : "0"),
-    drawn("text", { x: 264, y: 92, "text-anchor": "end" }, xLabel),
-    ...(dots ? known : []).map(([x, y]) => drawn("circle", { cx: at(x, y)[0], cy: at(x, y)[1], r: 2.5 })),
-  );
-  return svg;
+for (const name of ["title", "aria-label"]) {
+  document.querySelectorAll(`[${name}]`).forEach((part) => part.setAttribute(name, t(part.getAttribute(name))));
 }
+byId("language").textContent = lang === "ja" ? "English" : "日本語";
+byId("language").onclick = () => {
+  localStorage.setItem("lang", lang === "ja" ? "en" : "ja");
+  location.reload();
+};

@@ -1,0 +1,111 @@
+"""The workbook's first sheets: widths as laboratories write them down, steps down and cells across, and their charts."""
+
+from collections.abc import Sequence
+from itertools import product
+
+from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
+
+from cracktrace.export.style import plain, safe_name
+from cracktrace.language import column_heading, say
+from cracktrace.settings import Settings
+from cracktrace.tabulate.histories import width_series
+from cracktrace.tabulate.tables import Row
+
+STEP_COLUMNS = ("step", "drift", "cycle", "phase")
+MARKS = {"no crack": "–", "width unknown": "?", "not seen": "×", "failed": "×"}
+MOST_COLUMNS, MOST_CHARTS = 16_000, 60  # Excel's limit, and what it opens without delay
+CHART_ROWS, CHART_COLUMNS = 16, 7
+FIRST_ROW = 4
+
+
+def _entry(row: Row, lang: str) -> float | str:
+    """Return a largest width as it would be read from a crack scale."""
+    if (reading := row.get("reading")) == "closed":
+        return say("closed", lang)
+    return float(reading) if reading else row.get("max_width_px") or MARKS.get(row["status"], "?")
+
+
+def _write_form(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: str, lang: str) -> None:
+    boxed = {"border": 1, "border_color": "#999999", "align": "center", "valign": "vcenter"}
+    heading, text = (
+        book.add_format(boxed | {"bold": True, "bg_color": "#eef2f5"}),
+        book.add_format(boxed | {"num_format": "@"}),
+    )
+    number, whole = book.add_format(boxed | {"num_format": "0.00"}), book.add_format(boxed)
+    by_hand = book.add_format(boxed | {"num_format": '0.00"*"'})
+    areas, kinds = (list(dict.fromkeys(row[key] for row in rows)) for key in ("area", "kind"))
+    areas, first = areas[: MOST_COLUMNS // len(kinds)], len(STEP_COLUMNS)
+    places = {pair: first + place for place, pair in enumerate(product(areas, kinds))}
+    sheet.write_string(
+        0, 0, f"{say('Largest width', lang)} ({units})", book.add_format({"bold": True, "font_size": 13})
+    )
+    sheet.write_string(1, 0, say("– no crack    ? width unknown    × not seen    * corrected", lang))
+    for place, name in enumerate(STEP_COLUMNS):
+        sheet.merge_range(FIRST_ROW - 2, place, FIRST_ROW - 1, place, column_heading(name, lang), heading)
+    for area in areas:
+        left = places[area, kinds[0]]
+        sheet.merge_range(FIRST_ROW - 2, left, FIRST_ROW - 2, left + len(kinds) - 1, "", heading)
+        sheet.write_string(FIRST_ROW - 2, left, say("whole face", lang) if area == "all" else plain(area), heading)
+        sheet.write_row(FIRST_ROW - 1, left, [say(kind, lang) for kind in kinds], heading)
+    lines = {step: FIRST_ROW + place for place, step in enumerate(dict.fromkeys(row["step"] for row in rows))}
+    for row in (row for row in rows if (row["area"], row["kind"]) in places):
+        line, place, entry = lines[row["step"]], places[row["area"], row["kind"]], _entry(row, lang)
+        if place == first:
+            sheet.write_row(line, 0, [row["step"], None, row["cycle"], say(row["phase"], lang)], whole)
+            sheet.write_string(line, 1, row["drift"], text)
+        sheet.write(line, place, entry, by_hand if row.get("corrected") else number)
+    sheet.set_column(0, first - 1, 10)
+    sheet.set_column(first, first + len(places), 8.5)
+    sheet.freeze_panes(FIRST_ROW, first)
+    sheet.set_landscape()
+    sheet.set_paper(9)  # A4
+    sheet.repeat_rows(FIRST_ROW - 2, FIRST_ROW - 1)
+    sheet.repeat_columns(0, first - 1)
+    sheet.set_footer("&C&P / &N")
+
+
+def _write_charts(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: str, settings: Settings) -> None:
+    """Draw a chart for each area and kind that has a width. Their numbers stand to the right of them."""
+    lang, histories = settings.lang, dict[tuple[str, str], list[Row]]()
+    for row in rows:
+        histories.setdefault((row["area"], row["kind"]), []).append(row)
+    cracked = [pair for pair, own in histories.items() if any(row.get(f"max_width_{units}") for row in own)]
+    column = 2 * CHART_COLUMNS + 2
+    for number, (area, kind) in enumerate(cracked[:MOST_CHARTS]):
+        chart = book.add_chart({"type": "scatter", "subtype": "straight_with_markers"})
+        title = f"{say('whole face', lang) if area == 'all' else plain(area)}: {say(kind, lang)}"
+        for direction, phase in product(("positive", "negative"), ("peak", "unloaded")):
+            if not len(series := width_series(histories[area, kind], direction, phase, units)):
+                continue
+            name, colour = f"{say(direction, lang)}, {say(phase, lang)}", getattr(settings.pens, direction)
+            sheet.write_string(0, column, title)
+            sheet.write_row(1, column, [say("Drift (rad)", lang), name])
+            for line, (drift, width, _) in enumerate(series.tolist(), 2):
+                sheet.write_row(line, column, [drift, width if width == width else None])
+            x, y = ([sheet.name, 2, at, len(series) + 1, at] for at in (column, column + 1))
+            fill = {"color": colour if phase == "peak" else "#ffffff"}
+            marker = {"type": "circle", "size": 5, "border": {"color": colour}, "fill": fill}
+            stroke = {"color": colour, "width": 1, "dash_type": "solid" if phase == "peak" else "dash"}
+            chart.add_series({"name": name, "categories": x, "values": y, "marker": marker, "line": stroke})
+            column += 2
+        if chart.series:
+            chart.set_title({"name": f" {title}", "name_font": {"size": 11}})  # the space keeps it from being a formula
+            chart.set_x_axis({"name": say("Drift (rad)", lang), "num_format": "0.000"})
+            chart.set_y_axis({"name": f"{say('Largest width', lang)} ({units})", "min": 0, "label_position": "low"})
+            chart.set_legend({"position": "bottom"})
+            chart.set_size({"width": 64 * CHART_COLUMNS - 8, "height": 20 * CHART_ROWS - 8})
+            sheet.insert_chart(CHART_ROWS * (number // 2), CHART_COLUMNS * (number % 2), chart)
+    sheet.print_area(0, 0, CHART_ROWS * max(1, -(-min(len(cracked), MOST_CHARTS) // 2)), 2 * CHART_COLUMNS - 1)
+    sheet.fit_to_pages(1, 0)
+
+
+def add_forms(book: Workbook, history: Sequence[Row], settings: Settings) -> None:
+    """Add a form and a sheet of charts for each face of a loading test."""
+    faces = list(dict.fromkeys(row.get("face", "") for row in history if "step" in row))
+    for number, face in enumerate(faces, 1):
+        rows = [row for row in history if row.get("face", "") == face]
+        units = "px" if any("max_width_px" in row for row in rows) else "mm"
+        suffix = f" {number} {safe_name(face)[:18]}" if len(faces) > 1 else ""
+        _write_form(book, book.add_worksheet(say("form", settings.lang) + suffix), rows, units, settings.lang)
+        _write_charts(book, book.add_worksheet(say("charts", settings.lang) + suffix), rows, units, settings)

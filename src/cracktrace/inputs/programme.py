@@ -1,0 +1,37 @@
+"""The steps that a loading programme will give."""
+
+import re
+from collections.abc import Iterator
+
+from cracktrace.inputs.drift import parse_drift, spell_drift
+from cracktrace.inputs.schema import Programme
+from cracktrace.inputs.tables import normal
+
+
+def step_cells(drift_rad: float | None, cycle: int | None, phase: str | None) -> dict[str, str]:
+    """Return a step as the table of steps writes it. "R=" keeps Excel from making a date or a formula of a fraction."""
+    spelt = "" if drift_rad is None else f"R={spell_drift(drift_rad)}" if drift_rad else "0"
+    cycle = 0 if phase == "initial" else cycle or (1 if drift_rad else None)
+    return {
+        "drift": spelt,
+        "cycle": "" if cycle is None else str(cycle),
+        "phase": phase or ("peak" if drift_rad else ""),
+    }
+
+
+def planned_steps(programme: Programme) -> Iterator[dict[str, str]]:
+    """Yield the steps in order. A drift goes both ways unless it has a sign, and "x3" gives it its own cycles.
+
+    >>> [step["drift"] for step in planned_steps(Programme(drifts=["1/400", "+1/50 x1"], cycles=1, unloaded=False))]
+    ['0', 'R=1/400', 'R=-1/400', 'R=1/50']
+    """
+    if programme.initial:
+        yield step_cells(0, 0, "initial")
+    for entry in programme.drifts:
+        repeated = re.fullmatch(r"(.+?)\s*[x×*]\s*(\d{1,2})", normal(entry))
+        text, cycles = (repeated[1], int(repeated[2])) if repeated else (normal(entry), programme.cycles)
+        drift = parse_drift(text.removeprefix("±"))[0]
+        for cycle in range(1, cycles + 1):
+            for sign in (1,) if re.match(r"(?i)(r=)?[+-]", text) else (1, -1):
+                for phase in ("peak", "unloaded")[: 1 + programme.unloaded]:
+                    yield step_cells(sign * drift, cycle, phase)

@@ -1,0 +1,57 @@
+"""Place a survey's maps on a client's elevation drawing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import ezdxf.recover
+import numpy as np
+from ezdxf import DXFError
+from ezdxf.document import Drawing
+
+from cracktrace.errors import InputError
+from cracktrace.files import describe
+from cracktrace.inputs.places import Place
+from cracktrace.notes import Note
+from cracktrace.survey.control import similarity
+from cracktrace.survey.wall import SurveyedFace
+
+MM_PER_UNIT = (1.0, 10.0, 25.4, 304.8, 1000.0)  # a drawing's stated unit is often only its program's default
+SLACK, SLACK_DEG = 0.02, 3.0  # drawings and buildings differ by this much
+
+
+@dataclass(frozen=True)
+class Elevation:
+    drawing: Drawing
+    matrices: dict[str, np.ndarray]  # from each map, by its name, to the drawing
+
+
+def read_drawing(path: Path) -> Drawing:
+    try:
+        return ezdxf.recover.readfile(path)[0]
+    except OSError as error:
+        raise InputError(f"{path}: {describe(error)}") from error
+    except (DXFError, ValueError, IndexError, KeyError) as error:
+        raise InputError(f"{path}: it cannot be read as a DXF drawing ({error})") from error
+
+
+def place_on_drawing(
+    drawing: Drawing, pairs: Sequence[tuple[Place, np.ndarray]], faces: Sequence[SurveyedFace]
+) -> tuple[Elevation, list[Note]]:
+    """Return the faces that have two points on the drawing, fitted to those, and notes on what does not agree."""
+    matrices, notes = dict[str, np.ndarray](), list[Note]()
+    for number, face in enumerate(faces):
+        own = [(place, at) for place, at in pairs if place.photo or place.face or not number]
+        found = [(seen, at) for place, at in own if (seen := face.placed.locate(place, face.name)) is not None]
+        if len(found) < 2 or not all(np.ptp(points, axis=0).any() for points in zip(*found, strict=True)):
+            notes.append(Note("not_on_elevation", {"name": face.name}))
+            continue
+        matrix = matrices[face.name] = similarity(*map(np.array, zip(*found, strict=True)))
+        ratios = np.hypot(*matrix[:2, 0]) * np.array(MM_PER_UNIT)
+        misfit, turn = ratios[np.abs(np.log(ratios)).argmin()] - 1, np.degrees(np.arctan2(*matrix[1::-1, 0]))
+        misfit *= face.placed.scale.source != "none"
+        if abs(misfit) > SLACK + (face.placed.scale.share or 0) or abs(turn) > SLACK_DEG:
+            notes.append(
+                Note("elevation_differs", {"name": face.name, "size": round(100 * misfit), "turn": round(turn)})
+            )
+    return Elevation(drawing, matrices), notes

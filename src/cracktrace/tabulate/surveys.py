@@ -1,0 +1,115 @@
+"""The tables of a survey. Each length and area has the doubt that the survey's scale gives it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cracktrace.assess.damage import repair_quantities
+from cracktrace.crackmap import CrackMap
+from cracktrace.survey.defects import coverage
+from cracktrace.survey.merge import DISPUTED
+from cracktrace.survey.wall import wall_areas
+from cracktrace.tabulate.analysis import Analysis
+from cracktrace.tabulate.tables import Row, rounded, scale_doubt
+
+
+def _surveyed(analysis: Analysis) -> list[CrackMap]:
+    return analysis.maps if analysis.kind == "survey" else []
+
+
+def defects(analysis: Analysis) -> Iterator[Row]:
+    for crack_map in analysis.maps:
+        units = crack_map.units
+        for defect in analysis.defects.get(crack_map.name, []):
+            yield {
+                "map": crack_map.name,
+                "number": defect.number,
+                "kind": defect.kind,
+                f"x_{units}": round(float(defect.point[0])),
+                f"y_{units}": round(float(defect.point[1])),
+                f"length_{units}": rounded(defect.length, 0),
+                f"length_uncertainty_{units}": rounded(scale_doubt(crack_map, defect.length), 0),
+                f"max_width_{units}": rounded(defect.width, 2),
+                f"uncertainty_{units}": rounded(defect.uncertainty, 2),
+                f"area_{units}2": rounded(defect.area, 0),
+                f"area_uncertainty_{units}2": rounded(scale_doubt(crack_map, defect.area, 2), 0),
+                "confidence": round(defect.confidence, 2),
+                "photo": defect.view and defect.view.photo.name,
+                "close_up": defect.close_up and f"defects/{crack_map.name}_{defect.number}.jpg",
+                "corrected": defect.corrected,
+                "questioned": defect.questioned,
+            }
+
+
+def covered(analysis: Analysis) -> Iterator[Row]:
+    for crack_map in _surveyed(analysis):
+        for width, region in coverage(crack_map).items():
+            sizes = {
+                f"area_{crack_map.units}2": round(region.area),
+                "share": round(region.area / crack_map.outline.area, 3),
+            }
+            yield {"map": crack_map.name, "narrowest_mm": width if np.isfinite(width) else None} | sizes
+
+
+def changes(analysis: Analysis) -> Iterator[Row]:
+    for name, own in analysis.changes.items():
+        for change in own:
+            yield {
+                "number": f"C{change.crack}",
+                "change": change.change,
+                "x_mm": round(change.point[0]),
+                "y_mm": round(change.point[1]),
+                "added_length_mm": rounded(change.added_length_mm, 0),
+                "width_before_mm": rounded(change.width_before_mm, 2),
+                "width_now_mm": rounded(change.width_now_mm, 2),
+                "map": name,
+            }
+
+
+def control_points(analysis: Analysis) -> Iterator[Row]:
+    for check in analysis.control:
+        (x, y), place = check.point.point, {"row": check.point.row, "photo": check.point.photo.name}
+        yield place | {"x_mm": x, "y_mm": y, "error_mm": rounded(check.error_mm, 1), "status": check.status}
+
+
+def disputed(analysis: Analysis) -> Iterator[Row]:
+    """The finds that were dropped because the photos disagree."""
+    for crack_map in _surveyed(analysis):
+        for item in (item for item in crack_map.left_out if item.reason == DISPUTED):
+            (x, y), units = item.shape.representative_point().coords[0], crack_map.units
+            size = (
+                {f"area_{units}2": round(item.shape.area)}
+                if item.shape.area
+                else {f"length_{units}": round(item.shape.length)}
+            )
+            place = {"map": crack_map.name, f"x_{units}": round(x), f"y_{units}": round(y)}
+            yield place | size | {"agreement": round(1 - item.confidence, 2)}
+
+
+def faces(analysis: Analysis) -> Iterator[Row]:
+    """Each face that has a scale, and the building's total. One camera errs alike on all faces, so doubts are summed."""
+    rows: list[Row] = []
+    for crack_map in (crack_map for crack_map in _surveyed(analysis) if crack_map.units == "mm"):
+        areas, quantities = wall_areas(crack_map), repair_quantities(crack_map, analysis.settings)
+        spall = sum(quantity.amount for quantity in quantities if quantity.item == "spall")
+        costs = [quantity.cost for quantity in quantities if quantity.cost is not None]
+        rows.append(
+            {
+                "map": crack_map.name,
+                "gross_m2": areas.gross / 1e6,
+                "openings_m2": areas.openings / 1e6,
+                "wall_m2": areas.wall / 1e6,
+                "wall_uncertainty_m2": scale_doubt(crack_map, areas.wall / 1e6, 2),
+                "inspected_m2": areas.inspected / 1e6,
+                "length_m": crack_map.length / 1000,
+                "length_uncertainty_m": scale_doubt(crack_map, crack_map.length / 1000),
+                "spall_m2": spall,
+                "spall_uncertainty_m2": scale_doubt(crack_map, spall, 2),
+                "cost": sum(costs) if costs else None,
+            }
+        )
+    if len(rows) > 1:
+        columns = {name: [row[name] for row in rows] for name in rows[0] if name != "map"}
+        rows.append({"map": "total"} | {name: None if None in own else sum(own) for name, own in columns.items()})
+    for row in rows:
+        yield {name: value if name == "map" else rounded(value, 3) for name, value in row.items()}
