@@ -47,7 +47,7 @@ def reviewing(browser, results, lang=None):
     server, errors = start_server(results, 0, lang), []
     threading.Thread(target=server.serve_forever, daemon=True).start()
     page = browser.new_page(viewport={"width": 1400, "height": 900})
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(60_000)
     page.on("pageerror", lambda error: errors.append(error))
     try:
         page.goto(f"http://127.0.0.1:{server.server_port}/")
@@ -245,6 +245,10 @@ def test_checking_empties_the_list_in_japanese_and_nothing_covers_the_photo(brow
             assert min(overlap) <= 0, part
         answer(page, 0.05)
         shown(page, f"step04/{count + 2}")
+        page.keyboard.press("p")
+        click(page, (200, 170), (230, 170), (230, 200))
+        page.keyboard.press("Enter")
+        shown(page, f"step04/{count + 3}")
         page.mouse.move(*page.evaluate(ON_SCREEN, [200, 200]))
         assert page.inner_text("#cursor").startswith("イ-2")
         page.click("#blink")

@@ -177,10 +177,10 @@ TEXTS = {
         "同じ場所の他の写真に写っていない {count} 件を除外しました。報告書に一覧があります。",
     ),
     "width_questioned": (
-        "Wider than {limit:g} mm, and so perhaps a joint, a cable or a shadow: {numbers}. They are in the quantities but "
-        "not in the largest width. Delete them in review, or mark them as checked.",
-        "幅が {limit:g} mm を超え、目地・配線・影の可能性があります: {numbers}。数量には含み、最大幅には含めていません。"
-        "確認画面で削除するか、確認済みにしてください。",
+        "Wider than {limit:g} mm, and so perhaps a joint, a cable or a shadow: {numbers}. They are in the quantities "
+        "but not in the largest width. Delete them in review, or mark them as checked.",
+        "幅が {limit:g} mm を超え、目地・配線・影の可能性があります: {numbers}。数量には含み、"
+        "最大幅には含めていません。確認画面で削除するか、確認済みにしてください。",
     ),
     "unit_assumed": (
         "The orthophoto states no unit. It was taken to be {unit}, which makes a pixel {pixel} mm.",

@@ -120,7 +120,7 @@ def _bytes_of(drawing: Drawing) -> bytes:
 
 
 def dxf_bytes(sheet: Sheet, underlay: tuple[str, Canvas] | None = None) -> bytes:
-    """Return a sheet's file. `underlay` is the rectified photo's path from there, and its place; R12 cannot hold one."""
+    """Return a sheet's file. `underlay` is the rectified photo's path from there, and its place; R12 holds none."""
     old, in_mm = sheet.settings.dxf == "r12", sheet.map.units == "mm"
     drawing = Drawing.new("R12" if old else "R2010")
     if old:

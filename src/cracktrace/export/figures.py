@@ -39,7 +39,7 @@ def load_figure(analysis: Analysis, drift: np.ndarray, load: np.ndarray, predict
         if crack_map.step and (at := step_places(analysis, crack_map.face)[crack_map.step]) is not None:
             firsts.setdefault(at, []).append(say("first spall" if kind == "spall" else f"first {kind} crack", lang))
     for number, (at, labels) in enumerate(sorted(firsts.items(), key=lambda pair: -load[pair[0]])):
-        # Several kinds often appear at one photo, so they are named in the empty quarter and not marked over each other.
+        # Several kinds often appear at one photo, so they are named in the empty quarter, not on top of each other.
         leader = {"arrowstyle": "->", "color": "0.3", "linewidth": 0.7, "relpos": (1, 0.5)}
         place = (0.02, 0.95 - 0.12 * number)
         axes.annotate(

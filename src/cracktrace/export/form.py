@@ -1,4 +1,4 @@
-"""The workbook's first sheets: widths as laboratories write them down, steps down and cells across, and their charts."""
+"""The workbook's first sheets: widths as laboratories write them, steps down and cells across, and their charts."""
 
 from collections.abc import Sequence
 from itertools import product

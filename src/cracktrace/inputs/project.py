@@ -43,7 +43,7 @@ class Project:
 
 
 def plain_toml(path: Path) -> str:
-    """Return a file's TOML with plain spaces for the full-width and no-break ones outside strings: they cannot be seen."""
+    """Return a file's TOML with plain spaces for the full-width and no-break ones outside strings."""
     strings = r'"""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|' + r"'''[\s\S]*?'''|'[^'\n]*'|#.*"
     text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     return re.sub(f"({strings})|[\u3000\u00a0]", lambda found: found[1] or " ", text)

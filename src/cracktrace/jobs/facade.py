@@ -159,9 +159,9 @@ def run_survey(
     The scale comes from the first there is of: a table of `control_points`; a `known_length`, given as
     (photo, x1, y1, x2, y2, mm); `scale` in mm per pixel; `distance_m` to the face; the laser range or GeoTIFF tags.
     `regions` is a table of the wall's boundary and openings. Widths are calibrated on a table of `readings`, or on a
-    `crack_scale`, given as (photo, four corners, widths in mm). The defects are drawn onto the DXF `elevation` by a table
-    of `elevation_points`. `previous` is the results folder of an earlier survey to compare with. `scheduler` is a Dask
-    cluster's address.
+    `crack_scale`, given as (photo, four corners, widths in mm). The defects are drawn onto the DXF `elevation` by a
+    table of `elevation_points`. `previous` is the results folder of an earlier survey to compare with. `scheduler` is a
+    Dask cluster's address.
     """
     source, out = Path(photos).resolve(), Path(out)
     values = {"axis": axis, "scale": scale, "distance_m": distance_m, "known_length": known_length}

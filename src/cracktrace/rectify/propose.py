@@ -29,7 +29,7 @@ def _usual(gaps: np.ndarray) -> float:
 
 
 def _lines(picture: np.ndarray, is_cut: tuple[bool, bool]) -> tuple[list[Ruling], list[bool]]:
-    """Return the level lines of a face from the top, and which are drawn. Its sides count unless the photo cuts there."""
+    """Return a face's level lines from the top, and which are drawn. Its sides count unless the photo cuts there."""
     (rows, columns), middle = picture.shape, picture.shape[1] / 2
     first, last = (1.25 * MARGIN_PX * cut for cut in is_cut)  # beyond a cut, the photo's border is drawn out into lines
     found = [line for line in level_rulings(picture) if line.stop - line.start > ACROSS * (columns - 2 * MARGIN_PX)]

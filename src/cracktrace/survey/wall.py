@@ -101,7 +101,7 @@ def _regions(face: SurveyedFace, outlines: list[Outline], kind: str) -> list[sha
 def map_of_face(
     face: SurveyedFace, calibration: Calibration, outlines: list[Outline], layout: Layout, settings: Settings
 ) -> CrackMap:
-    """Return a face's map. The doubt of its scale is part of each width's, unless known widths have calibrated those."""
+    """Return a face's map. The doubt of its scale is part of each width's, unless known widths calibrated those."""
     merged, placed, units = face.merged, face.placed, face.views[0][1].placed.mapping.units
     if calibration.source == "default":
         calibration = replace(calibration, spread=float(np.hypot(calibration.spread, (placed.scale.share or 0) / Z95)))

@@ -87,7 +87,7 @@ def disputed(analysis: Analysis) -> Iterator[Row]:
 
 
 def faces(analysis: Analysis) -> Iterator[Row]:
-    """Each face that has a scale, and the building's total. One camera errs alike on all faces, so doubts are summed."""
+    """Each face that has a scale, and the building's total. One camera errs alike on all faces, so doubts add up."""
     rows: list[Row] = []
     for crack_map in (crack_map for crack_map in _surveyed(analysis) if crack_map.units == "mm"):
         areas, quantities = wall_areas(crack_map), repair_quantities(crack_map, analysis.settings)

@@ -30,11 +30,11 @@ export const MAP_TOOLS = {
       return given && { action: "reading", value: given[0], lines: [points] };
     },
   },
-  spall: { label: t("Draw spall"), key: "p", hint: OUTLINE, finish: outline(t("draw_area"), "spall") },
-  delamination: { label: t("Draw delamination"), key: "l", hint: OUTLINE, finish: outline(t("draw_area"), "delamination") },
-  erase: { label: t("Delete in region"), key: "d", hint: OUTLINE, finish: outline(t("delete_region")) },
-  ignore: { label: t("Ignore region"), key: "i", hint: `${t("For gauges, jigs and openings, in every step.")} ${OUTLINE}`, finish: outline(t("ignore")) },
-  boundary: { label: t("Wall's boundary"), key: "w", only: "survey", hint: OUTLINE, finish: outline(t("boundary")) },
+  spall: { label: t("Draw spall"), key: "p", hint: OUTLINE, finish: outline("draw_area", "spall") },
+  delamination: { label: t("Draw delamination"), key: "l", hint: OUTLINE, finish: outline("draw_area", "delamination") },
+  erase: { label: t("Delete in region"), key: "d", hint: OUTLINE, finish: outline("delete_region") },
+  ignore: { label: t("Ignore region"), key: "i", hint: `${t("For gauges, jigs and openings, in every step.")} ${OUTLINE}`, finish: outline("ignore") },
+  boundary: { label: t("Wall's boundary"), key: "w", only: "survey", hint: OUTLINE, finish: outline("boundary") },
 };
 
 /** The ways to rectify a photo. Its clicks have y up from the bottom, and are saved as column and row. */
