@@ -11,7 +11,8 @@ import pytest
 from scenes import plain_map, straight_run
 
 import cracktrace
-from cracktrace.export.dxf import map_dxf
+from cracktrace.export.dxf import dxf_bytes
+from cracktrace.export.sheet import map_sheet
 from cracktrace.review.server import create_app
 from cracktrace.settings import Settings
 from cracktrace.work import threads, workers
@@ -34,7 +35,7 @@ def test_the_thread_limit_holds_where_opencv_ignores_it(monkeypatch):
 
 def test_r12_takes_decomposed_names_and_rare_characters():
     found = replace(plain_map([straight_run((0, 0), (50, 0))]), name=unicodedata.normalize("NFD", "ひび割れ𠮷"))
-    text = map_dxf(found, Settings(dxf="r12")).decode("cp932")
+    text = dxf_bytes(map_sheet(found, Settings(dxf="r12"))).decode("cp932")
     assert "ひび割れ〓" in text and "\\U+" not in text
 
 
