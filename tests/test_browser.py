@@ -258,6 +258,7 @@ def test_checking_empties_the_list_in_japanese_and_nothing_covers_the_photo(brow
             "step",
             "wall",
             "English",
+            "Enter",
             "Simulated",
             "simulated",
         }

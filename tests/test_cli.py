@@ -103,7 +103,7 @@ def test_a_full_disk_or_a_kill_leaves_whole_files_and_the_next_run_completes(
         assert command("analyze", photo, "-o", out)[0] != 0
     assert all(json.loads(path.read_text()) for path in out.rglob("*json"))
     assert command("analyze", photo, "-o", out)[0] == 0
-    assert {path.name for path in (out / "maps").iterdir()} == {"wall.dxf", "wall.geojson", "wall.png"}
+    assert {path.name for path in (out / "maps").iterdir()} == {"wall.dxf", "wall.geojson", "wall.jww", "wall.png"}
 
 
 def test_a_second_run_on_the_same_folder_is_turned_away(photo, tmp_path):

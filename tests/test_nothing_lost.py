@@ -81,7 +81,7 @@ def test_changing_a_name_s_case_keeps_its_maps_on_a_disk_that_ignores_case(tmp_p
 
     monkeypatch.setattr(Path, "unlink", unlink_any_case)
     cracktrace.analyze(photo.rename(photo.with_name("wall.png")), out)
-    assert {path.name for path in (out / "maps").iterdir()} == {"wall.dxf", "wall.geojson", "wall.png"}
+    assert {path.name for path in (out / "maps").iterdir()} == {"wall.dxf", "wall.geojson", "wall.jww", "wall.png"}
 
 
 @pytest.mark.parametrize("stored_format", [1, 2])

@@ -7,10 +7,14 @@ from dataclasses import replace
 from threading import get_ident
 
 import cv2
+import numpy as np
+import onnxruntime
 import pytest
-from scenes import plain_map, straight_run
+from scenes import SCALE, plain_map, straight_run, two_cracks
 
 import cracktrace
+from cracktrace.detect.accelerator import choose_device
+from cracktrace.detect.network import TiledNetwork, model_file, running_file
 from cracktrace.export.dxf import dxf_bytes
 from cracktrace.export.sheet import map_sheet
 from cracktrace.review.server import create_app
@@ -49,3 +53,17 @@ def test_a_task_that_kills_every_worker_fails_alone():
     distributed, lost = pytest.importorskip("distributed"), Future()
     lost.set_exception(distributed.KilledWorker("examine", None, 3))
     assert isinstance(workers._outcome(lost), cracktrace.InputError)
+
+
+def test_an_accelerator_that_does_not_start_leaves_the_work_to_the_processor(photo, tmp_path, monkeypatch):
+    monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: ["CUDAExecutionProvider"])
+    choose_device.cache_clear()
+    result = cracktrace.analyze(photo, tmp_path / "out", scale=SCALE)
+    choose_device.cache_clear()
+    assert len(result.maps[0].cracks()) == 2 and any("accelerator CUDA" in text for text in result.warnings)
+
+
+def test_the_float_network_that_accelerators_run_agrees_with_the_8_bit_one():
+    exact, quick = (TiledNetwork(file("cracks", None)).chances(two_cracks()) for file in (model_file, running_file))
+    assert [plane.shape for plane in exact] == [plane.shape for plane in quick]
+    assert np.abs(exact[0].astype(int) - quick[0])[np.maximum(exact[0], quick[0]) > 60].mean() < 10

@@ -18,8 +18,9 @@ WRITERS = {
     "16.tif": lambda path, rgb: tifffile.imwrite(path, rgb.astype(np.uint16) * 257),
     "12-in-16.tif": lambda path, rgb: tifffile.imwrite(path, rgb.astype(np.uint16) * 16),
     "planar.tiff": lambda path, rgb: tifffile.imwrite(
-        path, np.moveaxis(rgb, 2, 0), photometric="rgb", tile=(64, 64), compression="lzw"
+        path, np.moveaxis(rgb, 2, 0), photometric="rgb", tile=(64, 64), compression="zlib"
     ),
+    "lzw.tif": lambda path, rgb: Image.fromarray(rgb).save(path, compression="tiff_lzw"),
     "grey16.png": lambda path, rgb: Image.fromarray(rgb[..., 1].astype(np.uint16) * 257).save(path),
     "cmyk.jpg": lambda path, rgb: Image.fromarray(rgb).convert("CMYK").save(path, quality=98),
     "palette.png": lambda path, rgb: Image.fromarray(rgb).quantize().save(path),

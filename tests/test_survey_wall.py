@@ -9,6 +9,7 @@ from scenes import SCALE, crack, plain_map, save, shoot, straight_run
 import cracktrace
 from cracktrace.simulate.flight import EQUIVALENT_MM, XMP
 from cracktrace.simulate.noise import fractal
+from cracktrace.simulate.opening import Crack
 from cracktrace.simulate.paint import stroke
 from cracktrace.simulate.scene import Camera, Marks, Wall
 from cracktrace.survey.cameras import pose_mapping
@@ -55,7 +56,11 @@ def test_a_crack_on_a_proud_band_is_one_crack_of_true_length(tmp_path, height_mm
 def test_what_stands_too_far_out_is_not_inspected(tmp_path):
     result = fly(tmp_path, band([], rough=0.25), 330)
     (face,) = result.tables["faces"]
-    assert result.maps[0].runs == [] and face["inspected_m2"] < 0.85 * face["gross_m2"]
+    (found,) = result.maps
+    assert found.runs == [] and face["inspected_m2"] < face["gross_m2"]
+    (left, _, right, _), level = found.outline.bounds, found.outline.centroid.y
+    middle = shapely.box(0.6 * left + 0.4 * right, level - 20, 0.4 * left + 0.6 * right, level + 20)  # seen by all
+    assert (shapely.union_all(found.unseen) & middle).area > 0.9 * middle.area
 
 
 def test_a_cord_before_the_wall_is_dropped_and_listed(tmp_path):
@@ -105,12 +110,16 @@ def test_a_width_that_no_crack_has_is_questioned_until_it_is_checked():
 
 def test_a_crack_scale_in_a_photo_calibrates_a_survey(tmp_path):
     widths = [0.2, 0.3, 0.4, 0.5, 0.7, 1.0]
-    lines = [([(60 + 12 * n, 110), (60 + 12 * n, 140)], width) for n, width in enumerate(widths)]
-    flat = (70 + 0.7 * shoot([crack((15, 40), 5, 200, 0.6)], lines)).astype(np.uint8)  # as a hazy lens gives
+    lines = [
+        Crack(np.linspace((60 + 12 * n, 110), (60 + 12 * n, 140), 31), np.full(31, width))
+        for n, width in enumerate(widths)
+    ]
+    flat = (70 + 0.7 * shoot([crack((15, 40), 5, 200, 0.6), *lines])).astype(np.uint8)  # as a hazy lens gives
     photo, corners = save(tmp_path / "card.png", flat), shapely.box(105, 78, 255, 126).exterior.coords[:4]
     card = ("card.png", [corners[n] for n in (3, 0, 1, 2)], widths)
     plain, scaled = (
         cracktrace.run_survey(photo, tmp_path / "out", scale=SCALE, crack_scale=given).maps[0] for given in (None, card)
     )
-    assert np.nanmedian(plain.runs[0].widths) < 0.42
-    assert np.nanmedian(scaled.runs[0].widths) == pytest.approx(0.6, rel=0.15)
+    before, after = (np.nanmedian(max(m.runs, key=lambda run: run.length).widths) for m in (plain, scaled))
+    assert before < 0.42
+    assert after == pytest.approx(0.6, rel=0.15)

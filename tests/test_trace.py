@@ -9,9 +9,11 @@ from cracktrace import polyline
 from cracktrace.examine.describe import is_straight
 from cracktrace.simulate.noise import beside
 from cracktrace.trace.areas import outlines
-from cracktrace.trace.graph import branches_of, prune, skeleton_pixels
+from cracktrace.trace.graph import branches_of, prune
 from cracktrace.trace.lines import trace_lines
 from cracktrace.trace.link import follow_through
+from cracktrace.trace.snap import best_path
+from cracktrace.trace.thin import skeleton_pixels
 from cracktrace.trace.tracks import PEN, PHOTO, Reach, Tracks, new_track
 
 REACH = Reach(same=1.5, pen=6.0, shortest=2.25)
@@ -104,3 +106,28 @@ def test_a_pen_line_and_its_crack_are_one(pen_first):
     assert set(track["direction"]) == {2}
     assert (track["source"] == PEN).sum() == pytest.approx(58, abs=8)
     assert max(np.hypot(*(line - point).T).min() for point in track["xy"]) < 1.6
+
+
+@given(st.integers(0, 10_000))
+def test_thinning_keeps_each_patch_and_hole_and_leaves_no_block(seed):
+    mask = cv2.GaussianBlur(np.random.default_rng(seed).normal(size=(60, 90)), (0, 0), 3) > 0.03
+    thin, (x, y) = np.zeros_like(mask), skeleton_pixels(mask).T
+    thin[y, x] = True
+    patches, holes = (
+        [cv2.connectedComponents(np.uint8(np.pad(own, 1) == is_set), connectivity=n)[0] for own in (mask, thin)]
+        for is_set, n in ((True, 8), (False, 4))
+    )
+    assert mask[thin].all() and patches[0] == patches[1] and holes[0] == holes[1]
+    assert not cv2.erode(np.uint8(np.pad(thin, 1)), np.ones((3, 2))).any()
+
+
+def test_a_line_is_thinned_alike_across_the_seams_of_bands():
+    mask = cv2.line(np.zeros((2000, 200), np.uint8), (100, 20), (100, 1980), 1, 31)
+    (branch,) = branches_of(skeleton_pixels(mask))
+    assert set(branch.points[:, 0]) == {100} and len(branch.points) == pytest.approx(1960, abs=6)
+
+
+def test_a_long_path_is_found_as_if_in_one_piece():
+    wanted = np.round(7 + 5 * np.sin(np.arange(1000) / 17)).astype(int)
+    reward = np.random.default_rng(0).uniform(0, 0.3, (1000, 15)) + (np.arange(15) == wanted[:, None])
+    assert best_path(reward, 0.08).tolist() == wanted.tolist()

@@ -176,6 +176,10 @@ TEXTS = {
         "{count} finds were dropped, since other photos of the same place do not show them. The report lists them.",
         "同じ場所の他の写真に写っていない {count} 件を除外しました。報告書に一覧があります。",
     ),
+    "no_accelerator": (
+        "The accelerator {name} could not be used ({reason}), so the processor did the work.",
+        "アクセラレータ {name} を使用できなかったため（{reason}）、CPU で処理しました。",
+    ),
     "width_questioned": (
         "Wider than {limit:g} mm, and so perhaps a joint, a cable or a shadow: {numbers}. They are in the quantities "
         "but not in the largest width. Delete them in review, or mark them as checked.",

@@ -1,7 +1,8 @@
 """Arithmetic on polylines: arrays of shape (n, 2), x then y, in any one unit."""
 
+import cv2
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.ndimage import median_filter
 
 
 def stations(points: np.ndarray) -> np.ndarray:
@@ -43,12 +44,14 @@ def smooth(points: np.ndarray, sigma: float) -> np.ndarray:
         )
     else:
         padded = np.pad(points.astype(float), ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
-    return gaussian_filter1d(padded, sigma, axis=0)[reach:-reach]
+    kernel = cv2.getGaussianKernel(2 * reach + 1, sigma)[:, 0]
+    return np.array([np.correlate(values, kernel) for values in padded.T]).T
 
 
 def tangents(points: np.ndarray, sigma: float = 0.0) -> np.ndarray:
     """Unit directions at each vertex, smoothed over `sigma` vertices."""
-    steps = np.gradient(smooth(points, sigma) if sigma else points, axis=0)
+    points = smooth(points, sigma) if sigma else points
+    steps = np.concatenate([points[1:2] - points[:1], points[2:] - points[:-2], points[-1:] - points[-2:-1]])
     return steps / np.maximum(np.hypot(*steps.T), 1e-12)[:, None]
 
 

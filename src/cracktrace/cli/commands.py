@@ -1,5 +1,6 @@
 """The commands. Each hands its arguments to the library function of the same job."""
 
+import gc
 import io
 import re
 import sys
@@ -303,6 +304,7 @@ def train(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # by default, a tenth of the start-up goes on looking for garbage among the modules
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console's code page may lack a file name's letters

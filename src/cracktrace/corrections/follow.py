@@ -5,7 +5,8 @@ import itertools
 import cv2
 import numpy as np
 from scipy.ndimage import gaussian_filter, grey_closing
-from skimage.graph import route_through_array
+from scipy.sparse import diags_array
+from scipy.sparse.csgraph import dijkstra
 
 from cracktrace import polyline
 from cracktrace.errors import InputError
@@ -37,6 +38,19 @@ def _painted_out(grey: np.ndarray, clicks_px: np.ndarray, avoid: np.ndarray) -> 
     return grey
 
 
+def _cheapest_way(cost: np.ndarray, start: tuple[int, int], stop: tuple[int, int]) -> np.ndarray:
+    """Return the (x, y) pixels of the cheapest path between two places, which are (row, column)."""
+    walled = np.pad(cost.astype(float), ((0, 0), (0, 1)), constant_values=np.inf)
+    flat, stride = walled.ravel(), walled.shape[1]
+    steps = {1: 1.0, stride - 1: np.sqrt(2), stride: 1.0, stride + 1: np.sqrt(2)}
+    graph = diags_array([size * (flat[:-step] + flat[step:]) for step, size in steps.items()], offsets=list(steps))
+    first, last = (row * stride + column for row, column in (start, stop))
+    following, path = dijkstra(graph.tocsr(), False, last, return_predecessors=True)[1], [first]
+    while path[-1] != last:
+        path.append(following[path[-1]])
+    return np.column_stack(np.divmod(path, stride)[::-1]).astype(float)
+
+
 def follow_crack(grey: np.ndarray, clicks_px: np.ndarray, avoid: np.ndarray) -> np.ndarray:
     """Return the darkest way through the clicks. It keeps off where `avoid` is set, such as grid lines."""
     if not within(grey.shape, clicks_px).all():
@@ -59,8 +73,7 @@ def follow_crack(grey: np.ndarray, clicks_px: np.ndarray, avoid: np.ndarray) -> 
             rows, columns = np.indices(around.shape)
             best = np.unravel_index((around + 0.01 * np.hypot(rows + y0 - y, columns + x0 - x)).argmin(), around.shape)
             stops.append((y0 + int(best[0]), x0 + int(best[1])))
-        path = np.array(route_through_array(cost, *stops)[0], float)[:, ::-1]
-        legs.append(enlarged(path, factor) + np.array([left, top]))
+        legs.append(enlarged(_cheapest_way(cost, *stops), factor) + np.array([left, top]))
     line = np.vstack(legs)
     if polyline.length(line) < 8:
         raise InputError("Click two different ends.")

@@ -8,8 +8,11 @@ CRACK_WINDOW_PX = 41
 SPALL_WINDOW_PX = 161  # for the spall network in model folders of the first release
 CLUTTER_KINDS = ("writing", "wire", "ruled")  # what the crack network names besides cracks and pen lines
 SURFACE_KINDS = ("spall", "bar", "other")  # what the surface model marks; the rest is wall
+CONTRAST_STEP, CONTRAST_ZERO = 0.01, 160  # contrast as bytes, which leave more room for what is darker
+LOGIT_STEPS = 16  # logits as bytes have this many steps to the unit, and 128 for 0
 # The offset keeps the noise of nearly black pixels from looking like contrast.
 _LOG_VALUE = np.log(np.arange(256, dtype=np.float32) + 12)
+_LOG_STEPS = np.round(32 * _LOG_VALUE / CONTRAST_STEP).astype(np.int16)  # in 32nds of a step
 
 
 def contrast(rgb: np.ndarray, window_px: int) -> np.ndarray:
@@ -20,6 +23,17 @@ def contrast(rgb: np.ndarray, window_px: int) -> np.ndarray:
         mean = cv2.blur(values, (window_px, window_px), borderType=cv2.BORDER_REFLECT)
         np.subtract(cv2.LUT(values, _LOG_VALUE), cv2.LUT(mean, _LOG_VALUE), out=plane[:rows, :columns])
     return planes
+
+
+def contrast_bytes(rgb: np.ndarray) -> np.ndarray:
+    """Return the crack network's `contrast` as bytes, of shape (rows, columns, 3)."""
+    mean = cv2.blur(rgb, (CRACK_WINDOW_PX, CRACK_WINDOW_PX), borderType=cv2.BORDER_REFLECT)
+    own, around = cv2.LUT(rgb, _LOG_STEPS), cv2.LUT(mean, _LOG_STEPS)
+    steps = cv2.addWeighted(own, 1 / 32, around, -1 / 32, CONTRAST_ZERO, dtype=cv2.CV_8U)
+    below, beside = (-side % STRIDE_PX for side in rgb.shape[:2])
+    if below or beside:
+        return cv2.copyMakeBorder(steps, 0, below, 0, beside, cv2.BORDER_CONSTANT, value=(CONTRAST_ZERO,) * 3)
+    return steps
 
 
 def brightness(rgb: np.ndarray) -> np.ndarray:

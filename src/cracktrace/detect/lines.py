@@ -10,7 +10,9 @@ import shapely
 from cracktrace.detect.features import CLUTTER_KINDS
 from cracktrace.detect.network import TILE_PX, TiledNetwork, Wanted, running_file
 from cracktrace.detect.plane import Plane
+from cracktrace.photo.bands import Band, bands
 from cracktrace.photo.sampling import halve, to_grey
+from cracktrace.work.threads import in_threads
 
 LEVELS = 4  # the network knows cracks up to about 20 px wide, so an eighth of the size shows those of 100 px
 CLUTTER_LEVELS = 2  # writing and wires are looked for at full and at half size
@@ -42,18 +44,18 @@ def _touching(region_px: shapely.Geometry | None, factor: int) -> Wanted | None:
     return lambda *box: bool(region_px.intersects(shapely.box(*(factor * side for side in box))))
 
 
-def _darkness(rgb: np.ndarray) -> np.ndarray:
+def _darkness(grey: np.ndarray) -> np.ndarray:
     """Return from 0 to 255 as a pixel goes from slightly to clearly darker than the wall around it."""
-    grey, wall_level = to_grey(rgb), 200
+    wall_level = 200
     wall = cv2.max(cv2.blur(grey, (WALL_WINDOW_PX, WALL_WINDOW_PX)), 1)
     passed = cv2.erode(cv2.divide(cv2.GaussianBlur(grey, (3, 3), 0), wall, scale=wall_level), np.ones((3, 3)))
     return cv2.LUT(passed, np.interp(1 - np.arange(256) / wall_level, DARK_RANGE, (0, 255)).astype(np.uint8))
 
 
-def _inside_wide(rgb: np.ndarray, wall: np.ndarray, crack: np.ndarray, factor: int) -> np.ndarray:
+def _inside_wide(grey: np.ndarray, wall: np.ndarray, crack: np.ndarray, factor: int) -> np.ndarray:
     """Return 255 inside the wide cracks of a picture reduced by `factor`: near a crack, and broadly under `wall`."""
     size = SOLID_PX // factor | 1
-    lightest = cv2.dilate(to_grey(rgb), np.ones((size, size)))
+    lightest = cv2.dilate(grey, np.ones((size, size)))
     core = cv2.compare(lightest, cv2.resize(wall, lightest.shape[::-1]), cv2.CMP_LT)
     near = cv2.dilate(cv2.compare(crack, 128, cv2.CMP_GT), np.ones((2 * size + 1,) * 2))
     return cv2.dilate(core, np.ones((size + 4, size + 4))) & near
@@ -69,19 +71,44 @@ def fuse_levels(
     What the finer sees `inside` the widest is only their rough floor.
     `fine` has the planes of clutter too. It is overwritten, since at 100 megapixels each copy is 100 MB.
     """
-    shape, taken = fine[0].shape, cv2.max(fine[0], fine[1])
-    taken = cv2.dilate(taken, np.ones((SAME_LINE_PX, SAME_LINE_PX)), taken)
-    free = cv2.bitwise_not(halve(taken))
-    for clutter in fine[2:4]:
-        free = cv2.min(free, cv2.bitwise_not(cv2.dilate(clutter, np.ones((3, 3)))))
-    free = cv2.multiply(free, darkness, scale=1 / 255)
-    either = cv2.dilate(cv2.add(coarse[0], coarse[1]), np.ones((3, 3)))
-    belief = cv2.convertScaleAbs(either, alpha=1 - FINE_ALONE, beta=255 * FINE_ALONE)
-    belief, free = _doubled(cv2.subtract(belief, inside), shape), cv2.max(free, inside)
-    for own, wider in zip(fine[:2], coarse, strict=True):
-        cv2.multiply(own, belief, own, scale=1 / 255)
-        cv2.max(own, _doubled(cv2.multiply(wider, free, scale=1 / 255), shape), own)
+    free = np.empty_like(darkness)
+
+    def find_room(band: Band) -> None:
+        taken = cv2.max(fine[0][band.with_margins(2)], fine[1][band.with_margins(2)])
+        taken = halve(cv2.dilate(taken, np.ones((SAME_LINE_PX, SAME_LINE_PX))))
+        for clutter in fine[2:4]:
+            taken = cv2.max(taken, cv2.dilate(clutter[band.with_margins()], np.ones((3, 3))))
+        room = cv2.multiply(cv2.bitwise_not(taken[band.inner()]), darkness[band.own()], scale=1 / 255)
+        free[band.own()] = cv2.max(room, inside[band.own()])
+
+    def join(band: Band) -> None:
+        rows, shape = band.with_margins(), fine[0][band.with_margins(2)].shape
+        either = cv2.dilate(cv2.add(coarse[0][rows], coarse[1][rows]), np.ones((3, 3)))
+        belief = cv2.convertScaleAbs(either, alpha=1 - FINE_ALONE, beta=255 * FINE_ALONE)
+        belief = _doubled(cv2.subtract(belief, inside[rows]), shape)[band.inner(2)]
+        for own, wider in zip(fine[:2], coarse, strict=True):
+            added = _doubled(cv2.multiply(wider[rows], free[rows], scale=1 / 255), shape)[band.inner(2)]
+            own[band.own(2)] = cv2.max(cv2.multiply(own[band.own(2)], belief, scale=1 / 255), added)
+
+    for work in (find_room, join):
+        in_threads(work, bands(len(free), SAME_LINE_PX // 2))
     return fine[:2]
+
+
+def _with_coarser(clutter: list[np.ndarray], coarser: list[np.ndarray], lines: list[np.ndarray]) -> list[np.ndarray]:
+    """Return clutter with that of half the size added, in place.
+
+    At half the size a pen line looks as smooth as a wire, so that counts only where the finer sees no line.
+    """
+
+    def add(band: Band) -> None:
+        line = cv2.dilate(halve(cv2.add(*(plane[band.with_margins(4)] for plane in lines))), np.ones((3, 3)))
+        for own, wider in zip(clutter, coarser, strict=True):
+            added = cv2.subtract(_doubled(wider[band.with_margins()], line.shape), line)[band.inner(2)]
+            own[band.own(2)] = cv2.max(own[band.own(2)], added)
+
+    in_threads(add, bands(len(coarser[0]), 1) if coarser else [])
+    return clutter
 
 
 def find_lines(
@@ -100,17 +127,14 @@ def find_lines(
         pyramid.append(halve(pyramid[-1]))
     lines, clutter = list[np.ndarray](), list[np.ndarray]()
     wall = cv2.convertScaleAbs(cv2.blur(to_grey(pyramid[-1]), (WALL_WINDOW_PX,) * 2), alpha=SOLID_SHARE)
+    darkness = inside = wall  # both are made anew from each size, for the next finer
     for level in reversed(range(levels)):
-        planes = network.chances(pyramid[level], _touching(region_px, 2**level), tile_px)
-        if lines:
-            inside = _inside_wide(pyramid[level + 1], wall, lines[0], 2 ** (level + 1))
-            lines = fuse_levels(planes, lines, _darkness(pyramid[level + 1]), inside)
-        else:
-            lines = planes[:2]
-        if level < CLUTTER_LEVELS:
-            # At half the size a pen line looks as smooth as a wire, so that counts only where the finer sees no line.
-            line = cv2.dilate(halve(cv2.add(*lines)), np.ones((3, 3)))
-            coarser = [cv2.subtract(_doubled(plane, line.shape), line) for plane in clutter]
-            clutter = list(map(cv2.max, planes[2:], coarser)) if coarser else planes[2:]
+        planes = network.chances(picture := pyramid.pop(), _touching(region_px, 2**level), tile_px)
+        lines = fuse_levels(planes, lines, darkness, inside) if lines else planes[:2]
+        clutter = _with_coarser(planes[2:], clutter, lines) if level < CLUTTER_LEVELS else []
+        if level:
+            grey = to_grey(picture)
+            darkness, inside = _darkness(grey), _inside_wide(grey, wall, lines[0], 2**level)
+            del picture, grey
     named = [Plane(plane, 2) for plane in clutter] or [Plane.blank()] * len(CLUTTER_KINDS)
     return LineEvidence(Plane(lines[0]), Plane(lines[1]), *named)

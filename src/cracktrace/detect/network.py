@@ -1,6 +1,8 @@
 """Run the networks over a photo of any size, in tiles that leave no seams."""
 
+import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
@@ -9,7 +11,8 @@ import cv2
 import numpy as np
 import onnxruntime
 
-from cracktrace.detect.features import CRACK_WINDOW_PX, STRIDE_PX, contrast
+from cracktrace.detect.accelerator import PROCESSOR, Device, choose_device, open_session
+from cracktrace.detect.features import CRACK_WINDOW_PX, LOGIT_STEPS, STRIDE_PX, contrast, contrast_bytes
 from cracktrace.errors import InputError
 from cracktrace.files import read_bytes
 from cracktrace.work.digest import file_digest
@@ -17,10 +20,10 @@ from cracktrace.work.threads import in_threads
 
 MODEL_NAMES = ("cracks", "surfaces")
 RETIRED_NAMES = ("spalls",)  # in the model folders of the first release
-TILE_PX = 1280
+TILE_PX = 1792
 MARGIN_PX = 96  # what a tile is given of its neighbours; beyond this, a pixel has little say
-_LOGIT_STEPS = 16  # for each unit, in the table that turns logits into probabilities
-_SIGMOID = np.round(255 / (1 + np.exp(-(np.arange(256) - 128) / _LOGIT_STEPS))).astype(np.uint8)
+_SIGMOID = np.round(255 / (1 + np.exp(-(np.arange(256) - 128) / LOGIT_STEPS))).astype(np.uint8)
+_ONE_AT_A_TIME = threading.Lock()
 
 Wanted = Callable[[int, int, int, int], bool]  # given a tile's left, top, right and bottom
 
@@ -42,10 +45,14 @@ def model_file(name: str, folder: Path | None) -> Path:
     )
 
 
+def device() -> Device:
+    return choose_device(*(model_file(name, None) for name in MODEL_NAMES))
+
+
 def running_file(name: str, folder: Path | None) -> Path:
-    """Return the 8-bit copy beside a model, where there is one."""
-    exact = model_file(name, folder)
-    return quick if (quick := exact.with_stem(f"{name}-8bit")).is_file() else exact
+    """Return a model's file. On the processor that is the 8-bit copy beside it, where there is one."""
+    quick = (exact := model_file(name, folder)).with_stem(f"{name}-8bit")
+    return quick if quick.is_file() and device().name == PROCESSOR else exact
 
 
 def model_record(folder: Path | None) -> dict[str, str]:
@@ -57,12 +64,8 @@ def model_record(folder: Path | None) -> dict[str, str]:
 
 @lru_cache(maxsize=4)
 def _session(path: Path, _modified: int) -> onnxruntime.InferenceSession:
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1  # tiles side by side use the cores better than threads within one
-    options.log_severity_level = 3
-    options.enable_mem_pattern = False  # tiles differ in size, and each pattern would keep its own memory
     try:
-        return onnxruntime.InferenceSession(read_bytes(path), options, providers=["CPUExecutionProvider"])
+        return open_session(read_bytes(path), device().name)
     except Exception as error:  # ONNX Runtime's errors share no base class
         raise InputError(f"{path}: it is not a usable model ({error})") from error
 
@@ -71,9 +74,22 @@ def load_model(path: Path) -> onnxruntime.InferenceSession:
     return _session(path, path.stat().st_mtime_ns)
 
 
+def unload_models() -> None:
+    """Give back the memory that the networks work in."""
+    _session.cache_clear()
+
+
+def run_model(session: onnxruntime.InferenceSession, picture: np.ndarray) -> list[np.ndarray]:
+    """Return a network's outputs for one picture. Not every accelerator takes several at once."""
+    with nullcontext() if device().name == PROCESSOR else _ONE_AT_A_TIME:
+        return [output[0] for output in session.run(None, {session.get_inputs()[0].name: picture[None]})]
+
+
 def to_chance(logits: np.ndarray) -> np.ndarray:
-    """Return probabilities from 0 to 255."""
-    return cv2.LUT(cv2.addWeighted(logits, _LOGIT_STEPS, logits, 0, 128, dtype=cv2.CV_8U), _SIGMOID)
+    """Return probabilities from 0 to 255, for logits as floats or as bytes."""
+    if logits.dtype != np.uint8:
+        logits = cv2.addWeighted(logits, LOGIT_STEPS, logits, 0, 128, dtype=cv2.CV_8U)
+    return cv2.LUT(logits, _SIGMOID)
 
 
 class TiledNetwork:
@@ -81,9 +97,22 @@ class TiledNetwork:
 
     def __init__(self, path: Path) -> None:
         self._session = load_model(path)
+        self._takes_bytes = self._session.get_inputs()[0].name == "bytes"
         # How many pixels each value of each plane stands for: lines come at full size, and clutter at half.
-        outputs = self._session.get_outputs()
-        self._steps = [step for step, output in enumerate(outputs, 1) for _ in range(output.shape[1])]
+        self._steps = [1, 1] + [2] * (
+            int(self._session.get_modelmeta().custom_metadata_map["clutter_kinds"])
+            if self._takes_bytes
+            else sum(output.shape[1] for output in self._session.get_outputs()[1:])
+        )
+
+    def _logits(self, rgb: np.ndarray) -> list[np.ndarray]:
+        if not self._takes_bytes:
+            return [plane for output in run_model(self._session, contrast(rgb, CRACK_WINDOW_PX)) for plane in output]
+        (blocks,) = run_model(self._session, contrast_bytes(rgb))
+        pairs = blocks.view(np.uint16)  # the two pixels of a block's row
+        lines = (np.stack([pairs[..., row], pairs[..., row + 1]], axis=1).view(np.uint8) for row in (0, 2))
+        clutter = (blocks[..., 8 + kind] for kind in range(len(self._steps) - 2))
+        return [*(plane.reshape(2 * len(blocks), -1) for plane in lines), *clutter]
 
     def chances(self, rgb: np.ndarray, wanted: Wanted | None = None, tile_px: int = TILE_PX) -> list[np.ndarray]:
         """Return the probabilities, from 0 to 255, of crack, pen line and each kind of clutter that it knows."""
@@ -94,8 +123,7 @@ class TiledNetwork:
         def fill(corner: tuple[int, int]) -> None:
             top, left = corner
             y, x = max(0, top - MARGIN_PX), max(0, left - MARGIN_PX)
-            tile = contrast(rgb[y : top + high + MARGIN_PX, x : left + wide + MARGIN_PX], CRACK_WINDOW_PX)
-            logits = [plane for output in self._session.run(None, {"contrast": tile[None]}) for plane in output[0]]
+            logits = self._logits(rgb[y : top + high + MARGIN_PX, x : left + wide + MARGIN_PX])
             for plane, found, step in zip(planes, logits, self._steps, strict=True):
                 part = plane[top // step : (top + high) // step, left // step : (left + wide) // step]
                 part[:] = to_chance(found[(top - y) // step :, (left - x) // step :][: len(part), : part.shape[1]])

@@ -1,11 +1,15 @@
 """Find coloured ink, and tell which marker drew a line."""
 
+from functools import reduce
+
 import cv2
 import numpy as np
 
 from cracktrace.detect.plane import Plane
 from cracktrace.errors import InputError
-from cracktrace.photo.sampling import across, reduce_to, sample
+from cracktrace.photo.bands import BAND_ROWS, Band, bands
+from cracktrace.photo.sampling import across, halve, reduce_to, sample
+from cracktrace.work.threads import in_threads
 
 PenColours = dict[str, tuple[int, int, int]]  # by loading direction
 BLACK_SPREAD = 60  # a pen colour whose channels are this close is black
@@ -15,13 +19,12 @@ SAME_HUE_DEG = 35  # between a line and the pen as photographed
 FAINTEST_TINT, SURE_TINT = 0.035, 0.11
 FALSE_TINT = 0.1  # black ink and shadows look tinted on a tinted wall, by up to this share of their darkness
 COLOUR_SIZE_PX = 6000  # colour is looked for on the photo reduced to this; JPEG halves it anyway
+WALL_STEP = 4  # the wall's colour is a median of every so many pixels
 DARKEST_WALL = 50  # grey value; on a darker one, colour is noise
 PALEST_WALL = 0.6  # its weakest channel over its strongest; on a more colourful one, any shadow has a tint
 MOST_INKED = 0.22  # colour over more than this share of a stretch of wall is a pattern, such as speckle paint
-PICK_PX, FAINTEST_PICKED = (
-    6,
-    0.1,
-)  # how far from a click ink is looked for, and the least share of light that it absorbs
+PICK_PX = 6  # how far from a click ink is looked for
+FAINTEST_PICKED = 0.1  # the least share of the light that it absorbs
 FLANKS_PX = (-14.0, -10.0, 10.0, 14.0)  # where the wall beside a line is read
 
 
@@ -47,19 +50,23 @@ def hues_of(colours: PenColours) -> dict[str, np.ndarray]:
 def find_ink(rgb: np.ndarray, colours: PenColours) -> Plane:
     """Return how clearly each pixel is part of a thin, dark mark of about one of the pens' hues."""
     small, factor = reduce_to(rgb, COLOUR_SIZE_PX)
-    wall = cv2.medianBlur(np.ascontiguousarray(small[::4, ::4]), 7)
-    weakest, strongest = wall.min(axis=2), wall.max(axis=2)
+    wall = cv2.medianBlur(np.ascontiguousarray(small[::WALL_STEP, ::WALL_STEP]), 7)
+    weakest, strongest = (reduce(pick, cv2.split(wall)) for pick in (cv2.min, cv2.max))
     lit = 255 * ((weakest > DARKEST_WALL) & (weakest > PALEST_WALL * strongest)).astype(np.uint8)
-    lit = cv2.erode(lit, np.ones((3, 3)))
-    wall = cv2.resize(cv2.max(wall, (DARKEST_WALL,) * 3 + (0,)), small.shape[1::-1])
-    passed, gain = cv2.divide(small, wall, scale=128), 2 / SURE_TINT  # 128 where nothing is absorbed
-    chance = np.zeros(small.shape[:2], np.uint8)
-    for hue in hues_of(colours).values():
-        chance = cv2.max(chance, cv2.transform(passed, gain * np.r_[FALSE_TINT / 3 - hue, -128 * FALSE_TINT][None]))
-    darker = cv2.transform(passed, np.array([[-1, -1, -1, 3 * 128]]) * gain / 3)
-    chance = cv2.min(chance, darker)
-    lit[cv2.blur(cv2.resize(chance, lit.shape[::-1], interpolation=cv2.INTER_AREA), (41, 41)) > 255 * MOST_INKED] = 0
-    return Plane(cv2.min(chance, cv2.resize(lit, small.shape[1::-1])), factor)
+    lit, wall, gain = cv2.erode(lit, np.ones((3, 3))), cv2.max(wall, (DARKEST_WALL,) * 3 + (0,)), 2 / SURE_TINT
+    tints = [gain * np.r_[FALSE_TINT / 3 - hue, -128 * FALSE_TINT] for hue in hues_of(colours).values()]
+    weights, chance = np.array([np.array([-1, -1, -1, 3 * 128]) * gain / 3, *tints]), np.zeros_like(small[..., 0])
+
+    def find(band: Band) -> None:
+        own = small[band.own(WALL_STEP)]
+        around = cv2.resize(wall[band.with_margins()], None, fx=WALL_STEP, fy=WALL_STEP)[band.inner(WALL_STEP)]
+        passed = cv2.divide(own, around[: len(own), : own.shape[1]], scale=128)  # 128 where nothing is absorbed
+        darker, *tinted = cv2.split(cv2.transform(passed, weights))
+        chance[band.own(WALL_STEP)] = cv2.min(darker, reduce(cv2.max, tinted, 0 * darker))
+
+    in_threads(find, bands(len(wall), 1, BAND_ROWS // WALL_STEP))
+    lit[cv2.blur(halve(halve(chance)), (41, 41)) > 255 * MOST_INKED] = 0
+    return Plane(cv2.min(chance, cv2.resize(lit, small.shape[1::-1]), chance), factor)
 
 
 def absorbed_along(rgb: np.ndarray, line_px: np.ndarray, span_px: float = 0.0) -> np.ndarray:

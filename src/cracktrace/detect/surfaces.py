@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from cracktrace.detect.features import SPALL_WINDOW_PX, brightness, contrast
-from cracktrace.detect.network import load_model, own_file, running_file, to_chance
+from cracktrace.detect.network import load_model, own_file, run_model, running_file, to_chance
 from cracktrace.detect.plane import Plane
 from cracktrace.photo.sampling import reduce_to
 from cracktrace.work.threads import in_threads
@@ -43,7 +43,7 @@ def _logits(path: Path, rgb: np.ndarray) -> np.ndarray:
     session = load_model(path)
     name = session.get_inputs()[0].name
     planes = brightness(rgb) if name == "brightness" else contrast(rgb, SPALL_WINDOW_PX)
-    logits = np.ascontiguousarray(session.run(None, {name: planes[None]})[0][0].transpose(1, 2, 0))
+    logits = np.ascontiguousarray(run_model(session, planes)[0].transpose(1, 2, 0))
     return np.atleast_3d(cv2.resize(logits, planes.shape[:0:-1]))[: rgb.shape[0], : rgb.shape[1]]
 
 

@@ -10,12 +10,13 @@ from cracktrace.detect.change import changed
 from cracktrace.detect.lines import LineEvidence, find_lines
 from cracktrace.detect.surfaces import SurfaceEvidence
 from cracktrace.examine.pictures import draw_lines, strain_picture
-from cracktrace.examine.place import Photo, reference_grey
+from cracktrace.examine.place import Photo
 from cracktrace.examine.records import DetectionSettings, Motion, ReferencePhoto
 from cracktrace.motion.camera import camera_turn
 from cracktrace.motion.field import NOISE_SIGMA_PX, Field, measure_field
 from cracktrace.motion.pair import PhotoPair, Shifts
 from cracktrace.motion.strain import above_noise, parting_chance, principal_strain
+from cracktrace.photo.kept import kept_grey
 from cracktrace.photo.quality import Quality
 from cracktrace.rectify.warp import Canvas, lookup, rectified
 from cracktrace.trace.areas import outlines
@@ -99,7 +100,7 @@ def compare(
     if not both.area:
         return None
     pixel = max(placed.pixel, before.placed.pixel)
-    pair = PhotoPair(reference_grey(before), before.placed.mapping, photo.grey, placed.mapping, pixel)
+    pair = PhotoPair(kept_grey(before.photo), before.placed.mapping, photo.grey, placed.mapping, pixel)
     plain = Comparison(before, pair, both, _changed_patches(pair, both))
     field = _field(pair, before, both, lines, surfaces) if settings.motion else None
     if field is None or (matched := float(field.matched.sum() / max(field.clear.sum(), 1))) < LEAST_MATCHED:

@@ -7,6 +7,7 @@ import shapely
 
 from cracktrace.detect.chalk import find_chalk
 from cracktrace.detect.lines import LineEvidence, find_lines
+from cracktrace.detect.network import unload_models
 from cracktrace.detect.pens import find_ink
 from cracktrace.detect.plane import Plane
 from cracktrace.detect.surfaces import SurfaceEvidence, find_surfaces
@@ -17,6 +18,7 @@ from cracktrace.photo.quality import Quality, assess_quality
 
 SURROUND_PX = 64  # this much around the face is looked at too
 ALIGNMENT_PX = 256  # the part that is looked at starts on a multiple of this, so that its tiles are the whole photo's
+LARGE_PIXELS = 40_000_000  # beside such a photo, the networks do not keep their memory
 QUALITY_PATCHES = 10  # along each side of the face
 
 
@@ -46,12 +48,16 @@ def look(photo: Photo, settings: DetectionSettings, before: ReferencePhoto | Non
     right, bottom = np.array(region_px.bounds[2:]).astype(int) + SURROUND_PX
     left, top = corner = tuple((low // ALIGNMENT_PX * ALIGNMENT_PX).tolist())
     rgb, face = photo.rgb[top:bottom, left:right], photo.rgb[low[1] : bottom, low[0] : right]
-    found = find_lines(rgb, settings.model, shapely.transform(region_px, lambda points: points - corner))
-    lines = LineEvidence(*(plane.moved(corner) for plane in vars(found).values()))
     surfaces = SurfaceEvidence(
         *(p.moved(tuple(low.tolist())) for p in vars(find_surfaces(face, settings.model)).values())
     )
+    make_room = unload_models if photo.grey.size > LARGE_PIXELS else lambda: None
+    make_room()
+    chalk = find_chalk(rgb).moved(corner) if np.isfinite(settings.chalk_px) else Plane.blank()
+    ink = find_ink(rgb, settings.pens).moved(corner)
+    found = find_lines(rgb, settings.model, shapely.transform(region_px, lambda points: points - corner))
+    lines = LineEvidence(*(plane.moved(corner) for plane in vars(found).values()))
+    make_room()
     quality = _quality(photo)
     comparison = compare(photo, before, lines, surfaces, quality, settings) if before else None
-    chalk = find_chalk(rgb).moved(corner) if np.isfinite(settings.chalk_px) else Plane.blank()
-    return Evidence(lines, surfaces, find_ink(rgb, settings.pens).moved(corner), chalk, quality, comparison)
+    return Evidence(lines, surfaces, ink, chalk, quality, comparison)

@@ -1,8 +1,6 @@
 """The first stage: where each pixel of a photo lies on the face."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 import shapely
@@ -12,12 +10,11 @@ from cracktrace.crackmap import Grid
 from cracktrace.errors import InputError
 from cracktrace.examine.records import DetectionSettings, PlacedPhoto, Placement, ReferencePhoto
 from cracktrace.measure.kind import BOUNDARY_REACH
-from cracktrace.photo.read import read_grey
+from cracktrace.photo.kept import kept_grey
 from cracktrace.photo.sampling import to_grey
 from cracktrace.rectify.grid import GridFit, find_grid, fit_to_hint, refine_on_grid
 from cracktrace.rectify.mapping import Mapping, by_corners, by_scale, shift
 from cracktrace.rectify.register import register
-from cracktrace.work.digest import file_digest
 
 SHEET_ASPECT_TOLERANCE = 0.04
 
@@ -29,16 +26,6 @@ class Photo:
     rgb: np.ndarray
     grey: np.ndarray
     placed: PlacedPhoto
-
-
-@lru_cache(maxsize=1)
-def _kept_grey(photo: Path, _digest: str) -> np.ndarray:
-    return read_grey(photo)
-
-
-def reference_grey(reference: ReferencePhoto) -> np.ndarray:
-    """Return an earlier photo in grey. Every step looks back at the same one, so the last that was read is kept."""
-    return _kept_grey(reference.photo, file_digest(reference.photo))
 
 
 def _on_grid(
@@ -53,7 +40,7 @@ def _on_grid(
             raise
         try:
             rough = register(
-                grey, reference_grey(anchor), anchor.placed.mapping, grid.outline & anchor.placed.mapping.footprint()
+                grey, kept_grey(anchor.photo), anchor.placed.mapping, grid.outline & anchor.placed.mapping.footprint()
             )
         except InputError:
             raise unfound from None
@@ -117,7 +104,7 @@ def place(
         outline, fit = grid.outline, _on_grid(grey, grid, placement.hint, anchor)
     elif anchor:
         outline = anchor.placed.outline
-        fit.mapping = register(grey, reference_grey(anchor), anchor.placed.mapping, outline)
+        fit.mapping = register(grey, kept_grey(anchor.photo), anchor.placed.mapping, outline)
     elif placement.size:
         outline, corners = shapely.box(0, 0, *placement.size), placement.corners_px
         fit.mapping = _page(grey, *placement.size) if corners is None else by_corners(size_px, corners, placement.size)

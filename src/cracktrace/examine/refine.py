@@ -14,10 +14,8 @@ FADED = 0.35  # a tip with under this share of the line's darkness is overshoot
 STEADY_SIGMAS = 2.0  # but only on a line whose darkness stands this far above its own scatter
 WIDEST_SNAPPED_PX = 6  # a wider crack's darkest path is the shadow along one side
 LEAST_REACH_PX = 24  # how far to either side a gap's edges are looked for
-GAP_FLOOR, GAP_LEVEL = (
-    0.62,
-    0.45,
-)  # a gap has under this share of the wall's brightness, and ends at this share of its depth
+GAP_FLOOR = 0.62  # a gap has under this share of the wall's brightness
+GAP_LEVEL = 0.45  # and ends at this share of its depth
 CLEAR = 7  # a trough this many times deeper than the wall's noise has wiggles that are real
 
 
@@ -43,7 +41,7 @@ def _centred(grey: np.ndarray, line_px: np.ndarray, span: float) -> np.ndarray:
     normals, middle = polyline.normals(line_px, max(4.0, span / 2)), len(offsets) // 2
     profiles = sample(grey, line_px[stations, None] + normals[stations, None] * offsets[:, None])
     profiles = gaussian_filter(profiles, (1.0, 0.7))
-    wall = np.minimum(*(np.percentile(side, 75, axis=1) for side in (profiles[:, :middle], profiles[:, middle:])))
+    wall = np.minimum(*(np.sort(side)[:, 3 * middle // 4] for side in (profiles[:, :middle], profiles[:, middle:])))
     floor = profiles[:, middle - 2 : middle + 3].min(axis=1)
     light, index = profiles > (wall - GAP_LEVEL * (wall - floor))[:, None], np.arange(len(offsets))
     left = np.where(light & (index < middle - 1), index, -1).max(axis=1)

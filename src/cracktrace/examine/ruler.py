@@ -16,13 +16,12 @@ from cracktrace import polyline
 from cracktrace.crackmap import DIRECTIONS, DRAWN, UNDER_INK, UNSUPPORTED
 from cracktrace.detect.pens import absorbed_along, is_coloured
 from cracktrace.examine.pictures import draw_lines
-from cracktrace.examine.place import reference_grey
 from cracktrace.examine.records import Legs, Obstructions, PlacedPhoto
 from cracktrace.measure.samples import Samples
 from cracktrace.measure.width import OPEN, Widths, absorbance_along, widths_along
 from cracktrace.motion.jumps import DEPTH_PX, Jumps, measure_jumps
 from cracktrace.motion.pair import PhotoPair
-from cracktrace.photo.read import read_rgb
+from cracktrace.photo.kept import kept_grey, kept_rgb
 from cracktrace.photo.sampling import across, to_grey
 from cracktrace.trace.snap import snap
 from cracktrace.trace.tracks import DRAWING, PEN, PHOTO
@@ -167,7 +166,7 @@ def measure_tracks(
     """Return the darkness, opening and slip of known cracks. `motions` lead back from this photo to before loading."""
     if not tracks:
         return []
-    rgb = read_rgb(photo)
+    rgb = kept_rgb(photo)
     ruler = Ruler(to_grey(rgb), placed, gauge_mm, obstructions, rgb)
     samples = in_threads(lambda track: ruler.samples(track["xy"], track["source"] == PEN), tracks)
     now, mapping, total = ruler.grey, placed.mapping, list[Jumps]()
@@ -179,7 +178,7 @@ def measure_tracks(
         for track, own in zip(tracks, samples, strict=True)
     ]
     for since, motion in motions:
-        before, earlier = reference_grey(since), since.placed
+        before, earlier = kept_grey(since.photo), since.placed
         pair = PhotoPair(
             before, earlier.mapping, now, mapping, max(placed.pixel, earlier.pixel), motion.shifts.unpacked()
         )

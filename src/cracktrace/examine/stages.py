@@ -11,7 +11,7 @@ from cracktrace.examine.place import Photo, place
 from cracktrace.examine.records import DetectionSettings, Findings, Placement, ReferencePhoto
 from cracktrace.examine.sheets import describe_sheet
 from cracktrace.examine.trace import trace
-from cracktrace.photo.read import read_rgb
+from cracktrace.photo.kept import kept_rgb
 
 
 def examine_placed(
@@ -34,7 +34,7 @@ def examine(
     before: ReferencePhoto | None = None,
 ) -> Findings:
     """Return what a photo or a drawing shows. `anchor` is a placed photo that this one may be registered on."""
-    photo = place(read_rgb(path), placement, settings, anchor, is_drawing)
+    photo = place(kept_rgb(path), placement, settings, anchor, is_drawing)
     if is_drawing:
         return measure(photo, None, judge(describe_sheet(photo), photo.placed, settings), settings, RECTIFIED_PX)
     return examine_placed(photo, settings, before)

@@ -102,11 +102,9 @@ def _pen_or_wire(evidence: Evidence) -> Plane:
     pen, wire = evidence.lines.pen, evidence.lines.wire
     if wire.values.max() <= STROKE:
         return pen
-    rows, columns = pen.values.shape
-    either = cv2.resize(cv2.threshold(wire.values, STROKE / 2, 0, cv2.THRESH_TOZERO)[1], None, fx=2, fy=2)[
-        :rows, :columns
-    ]
-    return replace(pen, values=cv2.max(pen.values, either))
+    either = cv2.resize(cv2.threshold(wire.values, STROKE / 2, 0, cv2.THRESH_TOZERO)[1], None, fx=2, fy=2)
+    either = either[: len(pen.values), : pen.values.shape[1]]
+    return replace(pen, values=np.maximum(pen.values, either, out=either))
 
 
 def _strokes(origin: Origin, plane: Plane) -> list[Candidate]:

@@ -2,14 +2,16 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import shapely
 from ezdxf import const, units, zoom
 from ezdxf.document import Drawing
+from ezdxf.entities.lwpolyline import LWPolylinePoints
 from ezdxf.enums import TextEntityAlignment
+from ezdxf.lldxf.types import DXFTag
 
 from cracktrace.crackmap import CrackMap
 from cracktrace.export.sheet import Layer, Sheet
@@ -32,6 +34,14 @@ ON_ELEVATION = "CT_"  # before the names of all that is added to a client's draw
 def _literal(text: str) -> str:
     """CAD programs act on %% codes, backslashes and carets."""
     return text.replace("%%", "% % ").replace("%<", "% <").replace("\\", "/").replace("^", "^ ")[:250]
+
+
+class _PlainPoints(LWPolylinePoints):
+    """Vertices without breadths or bulges, written as one tag. With a tag for each, a map takes seconds."""
+
+    def dxftags(self) -> Iterator[DXFTag]:
+        points = np.reshape(self.values, (-1, 5))[:, :2].tolist()
+        yield DXFTag(10, "\n 10\n".join(f"{x}\n 20\n{y}" for x, y in points))
 
 
 class _Plotter:
@@ -82,6 +92,7 @@ class _Plotter:
         else:
             more = {"flags": const.LWPOLYLINE_PLINEGEN, "const_width": breadth}
             line = self.space.add_lwpolyline([], close=closed, dxfattribs=self.on(layer) | more)
+            line.lwpoints = _PlainPoints()
             line.lwpoints.set([(x, y, 0, 0, 0) for x, y in vertices])  # adding them one by one takes quadratic time
 
     def area(self, layer: Layer, polygon: shapely.Polygon, crossed: bool) -> None:

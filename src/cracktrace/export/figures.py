@@ -1,6 +1,7 @@
 """Which figures a loading test gets, and those that set it beside other data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,8 +20,28 @@ from cracktrace.tabulate.tables import Row
 SKELETON_COLOUR = "#b0126e"
 
 
-def load_figure(analysis: Analysis, drift: np.ndarray, load: np.ndarray, predicted: Sequence[Row]) -> Figure:
-    lang, figure = analysis.settings.lang, new_figure(7.2, 4.4)
+Plan = tuple[Callable[..., Figure], tuple[Any, ...]]  # what draws a figure, and all that it draws from
+
+
+def _marked_steps(analysis: Analysis) -> tuple[list[int], dict[int, list[str]]]:
+    """Return the rows of the load record that were photographed, and what first appeared at some of them."""
+    places = [at for face in analysis.layouts for at in step_places(analysis, face).values() if at is not None]
+    firsts: dict[int, list[str]] = {}
+    for kind, (crack_map, _) in first_appearances(analysis).items():
+        if crack_map.step and (at := step_places(analysis, crack_map.face)[crack_map.step]) is not None:
+            firsts.setdefault(at, []).append("first spall" if kind == "spall" else f"first {kind} crack")
+    return places, firsts
+
+
+def load_figure(
+    drift: np.ndarray,
+    load: np.ndarray,
+    places: list[int],
+    firsts: dict[int, list[str]],
+    predicted: Sequence[Row],
+    lang: str,
+) -> Figure:
+    figure = new_figure(7.2, 4.4)
     axes = figure.subplots()
     axes.axhline(0, color="0.6", linewidth=0.6)
     axes.axvline(0, color="0.6", linewidth=0.6)
@@ -32,18 +53,13 @@ def load_figure(analysis: Analysis, drift: np.ndarray, load: np.ndarray, predict
         ends = [[min(drift.min(), corners[0, 0]), corners[0, 1]], [max(drift.max(), corners[-1, 0]), corners[-1, 1]]]
         curve = np.vstack([ends[0], corners, ends[1]])
         axes.plot(curve[:, 0], curve[:, 1], "--", color=SKELETON_COLOUR, label=say("predicted skeleton", lang))
-    places = [at for face in analysis.layouts for at in step_places(analysis, face).values() if at is not None]
     axes.plot(drift[places], load[places], "o", color="black", mfc="white", label=say("photographed", lang))
-    firsts: dict[int, list[str]] = {}
-    for kind, (crack_map, _) in first_appearances(analysis).items():
-        if crack_map.step and (at := step_places(analysis, crack_map.face)[crack_map.step]) is not None:
-            firsts.setdefault(at, []).append(say("first spall" if kind == "spall" else f"first {kind} crack", lang))
     for number, (at, labels) in enumerate(sorted(firsts.items(), key=lambda pair: -load[pair[0]])):
         # Several kinds often appear at one photo, so they are named in the empty quarter, not on top of each other.
         leader = {"arrowstyle": "->", "color": "0.3", "linewidth": 0.7, "relpos": (1, 0.5)}
         place = (0.02, 0.95 - 0.12 * number)
         axes.annotate(
-            "\n".join(labels),
+            "\n".join(say(label, lang) for label in labels),
             (drift[at], load[at]),
             place,
             textcoords="axes fraction",
@@ -99,7 +115,7 @@ def model_figure(rows: Sequence[Row], section: Section, lang: str) -> Figure:
     return figure
 
 
-def _figures(analysis: Analysis, tables: dict[str, list[Row]]) -> Iterator[tuple[str, Figure]]:
+def _figures(analysis: Analysis, tables: dict[str, list[Row]]) -> Iterator[tuple[str, Plan]]:
     settings = analysis.settings
     for face, layout in analysis.layouts.items():
         maps = analysis.of_face(face)
@@ -111,35 +127,38 @@ def _figures(analysis: Analysis, tables: dict[str, list[Row]]) -> Iterator[tuple
         )
         units, whole = maps[0].units, [row for row in history if row["area"] == "all"]
         if any(f"max_slip_{units}" in row for row in whole):
-            yield safe_name("slip", face), slip_figure(whole, units, settings.lang)
+            yield safe_name("slip", face), (slip_figure, (whole, units, settings.lang))
         if any(row["strain"] for row in gauges):
-            yield safe_name("gauges", face), gauge_figure(gauges, units, settings.lang)
+            yield safe_name("gauges", face), (gauge_figure, (gauges, units, settings.lang))
         if any(row.get("total_rad") for row in parts):
-            yield safe_name("drift_parts", face), drift_figure(parts, settings.lang)
+            yield safe_name("drift_parts", face), (drift_figure, (parts, settings.lang))
         for number, area in enumerate(["all", *layout.areas, *(member.name for member in layout.members)]):
             title = " ".join(filter(None, (face, area if number else say("whole face", settings.lang))))
-            yield (
-                safe_name("width", face, area),
-                width_figure([row for row in history if row["area"] == area], title, settings),
-            )
+            own = [row for row in history if row["area"] == area]
+            yield safe_name("width", face, area), (width_figure, (own, title, settings))
         if layout.grid:
-            yield safe_name("cells", face), cell_figure(history, layout.grid, settings)
-        yield safe_name("totals", face), totals_figure([row for row in totals if row["area"] == "all"], settings)
-        yield safe_name("steps", face), sheet_figure(maps, settings)
+            yield safe_name("cells", face), (cell_figure, (history, layout.grid, settings))
+        yield safe_name("totals", face), (totals_figure, ([row for row in totals if row["area"] == "all"], settings))
+        yield safe_name("steps", face), (sheet_figure, (maps, settings))
     if analysis.load:
-        yield "load", load_figure(analysis, *analysis.load, tables.get("skeleton", []))
+        yield (
+            "load",
+            (load_figure, (*analysis.load, *_marked_steps(analysis), tables.get("skeleton", []), settings.lang)),
+        )
     if any(row["photo_mm"] is not None for row in tables.get("readings", [])):
-        yield "readings", readings_figure(tables["readings"], settings.lang)
+        yield "readings", (readings_figure, (tables["readings"], settings.lang))
     if analysis.section and "crack_length" in tables:
-        yield "crack_length", model_figure(tables["crack_length"], analysis.section, settings.lang)
+        yield "crack_length", (model_figure, (tables["crack_length"], analysis.section, settings.lang))
 
 
-def draw_figures(analysis: Analysis, tables: dict[str, list[Row]]) -> dict[str, bytes]:
-    """SVG files by name."""
-    figures: dict[str, bytes] = {}
+def plan_figures(analysis: Analysis, tables: dict[str, list[Row]]) -> dict[str, Plan]:
+    """Return the figures by name, not yet drawn."""
+    plans: dict[str, Plan] = {}
+    for name, plan in _figures(analysis, tables):
+        plans[f"{name}_{len(plans)}" if name.casefold() in map(str.casefold, plans) else name] = plan
+    return plans
+
+
+def figure_bytes(draw: Callable[..., Figure], arguments: tuple[Any, ...]) -> bytes:
     with paper_style():
-        for name, figure in _figures(analysis, tables):
-            figures[f"{name}_{len(figures)}" if name.casefold() in map(str.casefold, figures) else name] = svg_bytes(
-                figure
-            )
-    return figures
+        return svg_bytes(draw(*arguments))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from pydantic_core import to_json
 from shapely.geometry import mapping, shape
 
 from cracktrace.crackmap import TEXT, CrackMap, Damage, Grid, Run, Step, polygons_of
@@ -21,7 +22,7 @@ _OWN_KEYS = ("format", "units", "name", "photo", "face", "step", "outline", "gri
 
 
 def _numbers(values: np.ndarray) -> list[float | None]:
-    return [None if value != value else value for value in values.round(4).tolist()]
+    return np.where(np.isfinite(values), values.round(4).astype(object), np.array(None)).tolist()
 
 
 def _words(values: np.ndarray) -> list[str | None]:
@@ -95,7 +96,10 @@ def to_geojson(crack_map: CrackMap, folder: Path) -> dict[str, Any]:
 
 
 def geojson_bytes(crack_map: CrackMap, folder: Path) -> bytes:
-    return json.dumps(to_geojson(crack_map, folder), allow_nan=False, separators=(",", ":")).encode()
+    """Return a map's file, in ASCII. The features are mostly numbers, which pydantic writes several times faster."""
+    stored = to_geojson(crack_map, folder)
+    features = to_json(stored.pop("features"))
+    return json.dumps(stored, allow_nan=False, separators=(",", ":"))[:-1].encode() + b',"features":%b}' % features
 
 
 def left_out_bytes(crack_map: CrackMap) -> bytes:

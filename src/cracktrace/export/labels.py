@@ -57,7 +57,7 @@ def place_labels(crack_map: CrackMap, height: float, most: int | None = None, la
     """A label that finds no room is left out; the tables have every width."""
     cell = height / 2
     points = np.floor(Vertices.of(crack_map.runs).points / cell).astype(int)
-    cracked = set(map(tuple, points.tolist()))
+    cracked = set(map(tuple, points[np.diff(points, axis=0, prepend=np.inf).any(axis=1)].tolist()))
     taken: dict[tuple[int, ...], bool] = defaultdict(bool)
     left, bottom, right, top = crack_map.outline.bounds
     labels = []

@@ -33,6 +33,13 @@ def read_job(results: Path) -> dict[str, Any]:
     return job
 
 
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return not path.is_symlink() and path.stat().st_size == len(content) and path.read_bytes() == content
+    except OSError:
+        return False
+
+
 class Results:
     """Files are written in groups. A group whose key is unchanged is left as it is."""
 
@@ -101,7 +108,8 @@ class Results:
         failed = len(self.failures)
         for name, content in files.items():
             try:
-                write_bytes(self.folder / name, content)
+                if not _holds(self.folder / name, content):
+                    write_bytes(self.folder / name, content)
             except OSError as error:
                 held = " If it is open in another program, close it." if isinstance(error, PermissionError) else ""
                 self.failures.append(

@@ -15,7 +15,7 @@ from cracktrace.corrections.apply import apply_corrections
 from cracktrace.corrections.editor import measure_drawn
 from cracktrace.corrections.store import Edit, read_corrections
 from cracktrace.crackmap import CrackMap
-from cracktrace.detect.network import model_record
+from cracktrace.detect.network import device, model_record
 from cracktrace.errors import InputError
 from cracktrace.export.dxf import dxf_bytes, elevation_bytes
 from cracktrace.export.geojson import geojson_bytes
@@ -30,11 +30,13 @@ from cracktrace.jobs.earlier import is_another_job, set_aside
 from cracktrace.jobs.folder import FOUND_FOLDER, Results, opened
 from cracktrace.measure.samples import Samples
 from cracktrace.notes import Note
+from cracktrace.photo.kept import forget_photos
 from cracktrace.photo.read import check_opencv, stored_size
 from cracktrace.survey.defects import WIDEST_BELIEVED_MM, Defect, cut_close_ups, list_defects
 from cracktrace.tabulate.analysis import Analysis, Failure
 from cracktrace.tabulate.catalogue import build_tables
 from cracktrace.tabulate.derived import envelope_rows
+from cracktrace.tabulate.tables import Row
 from cracktrace.work.cache import Cache
 from cracktrace.work.digest import digest, photo_id
 from cracktrace.work.workers import Progress, Workers, cores
@@ -94,6 +96,8 @@ def started(
         if is_another_job(results.folder, photos):
             results.notes.append(set_aside(results))
         edits = read_corrections(out).edits
+        if (used := device()).passed_over:
+            results.notes.append(Note("no_accelerator", {"name": used.passed_over, "reason": used.reason}))
         with Workers(
             Cache(results.folder / WORK_FOLDER / "cache"), jobs or _default_jobs(photos), progress, scheduler
         ) as workers:
@@ -201,23 +205,35 @@ def _write_maps(analysis: Analysis, job: Job) -> None:
         results.write({"maps/on_elevation.dxf": elevation_bytes(analysis.elevation, analysis.maps, analysis.settings)})
 
 
+def _write_figures(analysis: Analysis, tables: dict[str, list[Row]], job: Job) -> dict[str, bytes]:
+    """Return the figures by name. Only those whose numbers have changed are drawn."""
+    if analysis.kind != "test" or not (len(analysis.maps) > 1 or analysis.load or analysis.checks or analysis.section):
+        return {}
+    from cracktrace.export.figures import figure_bytes, plan_figures  # matplotlib is slow to import
+
+    figures = {}
+    for name, (draw, arguments) in plan_figures(analysis, tables).items():
+        path, key = f"figures/{name}.svg", digest(name, arguments)
+        if not (job.results.keep(key) and (content := job.results.read(path))):
+            job.results.write({path: (content := figure_bytes(draw, arguments))}, key)
+        figures[name] = content
+    return figures
+
+
 def publish(analysis: Analysis, job: Job, command: dict[str, Any]) -> Result:
     """Write all of a corrected analysis. `command` is what review needs to run the job again."""
     results, progress = job.results, job.workers.progress
+    forget_photos()
     if analysis.kind == "survey":
         _add_defects(analysis, job)
     _write_maps(analysis, job)
     progress("Writing tables and the report", 0, 3)
     tables = build_tables(analysis)
     results.write({f"tables/{name}.csv": csv_bytes(name, rows) for name, rows in tables.items()})
-    results.write({"tables.xlsx": workbook_bytes(tables, analysis.settings)})
+    if not results.keep(key := digest("workbook", repr(tables), analysis.settings)):
+        results.write({"tables.xlsx": workbook_bytes(tables, analysis.settings)}, key)
     progress("Writing tables and the report", 1, 3)
-    figures = {}
-    if analysis.kind == "test" and (len(analysis.maps) > 1 or analysis.load or analysis.checks or analysis.section):
-        from cracktrace.export.figures import draw_figures  # matplotlib is slow to import
-
-        figures = draw_figures(analysis, tables)
-    results.write({f"figures/{name}.svg": content for name, content in figures.items()})
+    figures = _write_figures(analysis, tables, job)
     if analysis.load:
         results.write({"tables/envelope.csv": csv_bytes("envelope", envelope_rows(analysis))})
     progress("Writing tables and the report", 2, 3)

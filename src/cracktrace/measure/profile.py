@@ -43,12 +43,13 @@ def _crossings(profiles: np.ndarray, middle: np.ndarray, level: np.ndarray) -> t
     """Where each profile first rises to `level`, to the left and right of `middle`."""
     rows, index = np.arange(len(profiles)), np.arange(profiles.shape[1])
     risen = ~(profiles < level[:, None])
-    left = np.where(risen & (index < middle[:, None]), index, 0).max(axis=1)
-    right = np.where(risen & (index > middle[:, None]), index, index[-1]).min(axis=1)
+    risen[:, 0] = risen[:, -1] = True
+    left = index[-1] - (risen & (index < middle[:, None]))[:, ::-1].argmax(axis=1)
+    right = (risen & (index > middle[:, None])).argmax(axis=1)
 
     def overshoot(outer: np.ndarray, inner: np.ndarray) -> np.ndarray:
         rise = np.maximum(profiles[rows, outer] - profiles[rows, inner], 1e-6)
-        return np.nan_to_num(np.clip((profiles[rows, outer] - level) / rise, 0, 1))
+        return np.minimum(np.fmax((profiles[rows, outer] - level) / rise, 0), 1)
 
     return left + overshoot(left, left + 1), right - overshoot(right, right - 1)
 

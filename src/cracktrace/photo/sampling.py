@@ -5,6 +5,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from cracktrace import polyline
+from cracktrace.photo.bands import bands
 
 
 def sample(image: np.ndarray, points_px: np.ndarray) -> np.ndarray:
@@ -17,7 +18,8 @@ def sample(image: np.ndarray, points_px: np.ndarray) -> np.ndarray:
 
 def across(points_px: np.ndarray, offsets_px: np.ndarray, sigma: float = 3.0) -> np.ndarray:
     """Points of shape (vertices, offsets, 2) on the normals of a line whose direction is smoothed by `sigma`."""
-    return points_px[:, None] + polyline.normals(points_px, sigma)[:, None] * offsets_px[None, :, None]
+    normals = polyline.normals(points_px, sigma)  # x and y each lie together in memory, where numpy is quicker
+    return np.moveaxis(points_px.T[..., None] + np.ascontiguousarray(normals.T)[..., None] * offsets_px, 0, -1)
 
 
 def within(shape: tuple[int, ...], points_px: np.ndarray, margin_px: float = 0.0) -> np.ndarray:
@@ -29,10 +31,13 @@ def within(shape: tuple[int, ...], points_px: np.ndarray, margin_px: float = 0.0
 
 def halve(image: np.ndarray) -> np.ndarray:
     """Average each 2 by 2 block. An odd last row or column is repeated, so the scale is exactly a half."""
-    rows, columns = image.shape[:2]
-    if rows % 2 or columns % 2:
-        image = cv2.copyMakeBorder(image, 0, rows % 2, 0, columns % 2, cv2.BORDER_REPLICATE)
-    return cv2.resize(image, ((columns + 1) // 2, (rows + 1) // 2), interpolation=cv2.INTER_AREA)
+    half = np.empty(((len(image) + 1) // 2, (image.shape[1] + 1) // 2, *image.shape[2:]), image.dtype)
+    for band in bands(len(half), 0):
+        part, own = image[band.own(2)], half[band.own()]
+        if (odd := (len(part) % 2, part.shape[1] % 2)) != (0, 0):
+            part = cv2.copyMakeBorder(part, 0, odd[0], 0, odd[1], cv2.BORDER_REPLICATE)
+        own[:] = cv2.resize(part, own.shape[1::-1], interpolation=cv2.INTER_AREA).reshape(own.shape)
+    return half
 
 
 def reduce_to(image: np.ndarray, longest_px: int) -> tuple[np.ndarray, int]:

@@ -52,8 +52,9 @@ def _straight_peak(strength: np.ndarray, offsets: np.ndarray, faintest: float) -
     # A ruled line is there in most chunks; a crack or a void is in few of any straight row of them.
     score = gathered[:, 2:6].mean(axis=1) * (1 - 0.4 * (offsets / offsets[-1]) ** 2)
     tilt, column = np.unravel_index(score.argmax(), score.shape)
-    floor = 4 * float(np.median(np.abs(strength - np.median(strength))))
-    if score[tilt, column] < max(faintest, min(floor, 4 * faintest)) or not 1 < column < columns[-1] - 1:
+    best = score[tilt, column]
+    in_noise = best < 4 * faintest and best < 4 * np.median(np.abs(strength - np.median(strength)))
+    if best < faintest or in_noise or not 1 < column < columns[-1] - 1:
         return None
     mean = strength[np.arange(CHUNKS)[:, None], index[tilt]].mean(axis=0)
     low = np.flatnonzero(mean < mean[column] / 2)
@@ -66,7 +67,9 @@ def _straight_peak(strength: np.ndarray, offsets: np.ndarray, faintest: float) -
     for limit in (1.2, 0.6, np.inf):
         if good.sum() < 5:
             return None
-        change, middle = np.polyfit(place[good], centres[good], 1)
+        aside = place[good] - place[good].mean()
+        change = aside @ centres[good] / (aside @ aside)
+        middle = (centres[good] - change * place[good]).mean()
         good &= np.abs(centres - middle - change * place) < limit * max(1, thickness / 2.5)
     return float(middle), float(change), thickness
 

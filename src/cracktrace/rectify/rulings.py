@@ -10,6 +10,8 @@ from cracktrace import polyline
 STEEPEST_DEG = 28
 MOST_LINES = 70
 SHORTEST_SHARE = 0.06  # of the photo's side
+FAINTEST_RIDGE, RIDGE_NOISES = 0.012, 2.9  # a line's depth in log brightness, and in the wall's usual differences
+_LOG_VALUE = np.log(np.arange(256, dtype=np.float32) + 20)
 
 
 @dataclass(eq=False)
@@ -30,13 +32,13 @@ class Ruling:
 
 def _ridge_points(grey: np.ndarray) -> np.ndarray:
     """(x, y) of the darkest points of roughly level lines."""
-    light = cv2.GaussianBlur(np.log(grey.astype(np.float32) + 20), (0, 0), sigmaX=2.5, sigmaY=0.9)
-    above, below = np.roll(light, 4, axis=0), np.roll(light, -4, axis=0)
-    depth = np.minimum(above, below) - light
-    threshold = max(0.012, 4 * float(np.median(np.abs(above - light)[::7, ::7])) / 1.4)
-    peak = (depth > threshold) & (light <= np.roll(light, 1, axis=0)) & (light < np.roll(light, -1, axis=0))
+    light = cv2.GaussianBlur(cv2.LUT(grey, _LOG_VALUE), (0, 0), sigmaX=2.5, sigmaY=0.9)
+    middle, above, below, peak = light[4:-4], light[:-8], light[8:], np.zeros(grey.shape, bool)
+    noise = float(np.median(np.abs(above[::7, ::7] - middle[::7, ::7]))) if middle.size else 0.0
+    threshold = max(FAINTEST_RIDGE, RIDGE_NOISES * noise)
+    peak[4:-4] = (np.minimum(above, below) - middle > threshold) & (middle <= light[3:-5]) & (middle < light[5:-3])
     _, labels, stats, _ = cv2.connectedComponentsWithStats(peak.view(np.uint8))
-    rows, columns = np.nonzero(peak)
+    rows, columns = np.divmod(np.flatnonzero(peak), peak.shape[1])
     long = stats[labels[rows, columns], cv2.CC_STAT_WIDTH] >= 14
     return np.column_stack([columns[long], rows[long]]).astype(float)
 

@@ -11,8 +11,9 @@ from cracktrace.crackmap import polygons_of
 from cracktrace.detect.ink import Ink
 from cracktrace.groups import linked_groups
 from cracktrace.trace.areas import outlines
-from cracktrace.trace.graph import branches_of, prune, skeleton_pixels
+from cracktrace.trace.graph import branches_of, prune
 from cracktrace.trace.link import follow_through
+from cracktrace.trace.thin import skeleton_pixels
 
 FEWEST_HATCH_STROKES = 5
 PARALLEL_DEG = 7

@@ -2,16 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
-import cv2
 import numpy as np
-from skimage.morphology import skeletonize
 
 from cracktrace import polyline
 from cracktrace.groups import linked_groups
-
-BLOCK_PX = 512
-BLOCK_MARGIN_PX = 48  # thinning reaches as far as a stroke is half wide
 
 
 @dataclass(eq=False)
@@ -22,26 +18,13 @@ class Branch:
     end: int
     points: np.ndarray
 
+    @cached_property
+    def length(self) -> float:
+        return polyline.length(self.points)
+
     def leaving(self, node: int) -> "Branch":
         """This branch, turned if need be so that it starts at `node`."""
         return self if self.start == node else Branch(self.end, self.start, self.points[::-1])
-
-
-def skeleton_pixels(mask: np.ndarray) -> np.ndarray:
-    """Return the (x, y) pixels of a mask's skeleton. Only the occupied parts of a large mask are thinned."""
-    found = [np.empty((0, 2), int)]
-    mask = mask.view(np.uint8)
-    for top in range(0, mask.shape[0], BLOCK_PX):
-        for left in range(0, mask.shape[1], BLOCK_PX):
-            if not cv2.countNonZero(mask[top : top + BLOCK_PX, left : left + BLOCK_PX]):
-                continue
-            y0, x0 = max(0, top - BLOCK_MARGIN_PX), max(0, left - BLOCK_MARGIN_PX)
-            block = mask[y0 : top + BLOCK_PX + BLOCK_MARGIN_PX, x0 : left + BLOCK_PX + BLOCK_MARGIN_PX]
-            x, y, width, height = cv2.boundingRect(block)
-            pixels = np.argwhere(skeletonize(block[y : y + height, x : x + width] > 0))[:, ::-1]
-            pixels = pixels + np.array([x0 + x, y0 + y])
-            found.append(pixels[((pixels >= [left, top]) & (pixels < [left + BLOCK_PX, top + BLOCK_PX])).all(axis=1)])
-    return np.vstack(found)
 
 
 def _links(pixels: np.ndarray) -> np.ndarray:
@@ -76,20 +59,25 @@ def branches_of(pixels: np.ndarray) -> list[Branch]:
     degree = np.bincount(links.ravel(), minlength=len(pixels))
     inner = (degree[links] > 2).all(axis=1)
     node = linked_groups(len(pixels), links[inner]).tolist()
-    neighbours: list[list[int]] = [[] for _ in pixels]
-    for a, b in links[~inner].tolist():
-        neighbours[a].append(b)
-        neighbours[b].append(a)
-    plain = (degree == 2).tolist()
-    branches = []
-    for first in np.r_[np.flatnonzero(degree != 2), np.flatnonzero(degree == 2)].tolist():
-        while neighbours[first]:
-            path = [first]
-            while len(path) == 1 or (plain[path[-1]] and path[-1] != first):
-                following = neighbours[path[-1]].pop()
-                neighbours[following].remove(path[-1])
-                path.append(following)
-            branches.append(Branch(node[first], node[path[-1]], pixels[path].astype(float)))
+    outer = np.vstack([links[~inner], links[~inner, ::-1]])
+    # A plain pixel has two neighbours, so their sum less the one that a path came from is the one that it goes to.
+    plain, sums = (degree == 2).tolist(), np.bincount(*outer.T, len(pixels)).astype(int).tolist()
+    branches, walked = [], np.zeros(len(pixels), bool)
+
+    def walk(path: list[int]) -> list[int]:
+        while plain[path[-1]] and path[-1] != path[0]:
+            path.append(sums[path[-1]] - path[-2])
+        walked[indices := np.array(path)] = True
+        branches.append(Branch(node[path[0]], node[path[-1]], pixels[indices].astype(float)))
+        return path
+
+    arrivals = set[tuple[int, ...]]()
+    for start in outer[degree[outer[:, 0]] != 2].tolist():
+        if tuple(start) not in arrivals:
+            arrivals.add(tuple(walk(start)[:-3:-1]))
+    for start in outer[~walked[outer[:, 0]]].tolist():
+        if not walked[start[0]]:
+            walk(start)
     return branches
 
 
@@ -121,14 +109,13 @@ def merge_chains(branches: list[Branch]) -> list[Branch]:
 def prune(branches: list[Branch], spur_px: float) -> list[Branch]:
     """Drop short spurs and the longer side of small eyes, then merge what they had split."""
     while True:
-        size = {branch: polyline.length(branch.points) for branch in branches}
         degree = {node: len(meeting) for node, meeting in incident(branches).items()}
         kept, joined_nodes = [], set()
-        for branch in sorted(branches, key=size.__getitem__):
+        for branch in sorted(branches, key=lambda branch: branch.length):
             fewer, more = sorted((degree[branch.start], degree[branch.end]))
             ends = frozenset((branch.start, branch.end))
-            spur = fewer == 1 and more > 2 and size[branch] < spur_px
-            eye = (len(ends) == 1 or ends in joined_nodes) and size[branch] < 3 * spur_px
+            spur = fewer == 1 and more > 2 and branch.length < spur_px
+            eye = (len(ends) == 1 or ends in joined_nodes) and branch.length < 3 * spur_px
             if spur or eye:
                 degree[branch.start] -= 1
                 degree[branch.end] -= 1

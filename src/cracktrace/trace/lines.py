@@ -9,8 +9,9 @@ from scipy.spatial import KDTree
 
 from cracktrace import polyline
 from cracktrace.photo.sampling import sample
-from cracktrace.trace.graph import branches_of, incident, pieces_of, prune, skeleton_pixels
+from cracktrace.trace.graph import branches_of, incident, pieces_of, prune
 from cracktrace.trace.link import bridge_gaps, clusters, follow_through
+from cracktrace.trace.thin import skeleton_pixels
 
 SPUR_PX = 12
 GAP_PX = 30
@@ -45,9 +46,10 @@ def _without_hairpins(points: np.ndarray) -> list[np.ndarray]:
     return [points[start : stop + 1] for start, stop in pairwise([0, *cuts, len(points)])]
 
 
-def _ridges(chance: np.ndarray, faintest: int, also: np.ndarray | None) -> np.ndarray:
+def _ridges(chance: np.ndarray, faintest: int, also: np.ndarray | None, rows: slice) -> np.ndarray:
     """Return the mask of lines. A crack and its pen line would join like a ladder, so the valley between is cut out."""
-    if also is None:
+    chance, also = chance[rows], also if also is None else also[rows]
+    if also is None or also.max() <= 255 * VALLEY_DEPTH:
         return chance > faintest
     valley = cv2.morphologyEx(chance, cv2.MORPH_BLACKHAT, np.ones((VALLEY_PX, VALLEY_PX)))
     cv2.min(valley, cv2.dilate(also, np.ones((2 * VALLEY_PX + 1,) * 2)), valley)
@@ -61,8 +63,8 @@ def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, also: np.ndarray |
     `also` is the probability of a kindred line, which adds to the support: a line may be surely crack or ink, and not
     surely either.
     """
-    skeleton = skeleton_pixels(_ridges(chance, int(255 * shifted(FAINTEST, sensitivity)), also))
-    doubtful = shifted(DOUBTFUL, sensitivity)
+    faintest, doubtful = int(255 * shifted(FAINTEST, sensitivity)), shifted(DOUBTFUL, sensitivity)
+    skeleton = skeleton_pixels(chance, lambda rows: _ridges(chance, faintest, also, rows))
     if len(skeleton):
         piece = pieces_of(skeleton)
         weight = np.bincount(piece, chance[skeleton[:, 1], skeleton[:, 0]] / 255)

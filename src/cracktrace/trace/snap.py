@@ -10,22 +10,35 @@ from cracktrace.photo.sampling import across, sample
 # Both as shares of the reward for the line's usual darkness:
 STRAY_COST = 0.15  # for lying at the full reach from the guide, so that a neighbour is not taken
 STEP_COST = 0.08  # for each step sideways, so that noise makes no wiggle
+PIECE_ROWS, OVERLAP_ROWS = 96, 40
+
+
+def _best_paths(rewards: np.ndarray, step_cost: float) -> np.ndarray:
+    """Return the best path's column at each (row, piece), for rewards at (row, column, piece)."""
+    rows, columns, pieces = rewards.shape
+    totals = np.full((rows, columns + 2, pieces), -np.inf)
+    totals[0, 1:-1] = rewards[0]
+    for row, (before, reward) in enumerate(zip(totals, rewards[1:], strict=False), 1):
+        totals[row, 1:-1] = reward + np.maximum(before[1:-1], np.maximum(before[:-2], before[2:]) - step_cost)
+    left, here, right = totals[:, :-2], totals[:, 1:-1], totals[:, 2:]
+    moves = (np.maximum(left, right) - step_cost > here) * np.where(left > right, -1, 1).astype(np.int8)
+    paths, every = np.empty((rows, pieces), int), np.arange(pieces)
+    paths[-1] = here[-1].argmax(axis=0)
+    for row in range(rows - 2, -1, -1):
+        paths[row] = paths[row + 1] + moves[row, paths[row + 1], every]
+    return paths
 
 
 def best_path(reward: np.ndarray, step_cost: float) -> np.ndarray:
-    """Return one column for each row, moving at most one column a row, that collects the most reward."""
-    rows, columns = reward.shape
-    totals = np.full((rows, columns + 2), -np.inf)
-    totals[0, 1:-1] = reward[0]
-    for row in range(1, rows):
-        before = totals[row - 1]
-        totals[row, 1:-1] = reward[row] + np.maximum(before[1:-1], np.maximum(before[:-2], before[2:]) - step_cost)
-    path = [int(totals[-1].argmax())]
-    for row in range(rows - 2, -1, -1):
-        at = path[-1]
-        left, here, right = totals[row, at - 1 : at + 2].tolist()
-        path.append(at if max(left, right) - step_cost <= here else at - 1 if left > right else at + 1)
-    return np.array(path[::-1]) - 1
+    """Return one column for each row, moving about one column a row at most, that collects the most reward.
+
+    A path soon forgets where it began, so a long one is found in overlapping pieces, all at once.
+    """
+    rows, size = len(reward), min(len(reward), PIECE_ROWS + 2 * OVERLAP_ROWS)
+    starts = np.clip(np.arange(0, rows if rows > size else 1, PIECE_ROWS) - OVERLAP_ROWS, 0, rows - size)
+    paths = _best_paths(reward[np.arange(size)[:, None] + starts].transpose(0, 2, 1).copy(), step_cost)
+    piece = np.minimum(np.arange(rows) // PIECE_ROWS, len(starts) - 1)
+    return paths[np.arange(rows) - starts[piece], piece]
 
 
 def darkness_across(grey: np.ndarray, points_px: np.ndarray, offsets_px: np.ndarray, sigma: float) -> np.ndarray:

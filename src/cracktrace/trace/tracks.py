@@ -46,6 +46,8 @@ class Neighbours:
         if not len(self.points):
             return np.full(len(line), -1)
         distance, index = self._tree.query(line, k=6, distance_upper_bound=float(np.max(reach)))
+        if np.isinf(distance[:, 0]).all():
+            return np.full(len(line), -1)
         index = np.minimum(index, len(self.points) - 1)
         aligned = np.abs((self._headings[index] * polyline.tangents(line, 4)[:, None]).sum(axis=2)) > ALIGNED
         good = aligned & (distance <= (reach[index] if isinstance(reach, np.ndarray) else reach))

@@ -1,44 +1,164 @@
-"""An 8-bit copy of the crack network, which runs nearly twice as fast."""
+"""An 8-bit copy of the crack network, laid out for ONNX Runtime's quickest kernels.
 
-import logging
-import tempfile
-from contextlib import redirect_stdout
+Those want channels last and many of them, so the first layers take neighbouring pixels of a row as one pixel with
+several times the channels. Enlarging is a broadcast, and the heads are one layer. It is the same function, rounded.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 
 import numpy as np
-from onnxruntime.quantization import CalibrationDataReader, CalibrationMethod, QuantType, quantize_static
+import onnx
+import torch
+from onnx import TensorProto, helper, numpy_helper
+from torch import Tensor, nn
 
-from cracktrace.detect.features import CRACK_WINDOW_PX, contrast
+from cracktrace.detect.features import CONTRAST_STEP, CONTRAST_ZERO, CRACK_WINDOW_PX, LOGIT_STEPS, contrast
 from cracktrace.training.crack_samples import crack_sample
+from cracktrace.training.network import CrackNetwork
+from cracktrace.training.onnx_files import stored_weights, with_weights
 from cracktrace.training.sources import Sources
 
-SAMPLES = 96
+SAMPLES, KEPT = 96, 99.99  # a layer's range holds this percentile of its values on so many crops
+LARGEST_WEIGHT = 63  # in 7 bits, or sums overflow on processors without VNNI
+FEWEST_CHANNELS = 32
+HEAD_CHANNELS = 16
 
 
-class _Crops(CalibrationDataReader):
-    def __init__(self, sources: Sources) -> None:
-        rng = np.random.default_rng(0)
-        self._crops = (np.ascontiguousarray(crack_sample(rng, sources)[..., :3]) for _ in range(SAMPLES))
+@dataclass(frozen=True)
+class _Planes:
+    """A tensor of the graph, whose value is `step` times its distance from `zero`."""
 
-    def get_next(self) -> dict[str, np.ndarray] | None:
-        crop = next(self._crops, None)
-        return None if crop is None else {"contrast": contrast(crop, CRACK_WINDOW_PX)[None]}
+    name: str
+    step: float
+    zero: int
+    pack: int = 1  # how many pixels of a row share a column
+
+
+def _ranges(network: CrackNetwork, sources: Sources) -> dict[tuple[nn.Module, str], tuple[float, float]]:
+    """Return the lowest and highest values that go "in" to each convolution and come "out" of it."""
+    rng, found = np.random.default_rng(0), {}
+    crops = [contrast(crack_sample(rng, sources)[..., :3].copy(), CRACK_WINDOW_PX) for _ in range(SAMPLES)]
+
+    def note(layer: nn.Module, given: tuple[Tensor], made: Tensor) -> None:
+        for side, values in (("in", given[0]), ("out", made)):
+            some = values.flatten()[:: values.numel() // 2_000_000 | 1].numpy()
+            found[layer, side] = tuple(np.percentile(some, (100 - KEPT, KEPT)))
+
+    for layer in (layer for layer in network.modules() if isinstance(layer, nn.Conv2d)):
+        layer.register_forward_hook(note)
+    with torch.no_grad():
+        network(torch.from_numpy(np.stack(crops)))
+    return found
+
+
+def _levels(low: float, high: float) -> tuple[float, int]:
+    """Return the step and the zero of 8 bits that span a range."""
+    step = max(max(high, 0) - min(low, 0), 1e-6) / 255
+    return float(step), round(-min(low, 0) / step)
+
+
+def _packed(weight: np.ndarray, stride: int, pad: int, given: int, made: int) -> tuple[np.ndarray, int, int]:
+    """Return the kernel for rows packed by `given` that makes rows packed by `made`, and its left and right padding."""
+    outputs, inputs, rows, columns = weight.shape
+    first, last = -pad // given, (stride * (made - 1) + columns - 1 - pad) // given
+    kernel = np.zeros((made, outputs, given, inputs, rows, last - first + 1), np.float32)
+    for pixel, column in np.ndindex(made, columns):
+        place, within = divmod(stride * pixel + column - pad, given)
+        kernel[pixel, :, within, :, :, place - first] = weight[..., column]
+    return kernel.reshape(made * outputs, given * inputs, rows, -1), -first, last + 1 - stride * made // given
+
+
+class _Graph:
+    def __init__(self) -> None:
+        self.nodes, self.constants, self._names = list[onnx.NodeProto](), list[TensorProto](), map(str, count())
+
+    def node(self, kind: str, *inputs: str | np.ndarray | np.generic, **attributes: object) -> str:
+        names = [given if isinstance(given, str) else next(self._names) for given in inputs]
+        pairs = zip(inputs, names, strict=True)
+        self.constants += [numpy_helper.from_array(np.asarray(v), name) for v, name in pairs if not isinstance(v, str)]
+        domain = "com.microsoft" if kind.startswith("QLinear") else ""
+        self.nodes.append(helper.make_node(kind, names, [made := next(self._names)], domain=domain, **attributes))
+        return made
+
+    def convolved(
+        self, planes: _Planes, layer: nn.Conv2d, levels: tuple[float, int], pack: int, copies: int = 1
+    ) -> _Planes:
+        """Return a layer's output. A zero of 0 makes it a ReLU. With `copies`, each pixel is repeated along its row."""
+        weight, bias = (np.concatenate([values.detach().numpy()] * copies) for values in (layer.weight, layer.bias))
+        (stride, _), (pad, _) = layer.stride, layer.padding
+        kernel, left, right = _packed(weight, stride, pad, planes.pack, pack)
+        steps = np.maximum(np.abs(kernel).max(axis=(1, 2, 3)) / LARGEST_WEIGHT, 1e-6).astype(np.float32)
+        name = self.node(
+            "QLinearConv",
+            *_arguments(planes),
+            np.round(kernel / steps[:, None, None, None]).astype(np.int8),
+            steps,
+            np.zeros(len(steps), np.int8),
+            np.float32(levels[0]),
+            np.uint8(levels[1]),
+            np.round(np.tile(bias, pack) / steps / planes.step).astype(np.int32),
+            channels_last=1,
+            strides=[stride, stride * pack // planes.pack],
+            pads=[pad, left, pad, right],
+        )
+        return _Planes(name, *levels, pack * copies)
+
+    def added(self, fine: _Planes, coarse: _Planes, levels: tuple[float, int]) -> _Planes:
+        """Return the sum of planes and those of half as many rows, whose rows are already as long."""
+        rows = self.node("Slice", self.node("Shape", coarse.name), np.array([1]), np.array([2]))
+        pairs, single = (
+            replace(own, name=self.node("Reshape", own.name, self.node("Concat", rows, np.array([n, -1]), axis=0)))
+            for own, n in ((fine, 2), (coarse, 1))
+        )
+        total = self.node(
+            "QLinearAdd", *_arguments(pairs), *_arguments(single), np.float32(levels[0]), np.uint8(levels[1])
+        )
+        return _Planes(self.node("Reshape", total, self.node("Shape", fine.name)), *levels, fine.pack)
+
+
+def _arguments(planes: _Planes) -> tuple[str, np.float32, np.uint8]:
+    return planes.name, np.float32(planes.step), np.uint8(planes.zero)
+
+
+def _one_head(network: CrackNetwork) -> nn.Conv2d:
+    head, heads = nn.Conv2d(network.head.in_channels, HEAD_CHANNELS, 1), [network.head, network.clutter]
+    for name, values in head.state_dict().items():
+        own = torch.cat([layer.state_dict()[name] for layer in heads if layer])
+        values.zero_()[: len(own)] = own
+    return head
 
 
 def quantised(model: Path, sources: Sources) -> bytes:
-    logging.disable(logging.WARNING)  # advice about steps that this graph does not need
-    try:
-        with tempfile.TemporaryDirectory() as scratch, redirect_stdout(None):
-            quantize_static(
-                model,
-                target := Path(scratch, "model.onnx"),
-                _Crops(sources),
-                per_channel=True,
-                reduce_range=True,  # or sums overflow on processors without VNNI
-                activation_type=QuantType.QUInt8,
-                calibrate_method=CalibrationMethod.Percentile,
-                extra_options={"CalibPercentile": 99.99},
-            )
-            return target.read_bytes()
-    finally:
-        logging.disable(logging.NOTSET)
+    """Return a model from `contrast_bytes` to the logits of each 2 by 2 block, as bytes.
+
+    A block has the four of crack, the four of pen line, and one for each kind of clutter, if the network names any.
+    """
+    weights, graph = stored_weights(model), _Graph()
+    network = with_weights(CrackNetwork.shaped_like(weights), weights)
+    ranges, skipped = _ranges(network, sources), []
+
+    def block(planes: _Planes, layer: nn.Conv2d) -> _Planes:
+        pack = 1 + (layer.out_channels < FEWEST_CHANNELS and planes.pack >= 2 * layer.stride[0])
+        return graph.convolved(planes, layer, _levels(0, ranges[layer, "out"][1]), pack)
+
+    planes = _Planes(graph.node("Reshape", "bytes", np.array([0, 0, -1, 4 * 3])), CONTRAST_STEP, CONTRAST_ZERO, 4)
+    for stage in network.down:
+        for layer, *_ in stage:
+            planes = block(planes, layer)
+        skipped.append(planes)
+    for (narrow, (blend, *_)), fine in zip(network.up, skipped[-2::-1], strict=True):
+        coarse = graph.convolved(planes, narrow, _levels(*ranges[narrow, "out"]), planes.pack, copies=2)
+        planes = block(graph.added(fine, coarse, _levels(*ranges[blend, "in"])), blend)
+    logits = graph.convolved(planes, _one_head(network), (1 / LOGIT_STEPS, 128), planes.pack)
+    made = graph.node("Reshape", logits.name, np.array([0, 0, -1, HEAD_CHANNELS]))
+    given, wanted = (
+        helper.make_tensor_value_info(name, TensorProto.UINT8, [1, None, None, channels])
+        for name, channels in (("bytes", 3), (made, HEAD_CHANNELS))
+    )
+    opsets = [helper.make_opsetid("", 17), helper.make_opsetid("com.microsoft", 1)]
+    built = helper.make_graph(graph.nodes, "cracks", [given], [wanted], graph.constants)
+    result = helper.make_model(built, opset_imports=opsets, ir_version=8)
+    helper.set_model_props(result, {"clutter_kinds": str(network.clutter.out_channels if network.clutter else 0)})
+    return result.SerializeToString()

@@ -12,8 +12,9 @@ from cracktrace import polyline
 from cracktrace.photo.sampling import sample, to_grey
 from cracktrace.simulate.concrete import cast_surface
 from cracktrace.simulate.noise import log_uniform
-from cracktrace.trace.graph import branches_of, prune, skeleton_pixels
+from cracktrace.trace.graph import branches_of, prune
 from cracktrace.trace.snap import snap
+from cracktrace.trace.thin import skeleton_pixels
 
 Item = TypeVar("Item")
 

@@ -45,7 +45,9 @@ def digest(*things: object) -> str:
     state = hashlib.sha256(_code_digest())
 
     def feed(thing: object) -> None:
-        if isinstance(thing, np.ndarray):
+        if thing is None or type(thing) in (float, int, str, bool):
+            state.update(f"{thing!r};".encode(errors="replace"))
+        elif isinstance(thing, np.ndarray):
             state.update(f"{thing.dtype}{thing.shape}".encode() + thing.tobytes())
         elif isinstance(thing, shapely.Geometry):
             state.update(thing.wkb)
@@ -62,7 +64,7 @@ def digest(*things: object) -> str:
             for item in thing:
                 feed(item)
         else:
-            state.update(f"{thing!r};".encode(errors="replace"))
+            feed(repr(thing))
 
     feed(things)
     return state.hexdigest()[:32]
