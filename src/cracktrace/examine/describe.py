@@ -17,7 +17,7 @@ from cracktrace.examine.records import DetectionSettings, PlacedPhoto
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.ruler import PEN_STRAY_MM, Ruler
 from cracktrace.examine.trace import WORTH_REFINING_PX, Candidate, CandidateArea, Candidates, Origin
-from cracktrace.motion.jumps import Jumps, measure_jumps
+from cracktrace.motion.jumps import DEPTH_PX, STATION_PX, Jumps, measure_jumps
 from cracktrace.photo.sampling import across, sample, within
 from cracktrace.trace.tracks import Neighbours
 from cracktrace.work.threads import in_threads
@@ -179,6 +179,8 @@ def _parted(lines: list[Description], comparison: Comparison, placed: PlacedPhot
     def may_be_new(line: Description) -> bool:
         if line.candidate.origin in (Origin.DARKENING, Origin.PARTING, Origin.BOUNDARY):
             return line.candidate.group_support_px >= WORTH_REFINING_PX
+        if line.candidate.origin is Origin.COLOUR and np.mean(line.pen) > CLEAR_CRACK:  # the same as a pen line
+            return False
         if line.candidate.origin is Origin.EARLIER:
             return bool(np.mean(line.darkness_px < line.darkness_before_px / 2) >= LEAST_NEW)
         return bool(np.mean(line.darkness_px > 2 * line.darkness_before_px) >= LEAST_NEW)
@@ -190,16 +192,14 @@ def _parted(lines: list[Description], comparison: Comparison, placed: PlacedPhot
         if line.candidate.support_px >= CLEAR_SUPPORT_PX
         and line.candidate.origin not in (Origin.PARTING, Origin.EARLIER)
     ]
-    tree = shapely.STRtree([shapely.LineString(line.points) for line in clear])
+    others = Neighbours([line.points for line in clear])
 
     def measured(line: Description) -> Description:
-        near = [
-            clear[index].points
-            for index in tree.query(shapely.LineString(line.points).envelope.buffer(30 * placed.pixel))
-        ]
-        own, reach = Neighbours([line.points]), max(5.0, line.candidate.span_px) * placed.pixel
+        near = others.within(line.points[:: STATION_PX // 2], (DEPTH_PX + STATION_PX) * placed.pixel)
         # What runs right along a line is the same crack, seen in other evidence.
-        return _with_motion(line, comparison, [other[own.along(other, reach) < 0] for other in near], placed)
+        reach = max(5.0, line.candidate.span_px) * placed.pixel
+        same = Neighbours([line.points]).beside(others.points[near], others.headings[near], reach) >= 0
+        return _with_motion(line, comparison, [others.points[near[~same]]], placed)
 
     done = dict(zip(asked, in_threads(measured, asked), strict=True))
     return [done.get(line, line) for line in lines]

@@ -26,7 +26,7 @@ BASIC_COLOURS = {
     1: "#ff0000", 2: "#ffff00", 3: "#00c800", 4: "#00ffff", 5: "#0000ff", 6: "#ff00ff", 7: "#000000", 8: "#808080",
     30: "#ff7f00", 150: "#007fff",
 }  # fmt: skip
-HEAVY_SHARE = 0.16  # of the text's height: the breadth of a shear crack's line
+HEAVY_SHARE = 0.3  # of the text's height: the breadth of a shear crack's line
 HATCH_PITCH = 3.175  # of the ANSI patterns at scale 1
 ON_ELEVATION = "CT_"  # before the names of all that is added to a client's drawing
 

@@ -70,7 +70,10 @@ def inlier_weights(residual: np.ndarray, steepness: np.ndarray, noise: float, sl
 
 def noise_of(residual: np.ndarray) -> float:
     """Return the standard deviation of residuals, most of which are noise."""
-    return max(QUIETEST, 1.48 * float(np.median(np.abs(residual)))) if residual.size else np.inf
+    middle = residual.size // 2
+    return (
+        max(QUIETEST, 1.48 * float(np.partition(np.abs(residual), middle, None)[middle])) if residual.size else np.inf
+    )
 
 
 def _texture(grey: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -104,11 +107,11 @@ def _likeness(old: np.ndarray, new: np.ndarray) -> np.ndarray:
 
 def _moved(picture: np.ndarray, shift_px: np.ndarray) -> np.ndarray:
     """Return a picture, which may be of twice the size, as it lay before the shift."""
-    where = shift_px.copy()
-    where[..., 0] += np.arange(where.shape[1], dtype=np.float32)
-    where[..., 1] += np.arange(where.shape[0], dtype=np.float32)[:, None]
-    where = where if len(picture) == len(where) else 2 * where + 0.5
-    return cv2.remap(picture, where, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+    (x, y), zoom = cv2.split(shift_px), len(picture) // len(shift_px)
+    for own, start in zip((y, x), np.indices(x.shape, np.float32, sparse=True), strict=True):
+        own += start + (1 - 1 / zoom) / 2
+        own *= zoom
+    return cv2.remap(picture, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
 
 
 def filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:

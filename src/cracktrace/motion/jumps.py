@@ -28,6 +28,7 @@ PIECE_STATIONS, OVERLAP_STATIONS = 160, 24  # a long line is worked on in pieces
 FRAME_SIGMA_PX = 12  # the strips follow the line as smoothed by this
 GUESS_AT_PX = (9.0, 14.0, 19.0)  # where the field is read for a first guess, clear of its blur across the line
 LIGHT_WINDOW_PX = 15
+GAIN_STEP = 3  # the change of light is a median of every so many pixels in that window
 TEXTURE_WINDOW_PX, TEXTURE_SLACK = 21, 0.1  # the share of texture in a patch may exceed the strip's by this much
 ROUNDS = 4
 BOLDEST_STEP = 0.5  # noise damps each round; making up for more than this would overshoot
@@ -64,26 +65,28 @@ class Jumps:
         )
 
 
+def _by_axis(points_px: np.ndarray) -> np.ndarray:
+    """Return x and y as two columns, over which a strip's rows broadcast quickly."""
+    return np.ascontiguousarray(points_px.T, np.float32)[..., None]
+
+
 class _Strip:
     """One photo around a line."""
 
     def __init__(self, grey: np.ndarray, mapping: Mapping, middle: np.ndarray, axes: np.ndarray) -> None:
         centre = mapping.to_photo(middle)
-        self.along, self.across = (
-            (mapping.to_photo(middle + axis) - centre)[:, None].astype(np.float32) for axis in axes
-        )
+        self.along, self.across = (_by_axis(mapping.to_photo(middle + axis) - centre) for axis in axes)
         reach = 2 * DEPTH_PX * float(np.abs(self.across).max()) + 4
         left, top = np.clip(centre.min(axis=0) - reach, 0, np.array(grey.shape[::-1]) - 1).astype(int)
         right, bottom = np.maximum(centre.max(axis=0) + reach, (left + 1, top + 1)).astype(int)
         self.grey = cv2.GaussianBlur(grey[top:bottom, left:right].astype(np.float32) + 10, (5, 5), NOISE_SIGMA_PX)
-        self.centre = (centre - (left, top))[:, None].astype(np.float32)
+        self.centre = _by_axis(centre - (left, top))
 
     def read(self, along_px: np.ndarray, across_px: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the smoothed grey values at these offsets from each row's middle, and where the photo shows them."""
-        where = self.centre + along_px[..., None] * self.along + across_px[..., None] * self.across
-        values = cv2.remap(self.grey, where, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
-        shown = cv2.inRange(where, (1, 1), (self.grey.shape[1] - 2, self.grey.shape[0] - 2)) > 0
-        return values, shown
+        x, y = self.centre + along_px * self.along + across_px * self.across
+        shown = (x >= 1) & (y >= 1) & (x <= self.grey.shape[1] - 2) & (y <= self.grey.shape[0] - 2)
+        return cv2.remap(self.grey, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE), shown
 
 
 def _free_of_others(
@@ -133,13 +136,15 @@ def _equations(
     slack_px: float,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return each station's normal equations, or None if the strips share no texture."""
-    window = (LIGHT_WINDOW_PX, LIGHT_WINDOW_PX)
+    window, probe = (LIGHT_WINDOW_PX, LIGHT_WINDOW_PX), np.s_[:: 2 + len(old) // 200]
     light = cv2.blur(old, window)
-    gain = cv2.medianBlur(cv2.divide(new, old, scale=128, dtype=cv2.CV_8U), LIGHT_WINDOW_PX).astype(np.float32)
-    old, new = old / light, new * 128 / (cv2.blur(gain, (5, 5)) + 1) / light
+    gain = cv2.medianBlur(np.ascontiguousarray(cv2.blur(new / old, (2, 2))[1::GAIN_STEP, 1::GAIN_STEP]), 5)
+    gain = cv2.resize(cv2.GaussianBlur(gain, (3, 3), 0.6), None, fx=GAIN_STEP, fy=GAIN_STEP)
+    gain = cv2.copyMakeBorder(gain, 0, GAIN_STEP, 0, 0, cv2.BORDER_REPLICATE)[: len(old)]
+    old, new = old / light, new / (gain * light)
     (old_across, old_along), (new_across, new_along) = slopes(old), slopes(new)
     along, across, residual = (old_along + new_along) / 2, (old_across + new_across) / 2, new - old
-    steepness, noise = along * along + across * across, noise_of(residual[usable][::3])
+    steepness, noise = along * along + across * across, noise_of(residual[probe][usable[probe]])
     weight = usable * inlier_weights(residual, steepness, noise, slack_px)
     total = cv2.blur(weight, window) + 1e-3
     along, across, residual = (part - cv2.blur(weight * part, window) / total for part in (along, across, residual))
@@ -151,7 +156,7 @@ def _equations(
     patch = (TEXTURE_WINDOW_PX, TEXTURE_WINDOW_PX)
     real = np.clip(cv2.blur(shared, patch) / cv2.blur(whole, patch).clip(1e-12), 0, overall + TEXTURE_SLACK)
     aim = along * shift[0] + across * shift[1] - residual / np.maximum(real, BOLDEST_STEP)
-    weight *= real**2 / np.float32(NOISE_CORRELATION * noise_of(residual[usable][::3]) ** 2)
+    weight *= real**2 / np.float32(NOISE_CORRELATION * noise_of(residual[probe][usable[probe]]) ** 2)
     count = len(old) // STATION_PX
 
     def by_station(values: np.ndarray) -> np.ndarray:
@@ -173,7 +178,7 @@ def _fit_piece(pair: PhotoPair, line: np.ndarray, gap_px: np.ndarray, others: np
     aside = offsets - (((line - middle) * axes[1]).sum(axis=1) / pixel)[:, None]
     free, junction = _free_of_others(middle / pixel, axes[1], others / pixel, offsets)
     free &= (np.abs(aside) > gap_px[:, None]) & (aside * offsets > 0)
-    free &= pair.is_clear(middle[:, None] + axes[1, :, None] * (pixel * offsets[:, None]))
+    free &= pair.is_clear(np.moveaxis(middle.T[..., None] + axes[1].T[..., None] * (pixel * offsets), 0, -1))
     junction = junction.reshape(count, STATION_PX).max(axis=1)
     before = _Strip(pair.before, pair.before_mapping, middle, axes * pixel)
     now = _Strip(pair.now, pair.now_mapping, middle, axes * pixel)

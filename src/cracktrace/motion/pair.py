@@ -77,10 +77,8 @@ class PhotoPair:
         """Return which face points, of shape (rows, columns, 2), show the same surface in both photos."""
         if not self.shifts:
             return np.ones(points.shape[:-1], bool)
-        where = self.shifts.canvas.to_pixels(points).astype(np.float32)
-        return (
-            cv2.remap(self.shifts.clear.view(np.uint8), where, None, cv2.INTER_NEAREST, None, cv2.BORDER_REPLICATE) > 0
-        )
+        x, y = np.moveaxis(self.shifts.canvas.to_pixels(points), -1, 0).astype(np.float32, order="C")
+        return cv2.remap(self.shifts.clear.view(np.uint8), x, y, cv2.INTER_NEAREST, None, cv2.BORDER_REPLICATE) > 0
 
     def in_earlier_photo(self, points_px: np.ndarray) -> np.ndarray:
         """Return where points of the later photo lay in the earlier."""

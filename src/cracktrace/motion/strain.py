@@ -9,7 +9,6 @@ BACKGROUND_PX = 120  # strain that is even over this much is the camera's doing,
 SURE_SIGMAS = 5.0  # a ridge of strain this far above the field's noise is as likely a crack as not
 LEAST_JUMP_PX = 0.06  # and so is one that stands for this jump, however quiet the field
 RIDGE_SIGMA_PX = 1.5
-STRONG_TEXTURE_PX = 0.04  # the field's error on a surface that is made for it
 VAGUEST_PX = 0.12  # where the field is less sure than this, its ridges are its own noise
 
 
@@ -26,9 +25,11 @@ def principal_strain(field: Field) -> np.ndarray:
 
 def above_noise(strain: np.ndarray, field: Field) -> np.ndarray:
     """Return the strain with 0 wherever the field's own noise could account for it."""
-    noise = np.minimum(field.error_px, 1) / (2 * field.window_px)
-    # Where the texture is weak all over, the field's errors are larger than it states.
-    return strain * (strain > noise * np.clip(np.median(field.error_px[::5, ::5]) / STRONG_TEXTURE_PX, 1, 3))
+    # Where the texture is weak, the field's errors are larger than it states. Cracks do not raise its lower half.
+    some = strain[::5, ::5][field.matched[::5, ::5]]
+    low, middle = np.percentile(some, (16, 50)) if some.size else (0, 0)
+    stated = np.minimum(field.error_px, 1) / (2 * field.window_px)
+    return strain * (strain > np.maximum(stated, np.float32(middle + SURE_SIGMAS * (middle - low))))
 
 
 def parting_chance(strain: np.ndarray, field: Field) -> np.ndarray:

@@ -38,20 +38,29 @@ class Neighbours:
 
     def __init__(self, lines: Sequence[np.ndarray]) -> None:
         self.points = np.vstack([np.empty((0, 2)), *lines])
-        self._headings = np.vstack([np.empty((0, 2)), *(polyline.tangents(line, 4) for line in lines)])
-        self._tree = KDTree(self.points)
+        self.headings = np.vstack([np.empty((0, 2)), *(polyline.tangents(line, 4) for line in lines)])
+        self._tree = KDTree(self.points, balanced_tree=False)
+
+    def within(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """Return the indices of the vertices that are near any of some points, whichever way they run."""
+        return np.unique(KDTree(points).sparse_distance_matrix(self._tree, reach, output_type="ndarray")["j"])
+
+    def beside(self, points: np.ndarray, headings: np.ndarray, reach: float | np.ndarray) -> np.ndarray:
+        """Return indices into `points`, or -1. `reach` is one distance, or one for each of `points`."""
+        found = np.full(len(points), -1)
+        if not len(self.points):
+            return found
+        distance, index = self._tree.query(points, k=6, distance_upper_bound=float(np.max(reach)))
+        near = np.flatnonzero(np.isfinite(distance[:, 0]))
+        distance, index = distance[near], np.minimum(index[near], len(self.points) - 1)
+        good = np.abs(np.einsum("pkc,pc->pk", self.headings[index], headings[near])) > ALIGNED
+        good &= distance <= (reach[index] if isinstance(reach, np.ndarray) else reach)
+        found[near] = np.where(good.any(axis=1), index[np.arange(len(near)), good.argmax(axis=1)], -1)
+        return found
 
     def along(self, line: np.ndarray, reach: float | np.ndarray) -> np.ndarray:
-        """Indices into `points`, or -1. `reach` is one distance, or one for each of `points`."""
-        if not len(self.points):
-            return np.full(len(line), -1)
-        distance, index = self._tree.query(line, k=6, distance_upper_bound=float(np.max(reach)))
-        if np.isinf(distance[:, 0]).all():
-            return np.full(len(line), -1)
-        index = np.minimum(index, len(self.points) - 1)
-        aligned = np.abs((self._headings[index] * polyline.tangents(line, 4)[:, None]).sum(axis=2)) > ALIGNED
-        good = aligned & (distance <= (reach[index] if isinstance(reach, np.ndarray) else reach))
-        return np.where(good.any(axis=1), index[np.arange(len(line)), good.argmax(axis=1)], -1)
+        """Return the same for the vertices of a line."""
+        return self.beside(line, polyline.tangents(line, 4) if len(self.points) else line, reach)
 
 
 def _steady(matched: np.ndarray, along: np.ndarray, shortest: float) -> np.ndarray:
