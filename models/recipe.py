@@ -30,10 +30,20 @@ from cracktrace.training.surface_network import SurfaceNetwork
 
 # Steps, learning rate, and whether the rate falls toward the end.
 STAGES = {
-    "cracks": ((3500, 4e-3, True), (3750, 2.5e-3, False), (9500, 2.5e-3, True), (11000, 1.8e-3, True)),
+    "cracks": (
+        (3500, 4e-3, True),
+        (3750, 2.5e-3, False),
+        (9500, 2.5e-3, True),
+        (11000, 1.8e-3, True),
+        (7000, 1.2e-3, True),
+    ),
     "surfaces": ((2000, 2e-3, True), (4000, 1.5e-3, True), (3000, 4e-4, True)),
 }
 FIRST_SCENES = {"real_crack": 0.27, "sound_building": 0.12, "weathered_wall": 0.29, "specimen": 0.26, "brickwork": 0.06}
+FOURTH_SCENES = {
+    "real_crack": 0.24, "sound_building": 0.12, "weathered_wall": 0.2, "specimen": 0.12, "brickwork": 0.01,
+    "marked_face": 0.11, "open_joints": 0.08, "broken_wall": 0.1, "gauged_specimen": 0.04, "painted_wall": 0.05,
+}  # fmt: skip
 
 
 def mask_of(photo: Path, folder: str) -> np.ndarray | None:
@@ -98,12 +108,21 @@ def first_cracks(sources: Sources, data: Path, work: Path) -> None:
     stage(network, CRACKS, replace(sources, scene_shares=FIRST_SCENES | {"marked_face": 0.2}), 3, work)
 
 
+def further_cracks(sources: Sources, start: Path, number: int) -> None:
+    rng = np.random.default_rng(0)
+    crops = np.stack([CRACKS.prepare(rng, CRACKS.draw(rng, sources))[0] for _ in range(64)])
+    network = with_weights(CrackNetwork(normalised=False), stored_weights(start)).unfolded(torch.from_numpy(crops))
+    stage(network, CRACKS, sources, number, start.parent)
+
+
 def last_cracks(sources: Sources, data: Path, first: Path) -> None:
-    richer, rng = relabelled(sources, data, first), np.random.default_rng(0)
-    crops = np.stack([CRACKS.prepare(rng, CRACKS.draw(rng, richer))[0] for _ in range(64)])
-    network = with_weights(CrackNetwork(normalised=False), stored_weights(first)).unfolded(torch.from_numpy(crops))
-    stage(network, CRACKS, richer, 4, first.parent)
-    first.with_name("cracks-8bit.onnx").write_bytes(quantised(first.with_name("cracks.onnx"), sources))
+    made, quick, fourth = (first.with_stem(name) for name in ("cracks", "cracks-8bit", "cracks-fourth"))
+    if not fourth.exists():
+        further_cracks(replace(relabelled(sources, data, first), scene_shares=FOURTH_SCENES), first, 4)
+        made.rename(fourth)
+    quick.write_bytes(quantised(fourth, sources))
+    further_cracks(relabelled(sources, data, quick), fourth, 5)
+    quick.write_bytes(quantised(made, sources))
 
 
 def first_surfaces(sources: Sources, data: Path, work: Path) -> None:
@@ -117,7 +136,11 @@ def last_surfaces(sources: Sources, data: Path, first: Path) -> None:
     first.with_name("surfaces.onnx").write_bytes(first.read_bytes())
     barred = [with_model_spalls(photo, first.parent) for photo in sources.barred]
     network = with_weights(SurfaceNetwork(normalised=False), stored_weights(first))
-    stage(network, SURFACES, replace(sources, barred=barred), 3, first.parent)
+    last, earlier = stage(network, SURFACES, replace(sources, barred=barred), 3, first.parent), stored_weights(first)
+    mean = {
+        name: (weight + earlier[name]) / 2 for name, weight in last.state_dict().items()
+    }  # it errs less than either
+    first.with_name("surfaces.onnx").write_bytes(to_onnx(with_weights(last, mean)))
 
 
 def train(name: str, data: Path, work: Path) -> None:

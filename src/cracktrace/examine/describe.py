@@ -19,6 +19,7 @@ from cracktrace.examine.ruler import PEN_STRAY_MM, Ruler
 from cracktrace.examine.trace import WORTH_REFINING_PX, Candidate, CandidateArea, Candidates, Origin
 from cracktrace.motion.jumps import DEPTH_PX, STATION_PX, Jumps, measure_jumps
 from cracktrace.photo.sampling import across, sample, within
+from cracktrace.trace.areas import DARK_OFFSET, SMOOTHEST
 from cracktrace.trace.tracks import Neighbours
 from cracktrace.work.threads import in_threads
 
@@ -59,6 +60,7 @@ class Description:
     straight: np.ndarray | bool = False
     ends_cut_off: int = 0  # by the photo's border
     wiggle_px: float = np.inf  # the typical distance from a smooth curve
+    one_sided: float = 0.0  # how much darker one side is than the other, as a share of the line's own depth
     absorbed: np.ndarray = field(default_factory=lambda: np.zeros((1, 3)))  # shares of red, green and blue light
     twin: np.ndarray | float = 0.0  # 1 for the darker of a pen line and a crack side by side, and -1 for the lighter
     rim_of: np.ndarray | int = -1  # the index of the area along whose outline it runs
@@ -76,6 +78,7 @@ class AreaDescription:
     on_wide_crack: float = 0.0  # this and the next two are shares of the area
     inked: float = 0.0
     unchanged: float = 0.0  # since the earlier photo
+    brightness: float = 1.0  # as a share of that around it
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,13 @@ def _wiggle_px(points_px: np.ndarray, span_px: float) -> float:
     aside = ((fine - polyline.smooth(fine, sigma)) * polyline.normals(fine, sigma)).sum(axis=1)
     uneven = np.abs(aside - gaussian_filter1d(aside, sigma))  # an even bend is no wiggle
     return float(min(np.median(uneven), np.percentile(gaussian_filter1d(uneven, 2 * sigma), CALMEST)))
+
+
+def _one_sided(grey: np.ndarray, points_px: np.ndarray, span_px: float) -> float:
+    where = across(points_px, np.arange(-3, 4) * (0.7 * span_px + 1))[::2]
+    profile = np.log(sample(grey, where) + DARK_OFFSET).mean(axis=0)
+    depth = min(profile[1:3].max(), profile[4:6].max()) - profile[3]
+    return float(abs(profile[:2].mean() - profile[5:].mean()) / max(depth, SMOOTHEST))
 
 
 def _twin(photo: Photo, planes: LineEvidence, candidate: Candidate, pen: np.ndarray) -> np.ndarray | float:
@@ -218,7 +228,8 @@ def on_face(outline_px: shapely.Polygon, placed: PlacedPhoto) -> list[shapely.Po
     return [piece for part in parts for piece in polygons_of(part & placed.region, 20 * placed.pixel**2)]
 
 
-def _areas(candidates: Candidates, evidence: Evidence, placed: PlacedPhoto) -> list[AreaDescription]:
+def _areas(candidates: Candidates, evidence: Evidence, photo: Photo) -> list[AreaDescription]:
+    placed = photo.placed
     wide = [c for c in candidates.lines if c.origin is Origin.CRACK and c.span_px > WIDEST_SNAPPED_PX]
     bands = np.array([shapely.LineString(c.points_px).simplify(1).buffer(0.75 * c.span_px) for c in wide], object)
     tree, described = shapely.STRtree(bands), []
@@ -241,7 +252,10 @@ def _areas(candidates: Candidates, evidence: Evidence, placed: PlacedPhoto) -> l
         whole, unchanged = shapely.union_all(parts), 0.0
         if comparison := evidence.comparison:
             unchanged = (whole & (comparison.both - comparison.changed)).area / whole.area
-        described.append(AreaDescription(area, parts, cracked, inked, unchanged))
+        around = polyline.resample(np.array(outline.buffer(RIM_PX / 2).exterior.coords), RIM_PX / 2)
+        inside = np.vstack([probes, outline.representative_point().coords])
+        brightness = float(np.median(sample(photo.grey, inside)) / (np.median(sample(photo.grey, around)) + 1))
+        described.append(AreaDescription(area, parts, cracked, inked, unchanged, brightness))
     return described
 
 
@@ -288,6 +302,7 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             straight=is_straight(points_px, span),
             ends_cut_off=int((~within(photo.grey.shape, points_px[[0, -1]], BORDER_PX + span / 2)).sum()),
             wiggle_px=_wiggle_px(points_px, span),
+            one_sided=_one_sided(photo.grey, points_px, span),
             absorbed=gaussian_filter1d(absorbed_along(photo.rgb, points_px, span), ALONG_VERTICES, axis=0),
             twin=_twin(photo, planes, candidate, pen),
             rim_of=rim_owner[rims.along(points_px, RIM_PX + span / 2)],
@@ -298,5 +313,5 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
     if comparison and comparison.motion:
         lines = _parted(lines, comparison, placed)
     return Descriptions(
-        lines, _areas(candidates, evidence, placed), comparison is not None, evidence.quality.narrowest_px
+        lines, _areas(candidates, evidence, photo), comparison is not None, evidence.quality.narrowest_px
     )

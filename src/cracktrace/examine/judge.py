@@ -32,9 +32,9 @@ from cracktrace.examine.rules import (
     has_parted,
     too_faint,
 )
-from cracktrace.examine.trace import AREA_SENSITIVITY, Origin
+from cracktrace.examine.trace import Origin, area_threshold
 from cracktrace.notes import Note
-from cracktrace.trace.lines import FAINTEST, shifted
+from cracktrace.trace.lines import FAINTEST
 from cracktrace.trace.tracks import NO_DIRECTION, Neighbours
 
 CRACK, PEN_LINE = "crack", "pen line"
@@ -51,8 +51,9 @@ SURE_CRACK = 0.8
 # With this much sure crack and no parting anywhere, it is the motion that is wrong.
 UNPARTED_LINES, UNPARTED_PX = 2, 300
 SAME_LINE_PX = 2.5  # two lines this close, or within the thicker, are one
-AREA_CORES = {"spall": 0.78, "exposed_bar": 0.72}  # the probability that an area must reach
+AREA_CORES = {"spall": 0.7, "exposed_bar": 0.6}  # the probability that an area must reach
 WIDE_CRACK_SHARE, INKED_SHARE, UNCHANGED_SHARE = 0.55, 0.2, 0.8
+GAP_BRIGHTNESS = 0.58  # of the wall's: the inside of a crack is darker than this, and broken concrete seldom is
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,22 +92,30 @@ class Verdicts:
     notes: tuple[Note, ...] = ()
 
 
-def _judge_area(area: AreaDescription, sensitivity: float) -> AreaVerdict:
-    found = area.candidate
-    core = shifted(AREA_CORES.get(found.kind, 0.5), 0.5 + AREA_SENSITIVITY * (sensitivity - 0.5))
-    for holds, verdict, reason in (
-        (found.peak_chance < core, "doubtful", "it barely shows"),
-        (found.kind == "spall" and area.on_wide_crack > WIDE_CRACK_SHARE, CRACK, "it is the inside of a wide crack"),
-        (area.inked > INKED_SHARE, "writing", "it looks like writing"),
-        (area.unchanged > UNCHANGED_SHARE, "old mark", "it was there in the earlier photo"),
-    ):
-        if holds:
-            return AreaVerdict(area, verdict, reason, 1 - found.chance / 2)
-    return AreaVerdict(area, found.kind, "it looks like one", found.chance)
+def _judge_areas(areas: list[AreaDescription], sensitivity: float) -> list[AreaVerdict]:
+    def is_gap(area: AreaDescription) -> bool:
+        return (
+            area.candidate.kind == "spall"
+            and area.on_wide_crack > WIDE_CRACK_SHARE
+            and area.brightness < GAP_BRIGHTNESS
+        )
 
+    def judged(area: AreaDescription) -> AreaVerdict:
+        found = area.candidate
+        faint = found.peak_chance < area_threshold(AREA_CORES.get(found.kind, 0.5), sensitivity)
+        in_gap = is_gap(area) or (found.kind == "exposed_bar" and found.outline_px.centroid.within(gaps))
+        for holds, verdict, reason in (
+            (faint, "doubtful", "it barely shows"),
+            (in_gap, CRACK, "it is the inside of a wide crack"),
+            (area.inked > INKED_SHARE, "writing", "it looks like writing"),
+            (area.unchanged > UNCHANGED_SHARE, "old mark", "it was there in the earlier photo"),
+        ):
+            if holds:
+                return AreaVerdict(area, verdict, reason, 1 - found.chance / 2)
+        return AreaVerdict(area, found.kind, "it looks like one", found.chance)
 
-def _in_a_gap(judged: AreaVerdict) -> AreaVerdict:
-    return replace(judged, verdict=CRACK, reason="it is the inside of a wide crack")
+    gaps = shapely.union_all([area.candidate.outline_px for area in areas if is_gap(area)])
+    return [judged(area) for area in areas]
 
 
 def _motion_is_believable(lines: list[Description]) -> bool:
@@ -249,14 +258,7 @@ def _once_each(believed: list[Stretch]) -> list[Stretch]:
 
 def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSettings) -> Verdicts:
     """Return one verdict for each area, and for each stretch of each line."""
-    lines, areas = described.lines, [_judge_area(area, settings.sensitivity) for area in described.areas]
-    gaps = shapely.union_all([area.area.candidate.outline_px for area in areas if area.verdict == CRACK])
-    areas = [
-        _in_a_gap(area)
-        if area.area.candidate.outline_px.centroid.within(gaps) and area.verdict == "exposed_bar"
-        else area
-        for area in areas
-    ]
+    lines, areas = described.lines, _judge_areas(described.areas, settings.sensitivity)
     context = Context(
         LEAST_SUPPORT_PX * SUPPORT_RANGE ** (0.5 - settings.sensitivity),
         placed.px_per_mm,

@@ -15,7 +15,8 @@ from cracktrace.trace.lines import DOUBTFUL
 LEAST_SUPPORT_PX = 42.0  # at the default sensitivity; a clear crack of 85 px has it
 JOINED = 0.6  # the lines that a line joins count by this share, up to twice its own support
 CUT_OFF = 1.3  # a line that leaves the photo is longer than it shows, and counts this many times for each such end
-DOUBT_RATE = 6.0  # a line needs nearly twice as much for each tenth that its probability is under SURE
+DOUBT_RATE, DOUBT_FROM = 6.0, 0.9  # the support that a line needs grows at this rate as its probability falls from this
+EDGE_RATE, EVEN_SIDED = 0.0, 0.1  # and at this rate as its sides differ by more than this, like those of an edge
 SQUARE_SUPPORT = 1.4  # and this many times as much if it runs square to the photo, as joints and edges do
 MARKED_SUPPORT = 0.22  # a pen line, or the crack beside it, needs only this share in a marked photo
 PARTED_SUPPORT = 0.55  # and so does a line whose sides have parted
@@ -38,6 +39,7 @@ GONE, GONE_ALONG = 0.55, 0.4  # a line has gone if it has lost this share of its
 MOST_CLOSED_PX = 0.6  # without motion to say so, a crack is taken to close by no more
 MOSTLY_RIM = 0.7  # a line with this share along a rim is that rim, however sure
 STUBBY = 4  # a thick line must be this many times as long as it is thick
+STUBBY_GROUP = 3  # unless it is part of a group with this many times its support
 PARTED_SIGMAS, LEAST_PARTING_PX = 4.0, 0.05
 # A ridge of strain is itself a parting, so the strips need only bear it out. One that shows no darkness must be wider.
 RIDGE_SIGMAS, DARKENED_SIGMAS, LEAST_UNSEEN_PX = 1.1, 2.5, 0.065
@@ -114,7 +116,8 @@ def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True)
         evidence, left = np.maximum(np.maximum(candidate.chance, likeness) - DOUBTFUL, 1e-6), left & line.inside
         own *= float(np.average((left | ~line.inside) * (1 - line.off_wall), weights=evidence))
         if left.any() and not photo.compared:
-            needed *= np.exp(DOUBT_RATE * max(0, SURE - float(likeness[left].mean())))
+            needed *= np.exp(DOUBT_RATE * max(0, DOUBT_FROM - float(likeness[left].mean())))
+            needed *= np.exp(EDGE_RATE * np.clip(line.one_sided - EVEN_SIDED, 0, 4 * EVEN_SIDED))
             needed *= np.clip(USUAL_DEPTH / max(float(line.absorbed[left].mean()), 0.01), 1 / 4, 4) ** DEPTH_POWER
     if photo.compared:
         needed *= COMPARED_SUPPORT
@@ -215,7 +218,8 @@ def _rim(line: Description, photo: Context) -> np.ndarray:
 def _stubby(line: Description, photo: Context) -> bool:
     candidate = line.candidate
     thick = _from(line, Origin.CRACK, Origin.PEN) and candidate.span_px > THICKEST_PX
-    return thick and polyline.length(candidate.points_px) < STUBBY * candidate.span_px
+    alone = candidate.group_support_px < STUBBY_GROUP * candidate.support_px
+    return thick and alone and polyline.length(candidate.points_px) < STUBBY * candidate.span_px
 
 
 def _unconfirmed(line: Description, photo: Context) -> np.ndarray | bool:

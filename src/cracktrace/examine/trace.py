@@ -26,7 +26,7 @@ WORTH_REFINING_PX = 8.0
 COLOUR_BOLDNESS = 0.2  # added to the sensitivity, since thin ink loses much of its colour in a JPEG
 COLOUR_GROUP = 2  # a coloured line's group counts for no more than this many times the line
 STROKE = 128  # of 255: the probability at the rim of writing and wires
-AREA_EDGES = {"spall": 0.4, "exposed_bar": 0.38, "fitting": 0.7}  # the probability at an outline
+AREA_EDGES = {"spall": 0.35, "exposed_bar": 0.38, "fitting": 0.7}  # the probability at an outline
 AREA_SENSITIVITY = 0.4  # areas follow the sensitivity by only this share, or a rough face would become one spall
 SMALLEST_AREA_PX, SMALLEST_HOLE_PX = 20, 600  # on the plane's own pixels
 SNAP_REACH = 4.0  # in the plane's pixels: how far an outline may be moved onto the full photo's edge
@@ -173,9 +173,13 @@ def _earlier(photo: Photo, comparison: Comparison) -> list[Candidate]:
     return found
 
 
+def area_threshold(probability: float, sensitivity: float) -> float:
+    """Return a threshold for areas at another sensitivity."""
+    return shifted(probability, 0.5 + AREA_SENSITIVITY * (sensitivity - 0.5))
+
+
 def _areas(kind: str, plane: Plane, rgb: np.ndarray, sensitivity: float) -> list[CandidateArea]:
-    edge = shifted(AREA_EDGES[kind], 0.5 + AREA_SENSITIVITY * (sensitivity - 0.5))
-    found = []
+    edge, found = area_threshold(AREA_EDGES[kind], sensitivity), []
     for patch in outlines(plane.values > 255 * edge, SMALLEST_AREA_PX, SMALLEST_HOLE_PX):
         outline_px = shapely.transform(patch, plane.to_photo)
         if kind == "spall":

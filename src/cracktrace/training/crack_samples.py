@@ -16,16 +16,16 @@ from cracktrace.training.spalls import add_spall
 
 SIZE_PX = 224
 SCENE_SHARES = {  # by the names in crack_scenes
-    "real_crack": 0.24,
-    "sound_building": 0.12,
-    "weathered_wall": 0.2,
-    "specimen": 0.12,
-    "brickwork": 0.01,
-    "marked_face": 0.11,
+    "real_crack": 0.23,
+    "sound_building": 0.1,
+    "weathered_wall": 0.12,
+    "specimen": 0.1,
+    "marked_face": 0.14,
     "open_joints": 0.08,
-    "broken_wall": 0.1,
-    "gauged_specimen": 0.04,
-    "painted_wall": 0.05,
+    "broken_wall": 0.09,
+    "gauged_specimen": 0.07,
+    "painted_wall": 0.04,
+    "formed_wall": 0.12,
 }
 
 

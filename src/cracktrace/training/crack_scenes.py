@@ -12,7 +12,7 @@ from cracktrace.simulate.paint import coat, tint
 from cracktrace.training import clutter
 from cracktrace.training.drawn_cracks import Labels, crack_path, draw_crack, draw_pen_line, faintest_px
 from cracktrace.training.gaps import angular_path, draw_filled_crack, draw_gap, transplant_crack
-from cracktrace.training.lookalikes import leads, movement_joint, sprayed_letters
+from cracktrace.training.lookalikes import fin, leads, movement_joint, sprayed_letters, trickles
 from cracktrace.training.masonry import masonry
 from cracktrace.training.sources import Sources, as_picture, bare_surface, crop, pick, random_view, sound_scene
 
@@ -225,6 +225,25 @@ def painted_wall(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.n
         seen = faintest_px(picture, 0.8)
         draw_gap(rng, picture, labels, path, max(log_uniform(rng, 1.5, 12), 3 * seen), seen)
     return picture, _focus(rng)
+
+
+def formed_wall(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """Concrete as the boards and the weather have left it, or sprayed over, often with a hairline among the marks."""
+    size = len(labels.crack)
+    picture, blur = bare_surface(rng, sources, size), rng.uniform(0.3, 0.8)
+    labels.add_clutter(clutter.add_marks(rng, picture, 0.6))
+    if (choice := rng.random()) < 0.55:
+        trickles(rng, picture)
+    elif choice < 0.85:
+        labels.add_clutter([("ruled", fin(rng, picture))])
+    else:
+        for _ in range(3):
+            clutter.graffiti(rng, picture)
+    if rng.random() < 0.6:
+        seen, heading = faintest_px(picture, blur), rng.uniform(0, 7)
+        path = crack_path(rng, _anywhere(rng, size), heading, log_uniform(rng, 1, 4), False)
+        draw_crack(rng, picture, labels, path, seen * log_uniform(rng, 1.2, 6), seen)
+    return picture, blur
 
 
 def gauged_specimen(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:

@@ -1,12 +1,12 @@
-"""Lines that are much like cracks: the kinked leads of strain gauges, sprayed outlines, and ragged movement joints."""
+"""Lines that are much like cracks: the leads of strain gauges, sprayed outlines, trickles, fins and joints."""
 
 import numpy as np
 from numpy.random import Generator
 
 from cracktrace import polyline
-from cracktrace.simulate.noise import fractal, log_uniform, wave
+from cracktrace.simulate.noise import fractal, log_uniform, wander, wave
 from cracktrace.simulate.paint import blurred, coat, filled, lined, stroke, tint
-from cracktrace.training.clutter import any_colour
+from cracktrace.training.clutter import RUST, any_colour
 
 SHEATHS = ((0.5, 0.42, 0.25), (0.55, 0.33, 0.2), (0.4, 0.4, 0.36), (0.7, 0.65, 0.25), (0.9, 0.9, 0.85), (0.3, 0.4, 0.3))
 
@@ -75,3 +75,33 @@ def movement_joint(rng: Generator, picture: np.ndarray) -> np.ndarray:
     floor = np.exp(np.float32(rng.uniform(0, 0.5)) * fractal(rng, picture.shape, max(4.0, width), 2))
     coat(picture, mask, picture * (floor * np.float32(rng.uniform(0.08, 0.55)))[..., None])
     return mask
+
+
+def trickles(rng: Generator, picture: np.ndarray) -> None:
+    """Paint the trails that dirty water leaves as it meanders down a wall: pale, even, and often darker at the rims."""
+    shape, size, down = picture.shape, len(picture), np.pi / 2 + rng.normal(0, 0.05)
+    for _ in range(rng.integers(1, 6)):
+        width, count = log_uniform(rng, 1.8, 9), 2 * size
+        path = wander(rng, np.zeros(2), np.full(count, down), rng.uniform(0.08, 0.33), log_uniform(rng, 2.5, 8))
+        path += rng.uniform(0, size, 2) - path[count // 2]
+        widths = width * np.exp(rng.uniform(0.05, 0.3) * wave(rng, count, 10))
+        trail = blurred(stroke(shape, path, widths).mask(shape), rng.uniform(0.5, 1.1))
+        if width > 4 and rng.random() < 0.6:
+            trail -= rng.uniform(0.4, 1.5) * blurred(stroke(shape, path, widths - 3).mask(shape), 0.7)
+        trail *= np.clip(1 + rng.uniform(0, 0.4) * fractal(rng, shape, 60, 8), 0, 1.5)
+        tint(picture, trail, (1 - log_uniform(rng, 0.05, 0.25)) * RUST ** max(0, rng.uniform(-0.1, 0.18)))
+
+
+def fin(rng: Generator, picture: np.ndarray) -> np.ndarray:
+    """Paint the broken ridge that grout leaves between two boards, lit on one side, and return its mask."""
+    shape, size, bearing = picture.shape, len(picture), rng.integers(2) * np.pi / 2 + rng.normal(0, 0.03)
+    along, count, width = np.array([np.cos(bearing), np.sin(bearing)]), 3 * size, log_uniform(rng, 2.5, 12)
+    middle = rng.uniform(0.1, 0.9, 2) * size + np.outer(np.arange(count) - count / 2, along)
+    aside = along[::-1] * [-1, 1] * rng.choice([-1, 1])
+    band = blurred(lined(shape, [middle], int(width * rng.uniform(1, 5))), width / 2)
+    tint(picture, band * (0.6 + 0.5 * fractal(rng, shape, 10, 1.5, 0.8)), rng.uniform(0.7, 1))
+    for way, factor in ((1, rng.uniform(1, 1.35)), (-1, rng.uniform(0.2, 0.65))):
+        edge = middle + np.outer(way * width / 3 + rng.uniform(0.3, 1.2) * wave(rng, count, rng.uniform(1, 4)), aside)
+        breadth = width * rng.uniform(0.2, 0.6) * np.clip(1 + 0.5 * wave(rng, count, rng.uniform(1.5, 8)), 0, 2)
+        stroke(shape, edge, breadth).tint(picture, factor)
+    return lined(shape, [middle], int(width))
