@@ -79,6 +79,9 @@ class AreaDescription:
     inked: float = 0.0
     unchanged: float = 0.0  # since the earlier photo
     brightness: float = 1.0  # as a share of that around it
+    slenderness: float = 1.0  # its length over its greatest breadth
+    squareness: float = 0.0  # the share of the smallest rectangle around it that it fills
+    barred: float = 0.0  # the share that looks like exposed bar
 
 
 @dataclass(frozen=True)
@@ -255,7 +258,14 @@ def _areas(candidates: Candidates, evidence: Evidence, photo: Photo) -> list[Are
         around = polyline.resample(np.array(outline.buffer(RIM_PX / 2).exterior.coords), RIM_PX / 2)
         inside = np.vstack([probes, outline.representative_point().coords])
         brightness = float(np.median(sample(photo.grey, inside)) / (np.median(sample(photo.grey, around)) + 1))
-        described.append(AreaDescription(area, parts, cracked, inked, unchanged, brightness))
+        slenderness = outline.area / (2 * shapely.maximum_inscribed_circle(outline).length + 1) ** 2
+        squareness, barred = (
+            outline.area / outline.oriented_envelope.area,
+            float(evidence.surfaces.bar.at(inside).mean()),
+        )
+        described.append(
+            AreaDescription(area, parts, cracked, inked, unchanged, brightness, slenderness, squareness, barred)
+        )
     return described
 
 

@@ -54,6 +54,8 @@ SAME_LINE_PX = 2.5  # two lines this close, or within the thicker, are one
 AREA_CORES = {"spall": 0.7, "exposed_bar": 0.6}  # the probability that an area must reach
 WIDE_CRACK_SHARE, INKED_SHARE, UNCHANGED_SHARE = 0.55, 0.2, 0.8
 GAP_BRIGHTNESS = 0.58  # of the wall's: the inside of a crack is darker than this, and broken concrete seldom is
+GAP_SLENDERNESS, JOINT_SQUARENESS = 6, 0.6
+BARRED_SHARE = 0.25  # the cover falls off a bar in a strip too
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,21 +94,24 @@ class Verdicts:
     notes: tuple[Note, ...] = ()
 
 
+def _gap_verdict(area: AreaDescription) -> tuple[str, str] | None:
+    """Return the verdict and the reason for a spall that is only the inside of a crack or a joint."""
+    dark, slender = area.brightness < GAP_BRIGHTNESS, area.slenderness > GAP_SLENDERNESS and area.barred < BARRED_SHARE
+    if area.on_wide_crack > WIDE_CRACK_SHARE and (dark or slender):
+        return CRACK, "it is the inside of a wide crack"
+    return ("joint", "it is the inside of a joint") if dark and slender and area.squareness > JOINT_SQUARENESS else None
+
+
 def _judge_areas(areas: list[AreaDescription], sensitivity: float) -> list[AreaVerdict]:
-    def is_gap(area: AreaDescription) -> bool:
-        return (
-            area.candidate.kind == "spall"
-            and area.on_wide_crack > WIDE_CRACK_SHARE
-            and area.brightness < GAP_BRIGHTNESS
-        )
+    gaps = {area: verdict for area in areas if area.candidate.kind == "spall" and (verdict := _gap_verdict(area))}
 
     def judged(area: AreaDescription) -> AreaVerdict:
-        found = area.candidate
+        found, middle = area.candidate, area.candidate.outline_px.centroid
+        around = [gap for gap in gaps if found.kind == "exposed_bar" and middle.within(gap.candidate.outline_px)]
         faint = found.peak_chance < area_threshold(AREA_CORES.get(found.kind, 0.5), sensitivity)
-        in_gap = is_gap(area) or (found.kind == "exposed_bar" and found.outline_px.centroid.within(gaps))
         for holds, verdict, reason in (
             (faint, "doubtful", "it barely shows"),
-            (in_gap, CRACK, "it is the inside of a wide crack"),
+            *((True, *gaps[gap]) for gap in (area, *around) if gap in gaps),
             (area.inked > INKED_SHARE, "writing", "it looks like writing"),
             (area.unchanged > UNCHANGED_SHARE, "old mark", "it was there in the earlier photo"),
         ):
@@ -114,7 +119,6 @@ def _judge_areas(areas: list[AreaDescription], sensitivity: float) -> list[AreaV
                 return AreaVerdict(area, verdict, reason, 1 - found.chance / 2)
         return AreaVerdict(area, found.kind, "it looks like one", found.chance)
 
-    gaps = shapely.union_all([area.candidate.outline_px for area in areas if is_gap(area)])
     return [judged(area) for area in areas]
 
 

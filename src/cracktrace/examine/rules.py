@@ -17,7 +17,8 @@ JOINED = 0.6  # the lines that a line joins count by this share, up to twice its
 CUT_OFF = 1.3  # a line that leaves the photo is longer than it shows, and counts this many times for each such end
 DOUBT_RATE, DOUBT_FROM = 6.0, 0.9  # the support that a line needs grows at this rate as its probability falls from this
 EDGE_RATE, EVEN_SIDED = 0.0, 0.1  # and at this rate as its sides differ by more than this, like those of an edge
-SQUARE_SUPPORT = 1.4  # and this many times as much if it runs square to the photo, as joints and edges do
+EDGE_DEPTH = 0.3  # a line that absorbs more of the light than this is a gap, whatever lies beside it
+SQUARE_SUPPORT = 1.4  # a line needs this many times as much if it runs square to the photo, as joints and edges do
 MARKED_SUPPORT = 0.22  # a pen line, or the crack beside it, needs only this share in a marked photo
 PARTED_SUPPORT = 0.55  # and so does a line whose sides have parted
 COMPARED_SUPPORT = 0.65  # and any line, where an earlier photo rules out marks
@@ -39,7 +40,6 @@ GONE, GONE_ALONG = 0.55, 0.4  # a line has gone if it has lost this share of its
 MOST_CLOSED_PX = 0.6  # without motion to say so, a crack is taken to close by no more
 MOSTLY_RIM = 0.7  # a line with this share along a rim is that rim, however sure
 STUBBY = 4  # a thick line must be this many times as long as it is thick
-STUBBY_GROUP = 3  # unless it is part of a group with this many times its support
 PARTED_SIGMAS, LEAST_PARTING_PX = 4.0, 0.05
 # A ridge of strain is itself a parting, so the strips need only bear it out. One that shows no darkness must be wider.
 RIDGE_SIGMAS, DARKENED_SIGMAS, LEAST_UNSEEN_PX = 1.1, 2.5, 0.065
@@ -116,9 +116,10 @@ def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True)
         evidence, left = np.maximum(np.maximum(candidate.chance, likeness) - DOUBTFUL, 1e-6), left & line.inside
         own *= float(np.average((left | ~line.inside) * (1 - line.off_wall), weights=evidence))
         if left.any() and not photo.compared:
+            depth = max(float(line.absorbed[left].mean()), 0.01)
             needed *= np.exp(DOUBT_RATE * max(0, DOUBT_FROM - float(likeness[left].mean())))
-            needed *= np.exp(EDGE_RATE * np.clip(line.one_sided - EVEN_SIDED, 0, 4 * EVEN_SIDED))
-            needed *= np.clip(USUAL_DEPTH / max(float(line.absorbed[left].mean()), 0.01), 1 / 4, 4) ** DEPTH_POWER
+            needed *= np.exp(EDGE_RATE * np.clip(line.one_sided - EVEN_SIDED, 0, 4 * EVEN_SIDED) * (depth < EDGE_DEPTH))
+            needed *= np.clip(USUAL_DEPTH / depth, 1 / 4, 4) ** DEPTH_POWER
     if photo.compared:
         needed *= COMPARED_SUPPORT
     if photo.marked and (
@@ -218,8 +219,7 @@ def _rim(line: Description, photo: Context) -> np.ndarray:
 def _stubby(line: Description, photo: Context) -> bool:
     candidate = line.candidate
     thick = _from(line, Origin.CRACK, Origin.PEN) and candidate.span_px > THICKEST_PX
-    alone = candidate.group_support_px < STUBBY_GROUP * candidate.support_px
-    return thick and alone and polyline.length(candidate.points_px) < STUBBY * candidate.span_px
+    return thick and polyline.length(candidate.points_px) < STUBBY * candidate.span_px
 
 
 def _unconfirmed(line: Description, photo: Context) -> np.ndarray | bool:
