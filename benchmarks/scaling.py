@@ -24,11 +24,12 @@ def loading(count: int) -> tuple[tuple[float, str], ...]:
     )
 
 
-WALL = Specimen(Grid((297,) * 6, (210,) * 6), loading(3), 0.55)
+DENSE = Specimen(cracks_each_way=8, branches=1)
+WALL = replace(DENSE, grid=Grid((297,) * 6, (210,) * 6), steps=loading(3), mm_per_px=0.55)
 CASES = {
-    "steps": {"6 steps": Specimen(steps=loading(6)), "60 steps": Specimen(steps=loading(60))},
+    "steps": {"6 steps": replace(DENSE, steps=loading(6)), "60 steps": replace(DENSE, steps=loading(60))},
     "pixels": {"10 MP": WALL, "100 MP": replace(WALL, mm_per_px=0.174)},
-    "cracks": {"10 cracks": WALL, "100 cracks": replace(WALL, cracks_each_way=50)},
+    "cracks": {f"{4 * count} cracks": replace(WALL, cracks_each_way=count) for count in (4, 40)},
     "survey": {"20 photos": Flight(5, 4), "200 photos": Flight(20, 10)},
 }
 

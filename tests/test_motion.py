@@ -7,10 +7,15 @@ import pytest
 from scenes import SCALE, SMALL, TWO_CRACKS, compare, crack, loading_test, shoot, true_cracks
 
 import cracktrace
+from cracktrace.measure.samples import Samples
 from cracktrace.measure.summary import Vertices
+from cracktrace.photo.read import read_rgb
+from cracktrace.series.examine_steps import FaceAtStep
+from cracktrace.series.follow import _contradicts_motion
 from cracktrace.simulate.opening import carried
 from cracktrace.simulate.scene import Camera
 from cracktrace.simulate.specimen import render_test, sway
+from cracktrace.trace.tracks import PHOTO, new_track
 
 GAUGE = np.array([[40.0, 30], [60, 290]])
 
@@ -77,3 +82,17 @@ def test_a_surface_that_does_not_match_goes_by_darkness_and_says_why(tmp_path):
     result = loading_test(tmp_path, photos, "[grid]\ncolumns = [90, 130]\nrows = [65, 95]")
     assert compare(result.maps[1], TWO_CRACKS[1:], shift=10)[0] > 0.9
     assert any("darkness alone" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("parted", "distrusted"), [(0, True), (400, False)])
+def test_one_dark_line_that_has_not_parted_does_not_outvote_many_that_have(parted, distrusted):
+    dark = np.arange(60 + parted) < 60
+    samples = Samples.of_darkness(3.0 * dark, np.full(len(dark), 0.1), np.full(len(dark), SCALE))
+    samples.opening[:], samples.opening_error[:] = 0.4 * ~dark, 0.01
+    track = new_track(np.zeros((len(dark), 2)), PHOTO, 1.0)
+    assert _contradicts_motion(FaceAtStep(None, tracks=[track], samples=[samples])) == distrusted
+
+
+def test_noise_is_not_shown_as_strain(analysed_test):
+    strain = read_rgb(analysed_test[0] / "out/strain/step01.jpg").astype(int)
+    assert (np.ptp(strain, axis=2) > 40).mean() < 0.04

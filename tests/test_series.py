@@ -76,6 +76,20 @@ def test_adding_a_photo_analyses_only_that_photo(own_test):
     assert (out / "maps/step03.dxf").stat().st_mtime_ns == before
 
 
+def test_one_correction_rewrites_only_what_it_changes(own_test):
+    project, out = own_test
+    Session(out).add_edit(
+        {"action": "draw_area", "map": "step04", "kind": "spall", "lines": [[(9, 9), (40, 9), (9, 40)]]}
+    )
+    files = [path for folder in ("maps", "figures", "tables", "rectified") for path in (out / folder).iterdir()]
+    before = {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in files}
+    cracktrace.run(project, out, jobs=1)
+    written = {path for path in files if path.stat().st_mtime_ns != before[path][0]}
+    assert written == {path for path in files if path.read_bytes() != before[path][1]}
+    assert {"step04.dxf", "totals.svg", "spalls.csv"} <= {path.name for path in written}
+    assert not any("step03" in path.name for path in written)
+
+
 def test_photos_side_by_side_give_the_same_maps(own_test):
     project, out = own_test
     cracktrace.run(project, out.with_name("parallel"), jobs=2)

@@ -131,9 +131,9 @@ TEXTS = {
         "長さには {doubt}% 程度の誤差があり得ます。確認画面で窓やパネルの四隅を指定してください。",
     ),
     "plane_unknown": (
-        "The plane is unknown: the camera hardly moved, and the facade shows too few straight lines. Lengths may be "
+        "The plane is unknown: the photos' parallax does not fix it, nor do the facade's lines. Lengths may be "
         "off by {doubt}%. Click the four corners of a window or panel in review, or give four control points.",
-        "カメラがほとんど移動しておらず直線も少ないため、面の向きが不明です。長さには {doubt}% 程度の誤差があり得ます。"
+        "写真の視差からも外壁の直線からも、面の向きを決められません。長さには {doubt}% 程度の誤差があり得ます。"
         "確認画面で窓やパネルの四隅を指定するか、標定点を4点与えてください。",
     ),
     "compass_jump": (

@@ -7,16 +7,16 @@ import shapely
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 
 from cracktrace import polyline
-from cracktrace.crackmap import polygons_of
 from cracktrace.detect.lines import LineEvidence
 from cracktrace.detect.pens import absorbed_along
 from cracktrace.examine.compare import LARGEST_FITTING, Comparison
+from cracktrace.examine.describe_areas import AreaDescription, describe_areas
 from cracktrace.examine.look import Evidence
 from cracktrace.examine.place import Photo
 from cracktrace.examine.records import DetectionSettings, PlacedPhoto
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.ruler import PEN_STRAY_MM, Ruler
-from cracktrace.examine.trace import WORTH_REFINING_PX, Candidate, CandidateArea, Candidates, Origin
+from cracktrace.examine.trace import WORTH_REFINING_PX, Candidate, Candidates, Origin
 from cracktrace.motion.jumps import DEPTH_PX, STATION_PX, Jumps, measure_jumps
 from cracktrace.photo.sampling import across, sample, within
 from cracktrace.trace.areas import DARK_OFFSET, SMOOTHEST
@@ -36,7 +36,6 @@ TWIN_PX = np.arange(5.0, 14)  # how far beside its crack a pen line is looked fo
 TWIN_CHANCE, TWIN_DARKER = 0.6, 1.3  # both must be this likely, and one this many times darker
 BORDER_PX = 5  # a line that ends this close to the border goes on beyond it
 RIM_PX = 10  # a line this close to a spall's outline, and along it, may be its shaded rim
-SLENDER, CLEAR_CRACK = 28, 0.6  # an area five times as long as wide may be a crack of this probability
 OLD_MARK_SLACK_PX = 2  # how far a mark may seem to have moved between two photos
 LEAST_NEW = 0.25  # motion is measured across a line of which this share is new, or shows in the field
 CLEAR_SUPPORT_PX = 15.0  # a line with this support stops its neighbours' strips
@@ -69,19 +68,6 @@ class Description:
     darkness_noise_px: np.ndarray | float = np.nan
     opening_px: np.ndarray | float = np.nan  # since the earlier photo
     opening_error_px: np.ndarray | float = np.nan
-
-
-@dataclass(frozen=True, eq=False)
-class AreaDescription:
-    candidate: CandidateArea
-    parts: list[shapely.Polygon]  # on the face, within the region that is examined
-    on_wide_crack: float = 0.0  # this and the next two are shares of the area
-    inked: float = 0.0
-    unchanged: float = 0.0  # since the earlier photo
-    brightness: float = 1.0  # as a share of that around it
-    slenderness: float = 1.0  # its length over its greatest breadth
-    squareness: float = 0.0  # the share of the smallest rectangle around it that it fills
-    barred: float = 0.0  # the share that looks like exposed bar
 
 
 @dataclass(frozen=True)
@@ -192,7 +178,7 @@ def _parted(lines: list[Description], comparison: Comparison, placed: PlacedPhot
     def may_be_new(line: Description) -> bool:
         if line.candidate.origin in (Origin.DARKENING, Origin.PARTING, Origin.BOUNDARY):
             return line.candidate.group_support_px >= WORTH_REFINING_PX
-        if line.candidate.origin is Origin.COLOUR and np.mean(line.pen) > CLEAR_CRACK:  # the same as a pen line
+        if line.candidate.origin is Origin.COLOUR and np.mean(line.pen) > TWIN_CHANCE:  # the same as a pen line
             return False
         if line.candidate.origin is Origin.EARLIER:
             return bool(np.mean(line.darkness_px < line.darkness_before_px / 2) >= LEAST_NEW)
@@ -222,51 +208,6 @@ def grid_neighbours(placed: PlacedPhoto) -> tuple[Neighbours, float]:
     """Return the drawn grid lines, and how close to them a line must run to be one."""
     grid = Neighbours([polyline.resample(line, placed.pixel) for line in placed.grid_lines])
     return grid, (placed.grid_line_px / 2 + 1.5) * placed.pixel + 1.5 * (placed.mapping.error or 0)
-
-
-def on_face(outline_px: shapely.Polygon, placed: PlacedPhoto) -> list[shapely.Polygon]:
-    """Return the parts of an outline that lie in the examined region, on the face."""
-    shown = polygons_of(outline_px & placed.in_photo(placed.mapping.footprint()).buffer(0))
-    parts = [shapely.make_valid(shapely.transform(part, placed.mapping.to_face)) for part in shown]
-    return [piece for part in parts for piece in polygons_of(part & placed.region, 20 * placed.pixel**2)]
-
-
-def _areas(candidates: Candidates, evidence: Evidence, photo: Photo) -> list[AreaDescription]:
-    placed = photo.placed
-    wide = [c for c in candidates.lines if c.origin is Origin.CRACK and c.span_px > WIDEST_SNAPPED_PX]
-    bands = np.array([shapely.LineString(c.points_px).simplify(1).buffer(0.75 * c.span_px) for c in wide], object)
-    tree, described = shapely.STRtree(bands), []
-    cracks = [c.points_px for c in candidates.lines if c.origin is Origin.CRACK and np.mean(c.chance) > CLEAR_CRACK]
-    vertices = np.vstack([np.empty((0, 2)), *cracks])
-    for area in candidates.areas:
-        outline, parts = area.outline_px, on_face(area.outline_px, placed)
-        if area.kind == "fitting" or not parts:
-            described.append(AreaDescription(area, parts))
-            continue
-        cracked = (shapely.union_all([shapely.Polygon(), *bands[tree.query(outline)]]) & outline).area / outline.area
-        if outline.length**2 > SLENDER * outline.area:  # a crack from end to end is half as long as the outline
-            cracked = max(cracked, 2 * SPACING_PX * shapely.contains_xy(outline, *vertices.T).sum() / outline.length)
-        xs, ys = np.linspace(outline.bounds[:2], outline.bounds[2:], 40).T
-        probes = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
-        probes = probes[shapely.contains_xy(outline, *probes.T)]
-        inked = float(
-            np.maximum(evidence.lines.writing.at(probes), evidence.lines.pen.at(probes)).sum() / max(len(probes), 1)
-        )
-        whole, unchanged = shapely.union_all(parts), 0.0
-        if comparison := evidence.comparison:
-            unchanged = (whole & (comparison.both - comparison.changed)).area / whole.area
-        around = polyline.resample(np.array(outline.buffer(RIM_PX / 2).exterior.coords), RIM_PX / 2)
-        inside = np.vstack([probes, outline.representative_point().coords])
-        brightness = float(np.median(sample(photo.grey, inside)) / (np.median(sample(photo.grey, around)) + 1))
-        slenderness = outline.area / (2 * shapely.maximum_inscribed_circle(outline).length + 1) ** 2
-        squareness, barred = (
-            outline.area / outline.oriented_envelope.area,
-            float(evidence.surfaces.bar.at(inside).mean()),
-        )
-        described.append(
-            AreaDescription(area, parts, cracked, inked, unchanged, brightness, slenderness, squareness, barred)
-        )
-    return described
 
 
 def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings: DetectionSettings) -> Descriptions:
@@ -323,5 +264,5 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
     if comparison and comparison.motion:
         lines = _parted(lines, comparison, placed)
     return Descriptions(
-        lines, _areas(candidates, evidence, photo), comparison is not None, evidence.quality.narrowest_px
+        lines, describe_areas(candidates, evidence, photo), comparison is not None, evidence.quality.narrowest_px
     )

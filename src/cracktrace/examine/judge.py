@@ -9,7 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 from cracktrace import polyline
 from cracktrace.crackmap import DIRECTIONS
 from cracktrace.detect.pens import SURE_TINT, black_pen, is_coloured, learn_hues, nearest_pen, tint_of
-from cracktrace.examine.describe import AreaDescription, Description, Descriptions
+from cracktrace.examine.describe import Description, Descriptions
+from cracktrace.examine.describe_areas import AreaDescription
 from cracktrace.examine.inks import (
     COLOURED_PX,
     Ink,

@@ -6,7 +6,8 @@ import shapely
 from cracktrace import polyline
 from cracktrace.detect.ink import separate_ink
 from cracktrace.detect.pens import is_coloured
-from cracktrace.examine.describe import AreaDescription, Description, Descriptions, grid_neighbours, on_face
+from cracktrace.examine.describe import Description, Descriptions, grid_neighbours
+from cracktrace.examine.describe_areas import AreaDescription, on_face
 from cracktrace.examine.place import Photo
 from cracktrace.examine.refine import SPACING_PX
 from cracktrace.examine.trace import Candidate, CandidateArea, Origin

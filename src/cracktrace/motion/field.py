@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from cracktrace.photo.sampling import halve
 from cracktrace.rectify.warp import Canvas, doubled
 
 LIGHT_SIGMA_PX = 6.0  # brightness that changes more slowly than this is light, not texture
@@ -132,7 +133,7 @@ def _first_guess(old: np.ndarray, new: np.ndarray, usable: np.ndarray) -> np.nda
     flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     flow.setFinestScale(0)
     flow.setPatchSize(12)
-    flow.setPatchStride(6)
+    flow.setPatchStride(8)
     flow.setVariationalRefinementIterations(1)
     shift = flow.calc(*(cv2.addWeighted(p, 127 / limit, p, 0, 128, dtype=cv2.CV_8U) for p in (old, new)), None)
     unmoved, likeness = _likeness(old, new), _likeness(old, _moved(new, shift))
@@ -145,10 +146,15 @@ def measure_field(before: np.ndarray, now: np.ndarray, usable: np.ndarray, canva
 
     OpenCV's DIS flow finds it to a pixel or so; rounds of Lucas-Kanade, which pass over outliers, refine it.
     """
+
+    def whole_size(half: np.ndarray) -> np.ndarray:
+        return cv2.resize(half, None, fx=2, fy=2)[: len(before), : before.shape[1]]
+
     usable = (usable & ~_in_one_only(before, now)).astype(np.float32)
     whole_old, whole_new = _texture(before, usable), _texture(now, usable)
     old, new = whole_old * usable, whole_new * usable
-    shift, (old_x, old_y) = cv2.resize(_first_guess(old, new, usable), old.shape[::-1]), slopes(old)
+    half_shift, (old_x, old_y) = _first_guess(old, new, usable), slopes(old)
+    shift = whole_size(half_shift)
     clear, probe, curvature = usable > 0, np.s_[::5, ::5], cv2.Laplacian(old, -1)
     usable = cv2.erode(usable, np.ones((5, 5)))
     chosen, window, new = usable[probe] > 0, 0.0, doubled(new)
@@ -166,15 +172,17 @@ def measure_field(before: np.ndarray, now: np.ndarray, usable: np.ndarray, canva
         window = float(np.clip(np.sqrt(variance * real / (2 * np.pi * texture)) / WANTED_ERROR_PX, *WINDOWS_PX))
         weight = usable * inlier_weights(residual, steepness, noise, SLACK_PX * (ROUNDS - turn))
         wx, wy, aim = weight * gx, weight * gy, gx * shift[..., 0] + gy * shift[..., 1] - residual
-        prior, around = (
-            np.float32(min(variance, 1e3) / (4 * np.pi * window**2 * VAGUEST_PX**2)),
-            soft(shift, 2 * window),
+        prior = np.float32(min(variance, 1e3) / (4 * np.pi * window**2 * VAGUEST_PX**2))
+        # The fit is smooth over its window, so it is made at half size. Halving and doubling blur it by a pixel.
+        around, sigma = soft(half_shift, window), np.sqrt(window**2 - 1) / 2
+        xx, xy, yy, bx, by = (
+            soft(halve(a * b), sigma) for a, b in ((wx, gx), (wx, gy), (wy, gy), (wx, aim), (wy, aim))
         )
-        xx, xy, yy, bx, by = (soft(term, window) for term in (wx * gx, wx * gy, wy * gy, wx * aim, wy * aim))
         xx, yy, bx, by = xx + prior, yy + prior, bx + prior * around[..., 0], by + prior * around[..., 1]
         determinant = np.maximum(xx * yy - xy * xy, prior * prior)
-        shift = cv2.merge([(yy * bx - xy * by) / determinant, (xx * by - xy * bx) / determinant])
-    error = VAGUEST_PX * np.sqrt(prior * np.maximum(xx, yy) / determinant)
+        half_shift = cv2.merge([(yy * bx - xy * by) / determinant, (xx * by - xy * bx) / determinant])
+        shift = whole_size(half_shift)
+    error = whole_size(VAGUEST_PX * np.sqrt(prior * np.maximum(xx, yy) / determinant))
     limit = np.float32(OUTLIER_SIGMAS * noise_of(old[probe][chosen]))  # so that a new crack does not spoil the match
     old, moved = np.clip(old, -limit, limit), np.clip(moved, -limit, limit)
     likeness = _likeness(old, moved)

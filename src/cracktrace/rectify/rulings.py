@@ -38,7 +38,7 @@ def _ridge_points(grey: np.ndarray) -> np.ndarray:
     threshold = max(FAINTEST_RIDGE, RIDGE_NOISES * noise)
     peak[4:-4] = (np.minimum(above, below) - middle > threshold) & (middle <= light[3:-5]) & (middle < light[5:-3])
     _, labels, stats, _ = cv2.connectedComponentsWithStats(peak.view(np.uint8))
-    rows, columns = np.divmod(np.flatnonzero(peak), peak.shape[1])
+    rows, columns = np.divmod(np.flatnonzero(peak), grey.shape[1])
     long = stats[labels[rows, columns], cv2.CC_STAT_WIDTH] >= 14
     return np.column_stack([columns[long], rows[long]]).astype(float)
 

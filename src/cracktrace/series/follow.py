@@ -13,7 +13,7 @@ from cracktrace.errors import InputError
 from cracktrace.examine.compare import PATTERNED_PX
 from cracktrace.examine.records import SAME_CRACK_PX, DetectionSettings, Placement
 from cracktrace.examine.ruler import measure_tracks
-from cracktrace.examine.rules import UNPARTED_SHARE
+from cracktrace.examine.rules import PARTED_SIGMAS, UNPARTED_SHARE
 from cracktrace.inputs.project import Face
 from cracktrace.inputs.steps import Stage
 from cracktrace.measure.samples import Samples
@@ -63,13 +63,14 @@ def _track(states: list[FaceAtStep], settings: Settings) -> None:
 
 
 def _contradicts_motion(state: FaceAtStep) -> bool:
-    """Return whether most of the new crack that is clearly dark has not parted. It is then the motion that is wrong."""
+    """Return whether more new crack is clearly dark and unparted than has parted. Then the motion is wrong."""
     if not state.tracks:
         return False
     found, new = Samples.joined(state.samples), np.concatenate(state.tracks)["direction"] != DIRECTIONS.index("initial")
     telling = new & (found.width_px > np.maximum(CLEAR * found.noise_px, 2 * found.opening_error / found.scale))
-    parted = found.opening[telling] / (found.width_px * found.scale)[telling]
-    return bool(len(parted) >= FEWEST_TELLING and np.median(parted) < UNPARTED_SHARE)
+    unparted = telling & (found.opening < UNPARTED_SHARE * found.width_px * found.scale)
+    parted = (telling | (found.opening > 2 * PARTED_SIGMAS * found.opening_error)) & ~unparted
+    return bool(unparted.sum() > max(FEWEST_TELLING / 2, parted.sum()))
 
 
 def _measure(states: list[FaceAtStep], settings: Settings, workers: Workers) -> None:

@@ -61,7 +61,7 @@ def branches_of(pixels: np.ndarray) -> list[Branch]:
     node = linked_groups(len(pixels), links[inner]).tolist()
     outer = np.vstack([links[~inner], links[~inner, ::-1]])
     # A plain pixel has two neighbours, so their sum less the one that a path came from is the one that it goes to.
-    plain, sums = (degree == 2).tolist(), np.bincount(*outer.T, len(pixels)).astype(int).tolist()
+    plain, sums = (degree == 2).tolist(), np.bincount(outer[:, 0], outer[:, 1], len(pixels)).astype(int).tolist()
     branches, walked = [], np.zeros(len(pixels), bool)
 
     def walk(path: list[int]) -> list[int]:
