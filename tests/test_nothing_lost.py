@@ -108,6 +108,10 @@ def test_corrections_of_format_2_open_whole(tmp_path):
     assert [(edit.action, edit.crossings, edit.kind) for edit in stored.edits] == [
         ("hint", ((0, 0), (3, 0), (3, 2), (0, 2)), None),
         ("draw_area", (), "exposed_bar"),
+        ("check", (), None),
+        ("direct", (), "negative"),
+        ("overrule", (), "flexural"),
+        ("boundary", (), None),
     ]
 
 

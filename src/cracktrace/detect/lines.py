@@ -21,6 +21,8 @@ WALL_WINDOW_PX = 31  # the wall around a wide crack, on the level that shows it
 DARK_RANGE = (0.03, 0.12)  # a wide crack counts from the first of these shares darker than the wall, fully at the last
 SOLID_PX, SOLID_SHARE = 48, 0.85  # a square under this share of the wall's brightness lies inside a wide crack
 SAME_LINE_PX = 7  # a coarser level adds nothing this close to a line that a finer one shows
+SHOWN = (120, 220)  # of 255: a finer line keeps the coarser out from the first of these, and wholly from the second
+_TAKEN = np.interp(np.arange(256), SHOWN, (0, 255)).astype(np.uint8)
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def fuse_levels(
 
     def find_room(band: Band) -> None:
         taken = cv2.max(fine[0][band.with_margins(2)], fine[1][band.with_margins(2)])
-        taken = halve(cv2.dilate(taken, np.ones((SAME_LINE_PX, SAME_LINE_PX))))
+        taken = cv2.LUT(halve(cv2.dilate(taken, np.ones((SAME_LINE_PX, SAME_LINE_PX)))), _TAKEN)
         for clutter in fine[2:4]:
             taken = cv2.max(taken, cv2.dilate(clutter[band.with_margins()], np.ones((3, 3))))
         room = cv2.multiply(cv2.bitwise_not(taken[band.inner()]), darkness[band.own()], scale=1 / 255)

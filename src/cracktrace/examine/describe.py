@@ -19,7 +19,6 @@ from cracktrace.examine.ruler import PEN_STRAY_MM, Ruler
 from cracktrace.examine.trace import WORTH_REFINING_PX, Candidate, Candidates, Origin
 from cracktrace.motion.jumps import DEPTH_PX, STATION_PX, Jumps, measure_jumps
 from cracktrace.photo.sampling import across, sample, within
-from cracktrace.trace.areas import DARK_OFFSET, SMOOTHEST
 from cracktrace.trace.tracks import Neighbours
 from cracktrace.work.threads import in_threads
 
@@ -59,7 +58,6 @@ class Description:
     straight: np.ndarray | bool = False
     ends_cut_off: int = 0  # by the photo's border
     wiggle_px: float = np.inf  # the typical distance from a smooth curve
-    one_sided: float = 0.0  # how much darker one side is than the other, as a share of the line's own depth
     absorbed: np.ndarray = field(default_factory=lambda: np.zeros((1, 3)))  # shares of red, green and blue light
     twin: np.ndarray | float = 0.0  # 1 for the darker of a pen line and a crack side by side, and -1 for the lighter
     rim_of: np.ndarray | int = -1  # the index of the area along whose outline it runs
@@ -102,13 +100,6 @@ def _wiggle_px(points_px: np.ndarray, span_px: float) -> float:
     aside = ((fine - polyline.smooth(fine, sigma)) * polyline.normals(fine, sigma)).sum(axis=1)
     uneven = np.abs(aside - gaussian_filter1d(aside, sigma))  # an even bend is no wiggle
     return float(min(np.median(uneven), np.percentile(gaussian_filter1d(uneven, 2 * sigma), CALMEST)))
-
-
-def _one_sided(grey: np.ndarray, points_px: np.ndarray, span_px: float) -> float:
-    where = across(points_px, np.arange(-3, 4) * (0.7 * span_px + 1))[::2]
-    profile = np.log(sample(grey, where) + DARK_OFFSET).mean(axis=0)
-    depth = min(profile[1:3].max(), profile[4:6].max()) - profile[3]
-    return float(abs(profile[:2].mean() - profile[5:].mean()) / max(depth, SMOOTHEST))
 
 
 def _twin(photo: Photo, planes: LineEvidence, candidate: Candidate, pen: np.ndarray) -> np.ndarray | float:
@@ -253,7 +244,6 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             straight=is_straight(points_px, span),
             ends_cut_off=int((~within(photo.grey.shape, points_px[[0, -1]], BORDER_PX + span / 2)).sum()),
             wiggle_px=_wiggle_px(points_px, span),
-            one_sided=_one_sided(photo.grey, points_px, span),
             absorbed=gaussian_filter1d(absorbed_along(photo.rgb, points_px, span), ALONG_VERTICES, axis=0),
             twin=_twin(photo, planes, candidate, pen),
             rim_of=rim_owner[rims.along(points_px, RIM_PX + span / 2)],

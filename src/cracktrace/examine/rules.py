@@ -15,9 +15,7 @@ from cracktrace.trace.lines import DOUBTFUL
 LEAST_SUPPORT_PX = 42.0  # at the default sensitivity; a clear crack of 85 px has it
 JOINED = 0.6  # the lines that a line joins count by this share, up to twice its own support
 CUT_OFF = 1.3  # a line that leaves the photo is longer than it shows, and counts this many times for each such end
-DOUBT_RATE, DOUBT_FROM = 6.0, 0.9  # the support that a line needs grows at this rate as its probability falls from this
-EDGE_RATE, EVEN_SIDED = 0.0, 0.1  # and at this rate as its sides differ by more than this, like those of an edge
-EDGE_DEPTH = 0.3  # a line that absorbs more of the light than this is a gap, whatever lies beside it
+DOUBT_RATE = 6.0  # a line needs nearly twice as much for each tenth that its probability is under SURE
 SQUARE_SUPPORT = 1.4  # a line needs this many times as much if it runs square to the photo, as joints and edges do
 MARKED_SUPPORT = 0.22  # a pen line, or the crack beside it, needs only this share in a marked photo
 PARTED_SUPPORT = 0.55  # and so does a line whose sides have parted
@@ -117,8 +115,7 @@ def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True)
         own *= float(np.average((left | ~line.inside) * (1 - line.off_wall), weights=evidence))
         if left.any() and not photo.compared:
             depth = max(float(line.absorbed[left].mean()), 0.01)
-            needed *= np.exp(DOUBT_RATE * max(0, DOUBT_FROM - float(likeness[left].mean())))
-            needed *= np.exp(EDGE_RATE * np.clip(line.one_sided - EVEN_SIDED, 0, 4 * EVEN_SIDED) * (depth < EDGE_DEPTH))
+            needed *= np.exp(DOUBT_RATE * max(0, SURE - float(likeness[left].mean())))
             needed *= np.clip(USUAL_DEPTH / depth, 1 / 4, 4) ** DEPTH_POWER
     if photo.compared:
         needed *= COMPARED_SUPPORT

@@ -20,7 +20,7 @@ VALLEY_PX, VALLEY_DEPTH = 5, 0.25  # a dip in probability that is narrower and d
 HAIRPIN_PX, HAIRPIN_DEG = 20, 135
 SENSITIVITY_LOGITS = 3  # the whole range of sensitivity moves a threshold's odds about twentyfold
 # At the default sensitivity of 0.5:
-FAINTEST = 0.27  # the probability down to which a line is followed
+FAINTEST = 0.22  # the probability down to which a line is followed
 DOUBTFUL = 0.5  # probability above this counts for a line
 
 
