@@ -3,6 +3,8 @@
 import cv2
 import numpy as np
 
+from cracktrace.photo.bands import bands
+
 STRIDE_PX = 32  # the networks' coarsest layer; inputs are padded to a multiple of it
 CRACK_WINDOW_PX = 41
 SPALL_WINDOW_PX = 161  # for the spall network in model folders of the first release
@@ -28,11 +30,11 @@ def contrast(rgb: np.ndarray, window_px: int) -> np.ndarray:
 def contrast_bytes(rgb: np.ndarray) -> np.ndarray:
     """Return the crack network's `contrast` as bytes, of shape (rows, columns, 3)."""
     mean = cv2.blur(rgb, (CRACK_WINDOW_PX, CRACK_WINDOW_PX), borderType=cv2.BORDER_REFLECT)
-    own, around = cv2.LUT(rgb, _LOG_STEPS), cv2.LUT(mean, _LOG_STEPS)
-    steps = cv2.addWeighted(own, 1 / 32, around, -1 / 32, CONTRAST_ZERO, dtype=cv2.CV_8U)
-    below, beside = (-side % STRIDE_PX for side in rgb.shape[:2])
-    if below or beside:
-        return cv2.copyMakeBorder(steps, 0, below, 0, beside, cv2.BORDER_CONSTANT, value=(CONTRAST_ZERO,) * 3)
+    rows, columns = rgb.shape[:2]
+    steps = np.full((rows + -rows % STRIDE_PX, columns + -columns % STRIDE_PX, 3), CONTRAST_ZERO, np.uint8)
+    for band in bands(rows, 0, STRIDE_PX):
+        own, around = (cv2.LUT(values[band.own()], _LOG_STEPS) for values in (rgb, mean))
+        steps[band.own(), :columns] = cv2.addWeighted(own, 1 / 32, around, -1 / 32, CONTRAST_ZERO, dtype=cv2.CV_8U)
     return steps
 
 

@@ -12,6 +12,7 @@ from cracktrace.detect.network import TILE_PX, TiledNetwork, Wanted, running_fil
 from cracktrace.detect.plane import Plane
 from cracktrace.photo.bands import Band, bands
 from cracktrace.photo.sampling import halve, to_grey
+from cracktrace.work.memory import give_back_memory
 from cracktrace.work.threads import in_threads
 
 LEVELS = 4  # the network knows cracks up to about 20 px wide, so an eighth of the size shows those of 100 px
@@ -56,32 +57,34 @@ def _darkness(grey: np.ndarray) -> np.ndarray:
 
 def _inside_wide(grey: np.ndarray, wall: np.ndarray, crack: np.ndarray, factor: int) -> np.ndarray:
     """Return 255 inside the wide cracks of a picture reduced by `factor`: near a crack, and broadly under `wall`."""
-    size = SOLID_PX // factor | 1
-    lightest = cv2.dilate(grey, np.ones((size, size)))
-    core = cv2.compare(lightest, cv2.resize(wall, lightest.shape[::-1]), cv2.CMP_LT)
-    near = cv2.dilate(cv2.compare(crack, 128, cv2.CMP_GT), np.ones((2 * size + 1,) * 2))
-    return cv2.dilate(core, np.ones((size + 4, size + 4))) & near
+    size, inside = SOLID_PX // factor | 1, cv2.resize(wall, grey.shape[::-1])
+    cv2.compare(cv2.dilate(grey, np.ones((size, size))), inside, cv2.CMP_LT, inside)
+    if cv2.countNonZero(inside):
+        near = cv2.dilate(cv2.compare(crack, 128, cv2.CMP_GT), np.ones((2 * size + 1,) * 2))
+        cv2.min(cv2.dilate(inside, np.ones((size + 4, size + 4))), near, inside)
+    return inside
 
 
 def fuse_levels(
-    fine: list[np.ndarray], coarse: list[np.ndarray], darkness: np.ndarray, inside: np.ndarray
+    fine: list[np.ndarray], coarse: list[np.ndarray], grey: np.ndarray, inside: np.ndarray
 ) -> list[np.ndarray]:
     """Return the crack and pen planes of one size, joined with those of half that size.
 
     The finer size says where a line is, since the coarser merges neighbours, and whether it is ink. The coarser, which
     sees more of the surroundings, says how far to believe it, and adds the dark lines that are too wide for the finer.
     What the finer sees `inside` the widest is only their rough floor.
-    `fine` has the planes of clutter too. It is overwritten, since at 100 megapixels each copy is 100 MB.
+    `grey` is of the coarser size. `fine` has the planes of clutter too, and is overwritten,
+    since at 100 megapixels each copy is 100 MB.
     """
-    free = np.empty_like(darkness)
+    free = np.empty_like(grey)
 
     def find_room(band: Band) -> None:
         taken = cv2.max(fine[0][band.with_margins(2)], fine[1][band.with_margins(2)])
         taken = cv2.LUT(halve(cv2.dilate(taken, np.ones((SAME_LINE_PX, SAME_LINE_PX)))), _TAKEN)
         for clutter in fine[2:4]:
             taken = cv2.max(taken, cv2.dilate(clutter[band.with_margins()], np.ones((3, 3))))
-        room = cv2.multiply(cv2.bitwise_not(taken[band.inner()]), darkness[band.own()], scale=1 / 255)
-        free[band.own()] = cv2.max(room, inside[band.own()])
+        room = cv2.multiply(cv2.bitwise_not(taken), _darkness(grey[band.with_margins()]), scale=1 / 255)
+        free[band.own()] = cv2.max(room[band.inner()], inside[band.own()])
 
     def join(band: Band) -> None:
         rows, shape = band.with_margins(), fine[0][band.with_margins(2)].shape
@@ -93,7 +96,7 @@ def fuse_levels(
             own[band.own(2)] = cv2.max(cv2.multiply(own[band.own(2)], belief, scale=1 / 255), added)
 
     for work in (find_room, join):
-        in_threads(work, bands(len(free), SAME_LINE_PX // 2))
+        in_threads(work, bands(len(free), WALL_WINDOW_PX // 2 + 1))
     return fine[:2]
 
 
@@ -129,14 +132,15 @@ def find_lines(
         pyramid.append(halve(pyramid[-1]))
     lines, clutter = list[np.ndarray](), list[np.ndarray]()
     wall = cv2.convertScaleAbs(cv2.blur(to_grey(pyramid[-1]), (WALL_WINDOW_PX,) * 2), alpha=SOLID_SHARE)
-    darkness = inside = wall  # both are made anew from each size, for the next finer
+    grey = wall  # of the coarser size, once there is one
     for level in reversed(range(levels)):
-        planes = network.chances(picture := pyramid.pop(), _touching(region_px, 2**level), tile_px)
-        lines = fuse_levels(planes, lines, darkness, inside) if lines else planes[:2]
+        planes = network.chances(pyramid[-1], _touching(region_px, 2**level), tile_px)
+        if lines:
+            lines = fuse_levels(planes, lines, grey, _inside_wide(grey, wall, lines[0], 2 ** (level + 1)))
+        lines = lines or planes[:2]
         clutter = _with_coarser(planes[2:], clutter, lines) if level < CLUTTER_LEVELS else []
         if level:
-            grey = to_grey(picture)
-            darkness, inside = _darkness(grey), _inside_wide(grey, wall, lines[0], 2**level)
-            del picture, grey
+            grey = to_grey(pyramid.pop())
+            give_back_memory()
     named = [Plane(plane, 2) for plane in clutter] or [Plane.blank()] * len(CLUTTER_KINDS)
     return LineEvidence(Plane(lines[0]), Plane(lines[1]), *named)

@@ -16,11 +16,12 @@ from cracktrace.detect.features import CRACK_WINDOW_PX, LOGIT_STEPS, STRIDE_PX, 
 from cracktrace.errors import InputError
 from cracktrace.files import read_bytes
 from cracktrace.work.digest import file_digest
+from cracktrace.work.memory import give_back_memory
 from cracktrace.work.threads import in_threads
 
 MODEL_NAMES = ("cracks", "surfaces")
 RETIRED_NAMES = ("spalls",)  # in the model folders of the first release
-TILE_PX = 1792
+TILE_PX = 1280
 MARGIN_PX = 96  # what a tile is given of its neighbours; beyond this, a pixel has little say
 _SIGMOID = np.round(255 / (1 + np.exp(-(np.arange(256) - 128) / LOGIT_STEPS))).astype(np.uint8)
 _ONE_AT_A_TIME = threading.Lock()
@@ -77,6 +78,7 @@ def load_model(path: Path) -> onnxruntime.InferenceSession:
 def unload_models() -> None:
     """Give back the memory that the networks work in."""
     _session.cache_clear()
+    give_back_memory()
 
 
 def run_model(session: onnxruntime.InferenceSession, picture: np.ndarray) -> list[np.ndarray]:

@@ -37,6 +37,7 @@ BORDER_PX = 5  # a line that ends this close to the border goes on beyond it
 RIM_PX = 10  # a line this close to a spall's outline, and along it, may be its shaded rim
 OLD_MARK_SLACK_PX = 2  # how far a mark may seem to have moved between two photos
 LEAST_NEW = 0.25  # motion is measured across a line of which this share is new, or shows in the field
+UNSEEN_PX = 30
 CLEAR_SUPPORT_PX = 15.0  # a line with this support stops its neighbours' strips
 
 
@@ -167,7 +168,10 @@ def _parted(lines: list[Description], comparison: Comparison, placed: PlacedPhot
     """Return the lines, with the opening across each that may be new."""
 
     def may_be_new(line: Description) -> bool:
-        if line.candidate.origin in (Origin.DARKENING, Origin.PARTING, Origin.BOUNDARY):
+        if line.candidate.origin is Origin.PARTING:  # a ridge of strain is of use only where no line shows
+            unseen = np.sum(line.crack + line.pen + line.wire < 0.5) * SPACING_PX > UNSEEN_PX
+            return bool(unseen) and line.candidate.group_support_px >= CLEAR_SUPPORT_PX
+        if line.candidate.origin in (Origin.DARKENING, Origin.BOUNDARY):
             return line.candidate.group_support_px >= WORTH_REFINING_PX
         if line.candidate.origin is Origin.COLOUR and np.mean(line.pen) > TWIN_CHANCE:  # the same as a pen line
             return False

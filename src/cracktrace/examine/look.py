@@ -52,9 +52,9 @@ def look(photo: Photo, settings: DetectionSettings, before: ReferencePhoto | Non
         *(p.moved(tuple(low.tolist())) for p in vars(find_surfaces(face, settings.model)).values())
     )
     make_room = unload_models if photo.grey.size > LARGE_PIXELS else lambda: None
-    make_room()
     chalk = find_chalk(rgb).moved(corner) if np.isfinite(settings.chalk_px) else Plane.blank()
     ink = find_ink(rgb, settings.pens).moved(corner)
+    make_room()
     found = find_lines(rgb, settings.model, shapely.transform(region_px, lambda points: points - corner))
     lines = LineEvidence(*(plane.moved(corner) for plane in vars(found).values()))
     make_room()

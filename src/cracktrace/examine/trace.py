@@ -19,7 +19,6 @@ from cracktrace.photo.sampling import sample
 from cracktrace.trace.areas import mean_inside, outlines, snap_outline
 from cracktrace.trace.lines import Line, shifted, trace_lines, trace_strokes
 from cracktrace.trace.snap import snap
-from cracktrace.work.threads import in_threads
 
 # A line in a group with less support than this is left where it was traced, since no verdict would hang on its place.
 WORTH_REFINING_PX = 8.0
@@ -94,7 +93,7 @@ def _ridges(
     lines = trace_lines(plane.values, sensitivity, None if also is None else also.values)
     if origin is Origin.COLOUR:  # specks of colour join up into large groups that mean nothing
         lines = [replace(x, group_support_px=min(x.group_support_px, COLOUR_GROUP * x.support_px)) for x in lines]
-    return in_threads(lambda line: _candidate(origin, line, plane, grey), lines)
+    return [_candidate(origin, line, plane, grey) for line in lines]
 
 
 def _pen_or_wire(evidence: Evidence) -> Plane:

@@ -190,13 +190,12 @@ def _fit_piece(pair: PhotoPair, line: np.ndarray, gap_px: np.ndarray, others: np
     near, far = median_filter(sides, (1, 3, 1), mode="nearest")
     guess = state = np.column_stack([(near + far) / 2, far - near, np.zeros((count, 2))])
     shapes = np.array([np.ones_like(offsets), np.sign(offsets) / 2, offsets])
-    for turn in range(ROUNDS):
+    left = ROUNDS
+    while left:
         rows = cv2.resize(state.astype(np.float32), (UNKNOWNS, len(line)))
         shift = [rows[:, axis::2] @ shapes for axis in (0, 1)]
         new, also_shown = now.read(shift[0], offsets + shift[1])
-        if not (
-            equations := _equations(old, new, free & shown & also_shown, shift, shapes, SLACK_PX * (ROUNDS - turn))
-        ):
+        if not (equations := _equations(old, new, free & shown & also_shown, shift, shapes, SLACK_PX * left)):
             return None
         normal, pull = equations
         bands = _prior(junction, np.hypot(*state[:, 2:4].T))
@@ -204,7 +203,8 @@ def _fit_piece(pair: PhotoPair, line: np.ndarray, gap_px: np.ndarray, others: np
             bands[-1 - lag, :, lag:] += np.diagonal(normal, lag, 1, 2)
         pull[:, :4] += guess[:, :4] / SHIFT_SPREAD**2
         factor = cholesky_banded(bands.reshape(len(bands), -1), check_finite=False), False
-        state = cho_solve_banded(factor, pull.ravel(), check_finite=False).reshape(count, UNKNOWNS)
+        earlier, state = state, cho_solve_banded(factor, pull.ravel(), check_finite=False).reshape(count, UNKNOWNS)
+        left = min(left - 1, 1 if np.abs(state - earlier).max() < SLACK_PX else ROUNDS)  # one more, once it is close
     # The variances are on the diagonal of the inverse, which combs of unit vectors pick out.
     teeth = (UNKNOWNS * np.arange(count)[:, None] + [2, 3]).ravel().astype(int)
     comb, columns = np.zeros((state.size, 2 * PROBE_STATIONS)), np.arange(2 * count) % (2 * PROBE_STATIONS)
