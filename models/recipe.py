@@ -108,6 +108,12 @@ def first_cracks(sources: Sources, data: Path, work: Path) -> None:
     stage(network, CRACKS, replace(sources, scene_shares=FIRST_SCENES | {"marked_face": 0.2}), 3, work)
 
 
+def average(network: nn.Module, earlier: Path, made: Path) -> None:
+    """Replace a model with the mean of it and the one that it went on from, which keeps what either knew."""
+    before, after = stored_weights(earlier), stored_weights(made)
+    made.write_bytes(to_onnx(with_weights(network, {name: (before[name] + after[name]) / 2 for name in after})))
+
+
 def further_cracks(sources: Sources, start: Path, number: int) -> None:
     rng = np.random.default_rng(0)
     crops = np.stack([CRACKS.prepare(rng, CRACKS.draw(rng, sources))[0] for _ in range(64)])
@@ -122,6 +128,7 @@ def last_cracks(sources: Sources, data: Path, first: Path) -> None:
         made.rename(fourth)
     quick.write_bytes(quantised(fourth, sources))
     further_cracks(relabelled(sources, data, quick), fourth, 5)
+    average(CrackNetwork(normalised=False), fourth, made)
     quick.write_bytes(quantised(made, sources))
 
 
@@ -136,11 +143,8 @@ def last_surfaces(sources: Sources, data: Path, first: Path) -> None:
     first.with_name("surfaces.onnx").write_bytes(first.read_bytes())
     barred = [with_model_spalls(photo, first.parent) for photo in sources.barred]
     network = with_weights(SurfaceNetwork(normalised=False), stored_weights(first))
-    last, earlier = stage(network, SURFACES, replace(sources, barred=barred), 3, first.parent), stored_weights(first)
-    mean = {
-        name: (weight + earlier[name]) / 2 for name, weight in last.state_dict().items()
-    }  # it errs less than either
-    first.with_name("surfaces.onnx").write_bytes(to_onnx(with_weights(last, mean)))
+    stage(network, SURFACES, replace(sources, barred=barred), 3, first.parent)
+    average(network, first, first.with_name("surfaces.onnx"))
 
 
 def train(name: str, data: Path, work: Path) -> None:

@@ -162,9 +162,9 @@ def test_a_sheet_gives_lines_by_colour_and_areas_by_hatching(mapped):
 
 
 def test_writing_on_a_crack_is_not_measured(mapped):
-    true = crack((15, 60), 5, 200, 0.12, direction=-1, pen=True)
+    true = crack((15, 60), 5, 200, 0.2, direction=-1, pen=True)
     rgb = shoot([true])
     for vertex in (60, 130):
         x, y = (true.points[vertex] * [2, -2] + [0, 352]).astype(int)
         cv2.ellipse(rgb, (x, y + 6), (16, 7), 0, 0, 360, (140, 30, 35), 2, cv2.LINE_AA)
-    assert mapped(rgb).max_width < 0.2
+    assert mapped(rgb).max_width == pytest.approx(0.2, abs=0.08)

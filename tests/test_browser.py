@@ -246,7 +246,9 @@ def test_checking_empties_the_list_in_japanese_and_nothing_covers_the_photo(brow
         answer(page, 0.05)
         shown(page, f"step04/{count + 2}")
         page.keyboard.press("p")
-        click(page, (200, 170), (230, 170), (230, 200))
+        x, y = photo["x"] + photo["width"] / 2, photo["y"] + photo["height"] / 2
+        for right, down in ((0, 0), (40, 0), (40, 40)):
+            page.mouse.click(x + right, y + down)
         page.keyboard.press("Enter")
         shown(page, f"step04/{count + 3}")
         page.mouse.move(*page.evaluate(ON_SCREEN, [200, 200]))

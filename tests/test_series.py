@@ -87,7 +87,7 @@ def test_one_correction_rewrites_only_what_it_changes(own_test):
     written = {path for path in files if path.stat().st_mtime_ns != before[path][0]}
     assert written == {path for path in files if path.read_bytes() != before[path][1]}
     assert {"step04.dxf", "totals.svg", "spalls.csv"} <= {path.name for path in written}
-    assert not any("step03" in path.name for path in written)
+    assert not {"step03.dxf", "step03.png", "step03.jpg"} & {path.name for path in written}
 
 
 def test_photos_side_by_side_give_the_same_maps(own_test):

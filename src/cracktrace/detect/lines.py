@@ -81,8 +81,8 @@ def fuse_levels(
     def find_room(band: Band) -> None:
         taken = cv2.max(fine[0][band.with_margins(2)], fine[1][band.with_margins(2)])
         taken = cv2.LUT(halve(cv2.dilate(taken, np.ones((SAME_LINE_PX, SAME_LINE_PX)))), _TAKEN)
-        for clutter in fine[2:4]:
-            taken = cv2.max(taken, cv2.dilate(clutter[band.with_margins()], np.ones((3, 3))))
+        for wire in fine[3:4]:  # but not writing, which is what a wide crack looks like from close by
+            taken = cv2.max(taken, cv2.dilate(wire[band.with_margins()], np.ones((3, 3))))
         room = cv2.multiply(cv2.bitwise_not(taken), _darkness(grey[band.with_margins()]), scale=1 / 255)
         free[band.own()] = cv2.max(room[band.inner()], inside[band.own()])
 

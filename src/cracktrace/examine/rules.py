@@ -133,7 +133,7 @@ def _straight(line: Description, photo: Context) -> np.ndarray | bool:
     straight = np.asarray(line.straight)
     if photo.compared or straight.mean() < MOSTLY_STRAIGHT:
         return False
-    return straight & (np.median(_likeness(line)[straight]) < SURE or line.candidate.span_px > 3 * THICKEST_PX)
+    return straight & (np.median(_likeness(line)[straight]) < SURE)
 
 
 def _wire(line: Description, photo: Context) -> np.ndarray | bool:

@@ -28,7 +28,6 @@ PIECE_STATIONS, OVERLAP_STATIONS = 160, 24  # a long line is worked on in pieces
 FRAME_SIGMA_PX = 12  # the strips follow the line as smoothed by this
 GUESS_AT_PX = (9.0, 14.0, 19.0)  # where the field is read for a first guess, clear of its blur across the line
 LIGHT_WINDOW_PX = 15
-GAIN_STEP = 3  # the change of light is a median of every so many pixels in that window
 TEXTURE_WINDOW_PX, TEXTURE_SLACK = 21, 0.1  # the share of texture in a patch may exceed the strip's by this much
 ROUNDS = 4
 BOLDEST_STEP = 0.5  # noise damps each round; making up for more than this would overshoot
@@ -127,6 +126,11 @@ def _prior(junction: np.ndarray, jump_px: np.ndarray) -> np.ndarray:
     return bands
 
 
+def _change_of_light(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    ratio = cv2.medianBlur(cv2.divide(new, old, scale=128, dtype=cv2.CV_8U), LIGHT_WINDOW_PX)
+    return (cv2.blur(ratio.astype(np.float32), (5, 5)) + 1) / 128
+
+
 def _equations(
     old: np.ndarray,
     new: np.ndarray,
@@ -138,10 +142,7 @@ def _equations(
     """Return each station's normal equations, or None if the strips share no texture."""
     window, probe = (LIGHT_WINDOW_PX, LIGHT_WINDOW_PX), np.s_[:: 2 + len(old) // 200]
     light = cv2.blur(old, window)
-    gain = cv2.medianBlur(np.ascontiguousarray(cv2.blur(new / old, (2, 2))[1::GAIN_STEP, 1::GAIN_STEP]), 5)
-    gain = cv2.resize(cv2.GaussianBlur(gain, (3, 3), 0.6), None, fx=GAIN_STEP, fy=GAIN_STEP)
-    gain = cv2.copyMakeBorder(gain, 0, GAIN_STEP, 0, 0, cv2.BORDER_REPLICATE)[: len(old)]
-    old, new = old / light, new / (gain * light)
+    old, new = old / light, new / light
     (old_across, old_along), (new_across, new_along) = slopes(old), slopes(new)
     along, across, residual = (old_along + new_along) / 2, (old_across + new_across) / 2, new - old
     steepness, noise = along * along + across * across, noise_of(residual[probe][usable[probe]])
@@ -190,11 +191,13 @@ def _fit_piece(pair: PhotoPair, line: np.ndarray, gap_px: np.ndarray, others: np
     near, far = median_filter(sides, (1, 3, 1), mode="nearest")
     guess = state = np.column_stack([(near + far) / 2, far - near, np.zeros((count, 2))])
     shapes = np.array([np.ones_like(offsets), np.sign(offsets) / 2, offsets])
-    left = ROUNDS
-    while left:
+    for left in range(ROUNDS, 0, -1):
         rows = cv2.resize(state.astype(np.float32), (UNKNOWNS, len(line)))
         shift = [rows[:, axis::2] @ shapes for axis in (0, 1)]
         new, also_shown = now.read(shift[0], offsets + shift[1])
+        if left == ROUNDS:  # it is a median, which the later rounds hardly change
+            gain = _change_of_light(old, new)
+        new /= gain
         if not (equations := _equations(old, new, free & shown & also_shown, shift, shapes, SLACK_PX * left)):
             return None
         normal, pull = equations
@@ -203,8 +206,7 @@ def _fit_piece(pair: PhotoPair, line: np.ndarray, gap_px: np.ndarray, others: np
             bands[-1 - lag, :, lag:] += np.diagonal(normal, lag, 1, 2)
         pull[:, :4] += guess[:, :4] / SHIFT_SPREAD**2
         factor = cholesky_banded(bands.reshape(len(bands), -1), check_finite=False), False
-        earlier, state = state, cho_solve_banded(factor, pull.ravel(), check_finite=False).reshape(count, UNKNOWNS)
-        left = min(left - 1, 1 if np.abs(state - earlier).max() < SLACK_PX else ROUNDS)  # one more, once it is close
+        state = cho_solve_banded(factor, pull.ravel(), check_finite=False).reshape(count, UNKNOWNS)
     # The variances are on the diagonal of the inverse, which combs of unit vectors pick out.
     teeth = (UNKNOWNS * np.arange(count)[:, None] + [2, 3]).ravel().astype(int)
     comb, columns = np.zeros((state.size, 2 * PROBE_STATIONS)), np.arange(2 * count) % (2 * PROBE_STATIONS)

@@ -11,7 +11,7 @@ from cracktrace import polyline
 from cracktrace.assemble.known_widths import MeasuredLines
 from cracktrace.assemble.maps import nearest_samples
 from cracktrace.assemble.sources import Window
-from cracktrace.crackmap import UNDER_INK, Damage, LeftOut, merged
+from cracktrace.crackmap import UNDER_INK, Damage, LeftOut, merged, polygons_of
 from cracktrace.examine.place import Photo
 from cracktrace.examine.records import DetectionSettings, Findings, PlacedPhoto
 from cracktrace.examine.stages import examine_placed
@@ -167,6 +167,14 @@ def _left_out_once(views: list[Findings], lines: list[np.ndarray], reach: float)
     ]
 
 
+def _far_off(reliefs: list[Relief | None]) -> shapely.Geometry:
+    """Return what two photos or more show to be off the plane. A third may match there by chance."""
+    parts = np.array([relief.off_plane for relief in reliefs if relief], object)
+    first, second = shapely.STRtree(parts).query(parts, "intersects")
+    shared = shapely.intersection(parts[first[first < second]], parts[second[first < second]])
+    return shapely.union_all([shapely.Polygon(), *(part for own in shared for part in polygons_of(own))])
+
+
 def merge_views(views: list[Findings], reliefs: list[Relief | None], pen_offset_mm: float) -> MergedFace:
     """Return the face. The finest photos lay down the lines; the others add what those lack, and bear witness."""
     found = sorted(
@@ -197,7 +205,7 @@ def merge_views(views: list[Findings], reliefs: list[Relief | None], pen_offset_
     damage, disputed_areas = _agreed_damage(found, tree)
     photographed = shapely.union_all([findings.picture.shown for findings in found])
     wall = [findings.placed.region - shapely.union_all([shapely.Polygon(), *findings.not_wall]) for findings in found]
-    inspected = shapely.union_all([*wall, *(area.polygon for area in damage)])
+    inspected = shapely.union_all([shapely.union_all(wall) - _far_off(reliefs), *(area.polygon for area in damage)])
     not_wall = shapely.union_all([shapely.Polygon(), *(part for findings in found for part in findings.not_wall)])
     left_out = disputed + disputed_areas + _left_out_once(found, lines, 5 * pixel)
     return MergedFace(MeasuredLines(lines, samples), damage, left_out, inspected, (not_wall & photographed) - inspected)
