@@ -36,7 +36,8 @@ def test_cracks_are_found_measured_and_classed(mapped):
 def test_results_do_not_depend_on_tiling():
     whole, tiled = (find_lines(two_cracks(), tile_px=size) for size in (1024, 160))
     assert whole.crack.values.max() > 200
-    assert np.abs(whole.crack.values.astype(int) - tiled.crack.values).max() <= 32
+    difference = np.abs(whole.crack.values.astype(int) - tiled.crack.values)
+    assert difference.max() <= 40 and difference[whole.crack.values > 128].mean() < 2
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_a_spall_hides_the_crack_under_it_until_it_is_deleted(tmp_path):
     assert "it lies under a spall" in {item.reason for item in maps[2].left_out}
     session = Session(tmp_path / "out")
     session.add_edit({"action": "delete_area", "map": "2", "lines": [[(50, 20), (190, 20), (190, 140), (50, 140)]]})
-    assert session.corrected("2")[0].length == pytest.approx(199, rel=0.05)
+    assert compare(session.corrected("2")[0], [true])[0] > 0.95
 
 
 def test_ink_on_a_crack_gives_the_line_and_its_direction_and_says_why_it_has_no_width(tmp_path):

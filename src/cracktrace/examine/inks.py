@@ -12,6 +12,7 @@ from cracktrace.examine.trace import Origin
 from cracktrace.trace.tracks import NO_DIRECTION
 
 SURE_INK, SURE_ODDS = 0.6, 2  # the probability, and the odds over a crack, from which a line is surely a pen's
+ANNOUNCED_ODDS = 0.6  # the odds that are enough where the user has said that there is black ink
 COLOURED_PX, BLACK_PX = 80, 250  # the length of such lines that shows a pen to be in use; cracks can look like black
 PALEST_BLACK = 0.25  # a black marker absorbs more of the light than this
 MARKED_SHARE = 0.03  # and their least share of all lines
@@ -56,7 +57,7 @@ def find_inks(lines: list[Description], believed: list[np.ndarray], black_announ
     inks, total = [], sum(int(np.sum(own)) for own in believed)
     for coloured in (True, False):
         odds, least_px = (1, COLOURED_PX) if coloured or black_announced else (SURE_ODDS, BLACK_PX)
-        rows = [np.empty((0, 2))]
+        odds, rows = ANNOUNCED_ODDS if black_announced and not coloured else odds, [np.empty((0, 2))]
         for line, own in zip(lines, believed, strict=True):
             sure = (
                 own

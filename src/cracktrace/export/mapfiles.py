@@ -1,7 +1,5 @@
 """The files of one map."""
 
-from pathlib import Path
-
 import cv2
 import numpy as np
 
@@ -10,7 +8,7 @@ from cracktrace.crackmap import CrackMap
 from cracktrace.examine.pictures import encode_jpeg
 from cracktrace.examine.records import Picture
 from cracktrace.export.dxf import dxf_bytes
-from cracktrace.export.geojson import geojson_bytes, left_out_bytes
+from cracktrace.export.geojson import left_out_bytes
 from cracktrace.export.jww import jww_bytes
 from cracktrace.export.overlay import coverage_picture, overlay, strain_page
 from cracktrace.export.sheet import map_sheet
@@ -43,9 +41,9 @@ def _world_file(canvas: Canvas) -> bytes:
 
 
 def map_files(
-    crack_map: CrackMap, pictures: list[Picture], strains: list[Picture], settings: Settings, results: str
+    crack_map: CrackMap, pictures: list[Picture], strains: list[Picture], settings: Settings
 ) -> dict[str, bytes]:
-    """Return the files of a map, by their paths in the results folder."""
+    """Return the drawings and pictures of a map, by their paths in the results folder."""
     name, bounds, is_survey = crack_map.name, crack_map.outline.bounds, "survey" in crack_map.record
     finest, side = min(picture.canvas.pixel for picture in pictures), max(bounds[2] - bounds[0], bounds[3] - bounds[1])
     canvas = Canvas.over(
@@ -54,7 +52,6 @@ def map_files(
     backdrop = mosaic(pictures, canvas)
     picture = overlay(crack_map, backdrop, canvas, settings)
     files = {
-        f"maps/{name}.geojson": geojson_bytes(crack_map, Path(results, "maps")),
         f"left-out/{name}.geojson": left_out_bytes(crack_map),
         f"maps/{name}.png": _png(picture),
         thumbnail_name(name): _thumbnail(picture),

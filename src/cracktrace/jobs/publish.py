@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -175,17 +175,15 @@ def _add_defects(analysis: Analysis, job: Job) -> None:
 
 def _write_maps(analysis: Analysis, job: Job) -> None:
     results = job.results
-    tasks = [
-        (
-            crack_map,
-            analysis.pictures[crack_map.name],
-            analysis.strains.get(crack_map.name, []),
-            analysis.settings,
-            str(results.folder),
-        )
-        for crack_map in analysis.maps
-    ]
-    keyed = [(digest(task, _places(task[0], results)), task) for task in tasks]
+    tasks = []
+    for crack_map in analysis.maps:
+        name = crack_map.name
+        if not results.keep(key := digest("map", crack_map, _places(crack_map, results))):
+            results.write({f"maps/{name}.geojson": geojson_bytes(crack_map, results.folder / "maps")}, key)
+        # A map's record lists every correction, also those that leave its drawings as they were.
+        drawn = replace(crack_map, record={key: own for key, own in crack_map.record.items() if key != "corrections"})
+        tasks.append((drawn, analysis.pictures[name], analysis.strains.get(name, []), analysis.settings))
+    keyed = [(digest(task), task) for task in tasks]
     needed = [(key, task) for key, task in keyed if not results.keep(key)]
     for index, files in job.workers.stream("Writing maps", map_files, [task for _, task in needed]):
         if isinstance(files, InputError):

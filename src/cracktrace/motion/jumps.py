@@ -195,7 +195,7 @@ def _fit_piece(pair: PhotoPair, line: np.ndarray, gap_px: np.ndarray, others: np
         rows = cv2.resize(state.astype(np.float32), (UNKNOWNS, len(line)))
         shift = [rows[:, axis::2] @ shapes for axis in (0, 1)]
         new, also_shown = now.read(shift[0], offsets + shift[1])
-        if left == ROUNDS:  # it is a median, which the later rounds hardly change
+        if left in (ROUNDS, 2):  # it is a slow median, which one round hardly changes
             gain = _change_of_light(old, new)
         new /= gain
         if not (equations := _equations(old, new, free & shown & also_shown, shift, shapes, SLACK_PX * left)):
