@@ -41,7 +41,7 @@ from cracktrace.work.cache import Cache
 from cracktrace.work.digest import digest, photo_id
 from cracktrace.work.workers import Progress, Workers, cores
 
-PIXELS_AT_ONCE = 120_000_000  # by default, as many photos run side by side as keep memory under about 2.5 GB
+PIXELS_AT_ONCE = 120_000_000  # by default, photos run side by side up to this many pixels, with an allowance for each
 FEWEST_PIXELS_TO_SHARE = 12_000_000  # below this, starting processes takes longer than it saves
 
 
