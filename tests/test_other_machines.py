@@ -17,6 +17,7 @@ from cracktrace.detect.accelerator import choose_device
 from cracktrace.detect.network import TiledNetwork, model_file, running_file
 from cracktrace.export.dxf import dxf_bytes
 from cracktrace.export.sheet import map_sheet
+from cracktrace.jobs import publish
 from cracktrace.review.server import create_app
 from cracktrace.settings import Settings
 from cracktrace.work import threads, workers
@@ -67,3 +68,8 @@ def test_the_float_network_that_accelerators_run_agrees_with_the_8_bit_one():
     exact, quick = (TiledNetwork(file("cracks", None)).chances(two_cracks()) for file in (model_file, running_file))
     assert [plane.shape for plane in exact] == [plane.shape for plane in quick]
     assert np.abs(exact[0].astype(int) - quick[0])[np.maximum(exact[0], quick[0]) > 60].mean() < 10
+
+
+def test_many_cores_do_not_multiply_the_memory_of_motion(photo, monkeypatch):
+    monkeypatch.setattr(publish, "cores", lambda: 32)
+    assert [publish._default_jobs([photo] * 60, with_motion) for with_motion in (False, True)] == [7, 2]

@@ -139,7 +139,7 @@ def run(
     names = dict(
         zip(photos, distinct_names(photos, [safe_name("all_steps", face) for face in test.faces]), strict=True)
     )
-    with started(out, photos, jobs, progress) as job:
+    with started(out, photos, jobs, progress, with_motion=test.settings.motion) as job:
         set_ups, states = clicked(job.edits, out, photos), []
         for name, face in test.faces.items():
             own_photos = {shot.photo for stage in test.stages if stage.face == name for shot in stage.shots}

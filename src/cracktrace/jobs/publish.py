@@ -42,6 +42,7 @@ from cracktrace.work.digest import digest, photo_id
 from cracktrace.work.workers import Progress, Workers, cores
 
 PIXELS_AT_ONCE = 120_000_000  # by default, photos run side by side up to this many pixels, with an allowance for each
+ALLOWANCE, MOTION_ALLOWANCE = 15_000_000, 40_000_000  # a field of motion takes a gigabyte, even in a small photo
 FEWEST_PIXELS_TO_SHARE = 12_000_000  # below this, starting processes takes longer than it saves
 
 
@@ -72,7 +73,7 @@ def missing(photos: Sequence[Path]) -> InputError:
     return InputError("\n".join(f"{photo}: there is no such file" for photo in photos[:10]))
 
 
-def _default_jobs(photos: Sequence[Path]) -> int:
+def _default_jobs(photos: Sequence[Path], with_motion: bool) -> int:
     pixels = 1
     for photo in photos[:: len(photos) // 8 + 1]:
         try:
@@ -80,12 +81,18 @@ def _default_jobs(photos: Sequence[Path]) -> int:
         except (OSError, ValueError):
             continue  # reading it will say why
     worth_it = len(photos) * max(pixels, 2_000_000) >= FEWEST_PIXELS_TO_SHARE
-    return max(1, min(cores(), len(photos), PIXELS_AT_ONCE // (pixels + 15_000_000))) if worth_it else 1
+    room = PIXELS_AT_ONCE // (pixels + (MOTION_ALLOWANCE if with_motion else ALLOWANCE))
+    return max(1, min(cores(), len(photos), room)) if worth_it else 1
 
 
 @contextmanager
 def started(
-    out: Path, photos: Sequence[Path], jobs: int | None, progress: Progress | None, scheduler: str | None = None
+    out: Path,
+    photos: Sequence[Path],
+    jobs: int | None,
+    progress: Progress | None,
+    scheduler: str | None = None,
+    with_motion: bool = False,
 ) -> Iterator[Job]:
     if jobs is not None and jobs < 1:
         raise InputError("jobs must be 1 or more")
@@ -99,7 +106,10 @@ def started(
         if (used := device()).passed_over:
             results.notes.append(Note("no_accelerator", {"name": used.passed_over, "reason": used.reason}))
         with Workers(
-            Cache(results.folder / WORK_FOLDER / "cache"), jobs or _default_jobs(photos), progress, scheduler
+            Cache(results.folder / WORK_FOLDER / "cache"),
+            jobs or _default_jobs(photos, with_motion),
+            progress,
+            scheduler,
         ) as workers:
             yield Job(results, workers, edits, photos)
 
