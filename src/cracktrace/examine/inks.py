@@ -56,8 +56,9 @@ def find_inks(lines: list[Description], believed: list[np.ndarray], black_announ
     """Return the inks that are in use. `believed` says at which vertices nothing speaks against each line."""
     inks, total = [], sum(int(np.sum(own)) for own in believed)
     for coloured in (True, False):
-        odds, least_px = (1.0, COLOURED_PX) if coloured or black_announced else (SURE_ODDS, BLACK_PX)
-        odds, rows = ANNOUNCED_ODDS if black_announced and not coloured else odds, [np.empty((0, 2))]
+        odds = 1.0 if coloured else ANNOUNCED_ODDS if black_announced else SURE_ODDS
+        least_px = COLOURED_PX if coloured or black_announced else BLACK_PX
+        rows = [np.empty((0, 2))]
         for line, own in zip(lines, believed, strict=True):
             sure = (
                 own

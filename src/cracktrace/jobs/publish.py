@@ -127,15 +127,7 @@ def correct(analysis: Analysis, job: Job) -> None:
     job.results.protected = {path.resolve() for path in analysis.inputs}
     for crack_map in analysis.maps:
         crack_map.record = shared | crack_map.record | {"layout": analysis.layouts[crack_map.face].to_json()}
-        if not job.results.keep(key := digest("found", crack_map, _places(crack_map, job.results))):
-            job.results.write(
-                {
-                    f"{FOUND_FOLDER}/{crack_map.name}.geojson": geojson_bytes(
-                        crack_map, job.results.folder / FOUND_FOLDER
-                    )
-                },
-                key,
-            )
+        _write_geojson(crack_map, job.results, FOUND_FOLDER)
 
     def measure(*task: Any) -> Samples | None:
         found = job.workers.map("Measuring corrections", measure_drawn, [task])[0]
@@ -152,8 +144,10 @@ def correct(analysis: Analysis, job: Job) -> None:
     analysis.notes += [Note("uncalibrated")] if uncalibrated else []
 
 
-def _places(crack_map: CrackMap, results: Results) -> list[str]:
-    return [relative_to(view["photo"], results.folder) for view in crack_map.record["views"]]
+def _write_geojson(crack_map: CrackMap, results: Results, folder: str) -> None:
+    places = [relative_to(view["photo"], results.folder) for view in crack_map.record["views"]]
+    if not results.keep(key := digest(folder, crack_map, places)):
+        results.write({f"{folder}/{crack_map.name}.geojson": geojson_bytes(crack_map, results.folder / folder)}, key)
 
 
 def _add_defects(analysis: Analysis, job: Job) -> None:
@@ -188,8 +182,7 @@ def _write_maps(analysis: Analysis, job: Job) -> None:
     tasks = []
     for crack_map in analysis.maps:
         name = crack_map.name
-        if not results.keep(key := digest("map", crack_map, _places(crack_map, results))):
-            results.write({f"maps/{name}.geojson": geojson_bytes(crack_map, results.folder / "maps")}, key)
+        _write_geojson(crack_map, results, "maps")
         # A map's record lists every correction, also those that leave its drawings as they were.
         drawn = replace(crack_map, record={key: own for key, own in crack_map.record.items() if key != "corrections"})
         tasks.append((drawn, analysis.pictures[name], analysis.strains.get(name, []), analysis.settings))
