@@ -11,7 +11,8 @@ import onnxruntime
 
 PROCESSOR = "CPU"
 ACCELERATORS = ("CUDA", "MIGraphX", "ROCM", "Dml", "CoreML", "OpenVINO")  # in order of preference
-TRIAL_PX, MOST_DIFFERENCE = 256, 0.25  # an accelerator's logits must be this close to the processor's
+TRIAL_PX, TRIAL_CONTRAST = 256, 0.1  # a picture of noise, about as uneven as a wall
+MOST_DIFFERENCE, MOST_SHARE = 0.25, 0.05  # an accelerator's logits must be this close to the processor's
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def open_session(model: bytes, device: str) -> onnxruntime.InferenceSession:
 
 def _fault(device: str, model: bytes) -> str:
     """Return why an accelerator cannot be used for a model, or nothing."""
-    picture = np.random.default_rng(0).normal(0, 0.1, (1, 3, TRIAL_PX, TRIAL_PX)).astype(np.float32)
+    picture = np.random.default_rng(0).normal(0, TRIAL_CONTRAST, (1, 3, TRIAL_PX, TRIAL_PX)).astype(np.float32)
     try:
         sessions = [open_session(model, name) for name in (device, PROCESSOR)]
         own, usual = (session.run(None, {session.get_inputs()[0].name: picture})[0] for session in sessions)
@@ -41,7 +42,9 @@ def _fault(device: str, model: bytes) -> str:
         return str(error).strip().partition("\n")[0] or type(error).__name__
     if not sessions[0].get_providers()[0].startswith(device):
         return "it did not start"
-    return "" if np.allclose(own, usual, atol=MOST_DIFFERENCE, rtol=0.05) else "its results are not the processor's"
+    return (
+        "" if np.allclose(own, usual, atol=MOST_DIFFERENCE, rtol=MOST_SHARE) else "its results are not the processor's"
+    )
 
 
 @cache

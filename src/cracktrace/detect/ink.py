@@ -8,6 +8,7 @@ import numpy as np
 from cracktrace.photo.sampling import reduce_to
 
 FAINTEST_INK = 0.25
+DARKEST_PAPER = 0.55  # as a share of the whitest: what is darker is a large black zone, with no paper to see
 ZONE_STROKES = 3.0  # ink this many ordinary strokes thick is a filled zone
 NARROWEST_ZONE_PX = 7
 
@@ -24,9 +25,8 @@ class Ink:
 def separate_ink(rgb: np.ndarray) -> Ink:
     small = reduce_to(rgb, 400)[0]
     paper = cv2.morphologyEx(small, cv2.MORPH_CLOSE, np.ones((25, 25), np.uint8))
-    # Under a large black zone there is no paper to see, so it is never taken as much darker than elsewhere.
     whitest = np.percentile(small.reshape(-1, 3), 90, axis=0)
-    paper = np.where(paper.min(axis=2, keepdims=True) < 0.55 * whitest.min(), whitest, paper).astype(np.uint8)
+    paper = np.where(paper.min(axis=2, keepdims=True) < DARKEST_PAPER * whitest.min(), whitest, paper).astype(np.uint8)
     paper = cv2.resize(cv2.blur(paper, (9, 9)), rgb.shape[1::-1])
     absorbed = 255 - cv2.divide(rgb, np.maximum(paper, 1), scale=255)
     red, green, blue = cv2.split(absorbed)

@@ -25,6 +25,8 @@ PALEST_WALL = 0.6  # its weakest channel over its strongest; on a more colourful
 MOST_INKED = 0.22  # colour over more than this share of a stretch of wall is a pattern, such as speckle paint
 PICK_PX = 6  # how far from a click ink is looked for
 FAINTEST_PICKED = 0.1  # the least share of the light that it absorbs
+FULL_INK = 0.88  # what a fresh marker absorbs of the colour that it absorbs most
+GREY_IN_INK = 0.8  # this share of the grey in a thin line comes from the crack and the JPEG, and not from the pen
 FLANKS_PX = (-14.0, -10.0, 10.0, 14.0)  # where the wall beside a line is read
 
 
@@ -107,5 +109,6 @@ def ink_at(rgb: np.ndarray, point_px: np.ndarray) -> tuple[int, ...]:
     ink = absorbed[np.argsort(-merit)[:PICK_PX]].mean(axis=0)
     if ink.max() < FAINTEST_PICKED:
         raise InputError("There is no ink there. Zoom in, and click on a pen's line.")
-    full = 0.88 * (ink - 0.8 * ink.min()) / (ink.max() - 0.8 * ink.min()) if is_coloured(ink) else np.ones(3)
+    pure = ink - GREY_IN_INK * ink.min()
+    full = FULL_INK * pure / pure.max() if is_coloured(ink) else np.ones(3)
     return tuple(np.clip(235 * (1 - full), 0, 255).round().astype(int).tolist())

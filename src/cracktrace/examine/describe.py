@@ -37,7 +37,10 @@ BORDER_PX = 5  # a line that ends this close to the border goes on beyond it
 RIM_PX = 10  # a line this close to a spall's outline, and along it, may be its shaded rim
 OLD_MARK_SLACK_PX = 2  # how far a mark may seem to have moved between two photos
 LEAST_NEW = 0.25  # motion is measured across a line of which this share is new, or shows in the field
-UNSEEN_PX = 30
+UNSEEN_PX = 30  # the length of a ridge of strain that must show no line
+SAME_SCALE = 0.1  # photos whose pixels differ by a larger share are a close-up and a whole view, or from two places
+SAME_CRACK_PX = 5.0  # what runs this close along a line is the same crack, seen in other evidence
+GRID_SLACK_PX, GRID_ERRORS = 1.5, 1.5  # a traced grid line strays by this, and by this many times the fit's error
 CLEAR_SUPPORT_PX = 15.0  # a line with this support stops its neighbours' strips
 
 
@@ -139,10 +142,10 @@ def _since(line: Description, comparison: Comparison, ruler: Ruler, before: Rule
             np.where(new.shows, new.width_px, 0),
         )
         return replace(line, darkness_px=now, darkness_before_px=was, darkness_noise_px=new.noise_px)
-    reach = int(1.5 * span) + 3 + OLD_MARK_SLACK_PX
+    reach = int(3 * span / 2) + 3 + OLD_MARK_SLACK_PX  # half of the core, and a core of wall beyond it
     where = across(points_px, np.arange(-reach, reach + 1.0))
     where_before = where + (pair.in_earlier_photo(points_px) - points_px)[:, None]
-    if abs(before.pixel / ruler.pixel - 1) > 0.1:  # a close-up, or a camera that has been moved
+    if abs(before.pixel / ruler.pixel - 1) > SAME_SCALE:
         where_before = pair.in_earlier_photo(where)
     slack = 1 if pair.shifts else OLD_MARK_SLACK_PX
     was = np.where(
@@ -190,8 +193,7 @@ def _parted(lines: list[Description], comparison: Comparison, placed: PlacedPhot
 
     def measured(line: Description) -> Description:
         near = others.within(line.points[:: STATION_PX // 2], (DEPTH_PX + STATION_PX) * placed.pixel)
-        # What runs right along a line is the same crack, seen in other evidence.
-        reach = max(5.0, line.candidate.span_px) * placed.pixel
+        reach = max(SAME_CRACK_PX, line.candidate.span_px) * placed.pixel
         same = Neighbours([line.points]).beside(others.points[near], others.headings[near], reach) >= 0
         return _with_motion(line, comparison, [others.points[near[~same]]], placed)
 
@@ -202,7 +204,7 @@ def _parted(lines: list[Description], comparison: Comparison, placed: PlacedPhot
 def grid_neighbours(placed: PlacedPhoto) -> tuple[Neighbours, float]:
     """Return the drawn grid lines, and how close to them a line must run to be one."""
     grid = Neighbours([polyline.resample(line, placed.pixel) for line in placed.grid_lines])
-    return grid, (placed.grid_line_px / 2 + 1.5) * placed.pixel + 1.5 * (placed.mapping.error or 0)
+    return grid, (placed.grid_line_px / 2 + GRID_SLACK_PX) * placed.pixel + GRID_ERRORS * (placed.mapping.error or 0)
 
 
 def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings: DetectionSettings) -> Descriptions:

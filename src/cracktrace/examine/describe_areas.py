@@ -15,6 +15,7 @@ from cracktrace.examine.trace import CandidateArea, Candidates, Origin
 from cracktrace.photo.sampling import sample
 
 SLENDER, CLEAR_CRACK = 28, 0.6  # an area five times as long as wide may be a crack of this probability
+CRACK_BAND = 0.75  # in spans: how far to either side a wide crack reaches, with its crumbled edges
 AROUND_PX = 5  # how far outside an area the wall is read
 
 
@@ -42,7 +43,7 @@ def describe_areas(candidates: Candidates, evidence: Evidence, photo: Photo) -> 
     """Return what the evidence says inside each area."""
     placed = photo.placed
     wide = [c for c in candidates.lines if c.origin is Origin.CRACK and c.span_px > WIDEST_SNAPPED_PX]
-    bands = np.array([shapely.LineString(c.points_px).simplify(1).buffer(0.75 * c.span_px) for c in wide], object)
+    bands = np.array([shapely.LineString(c.points_px).simplify(1).buffer(CRACK_BAND * c.span_px) for c in wide], object)
     tree, described = shapely.STRtree(bands), []
     cracks = [c.points_px for c in candidates.lines if c.origin is Origin.CRACK and np.mean(c.chance) > CLEAR_CRACK]
     vertices = np.vstack([np.empty((0, 2)), *cracks])

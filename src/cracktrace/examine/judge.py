@@ -52,6 +52,7 @@ SURE_CRACK = 0.8
 # With this much sure crack and no parting anywhere, it is the motion that is wrong.
 UNPARTED_LINES, UNPARTED_PX = 2, 300
 SAME_LINE_PX = 2.5  # two lines this close, or within the thicker, are one
+RIDGE_SPANS = 1.5  # a ridge of strain is only placed to within this many times its breadth
 AREA_CORES = {"spall": 0.7, "exposed_bar": 0.6}  # the probability that an area must reach
 WIDE_CRACK_SHARE, INKED_SHARE, UNCHANGED_SHARE = 0.55, 0.2, 0.8
 GAP_BRIGHTNESS = 0.58  # of the wall's: the inside of a crack is darker than this, and broken concrete seldom is
@@ -223,7 +224,7 @@ def _once_each(believed: list[Stretch]) -> list[Stretch]:
     tree, spans = shapely.STRtree(shapes), np.array([stretch.line.candidate.span_px for stretch in ranked])
     for number, stretch in enumerate(ranked):
         origin, points = stretch.line.candidate.origin, stretch.points_px
-        least = {Origin.PARTING: 1.5 * spans[number], Origin.COLOUR: 2 * SAME_LINE_PX, Origin.DRAWING: 0}.get(
+        least = {Origin.PARTING: RIDGE_SPANS * spans[number], Origin.COLOUR: 2 * SAME_LINE_PX, Origin.DRAWING: 0}.get(
             origin, SAME_LINE_PX
         )
         near = [

@@ -24,6 +24,7 @@ from cracktrace.work.cache import Blob
 ASSUMED_MM_PER_PX = 0.5
 ASKED_CHALK_PX, UNASKED_CHALK_PX = 80.0, 400.0  # where marks were asked for, and in any single photo
 SAME_CRACK_PX, SAME_CRACK_MM = 3.5, 1.2  # two sightings of one crack lie within the larger of these
+APART = 1.5  # what is this many times further off is surely something else: a pen line, or a new stretch
 
 
 def per_mm(units: str) -> float:
@@ -102,7 +103,7 @@ class PlacedPhoto:
     def reach(self, pen_offset_mm: float) -> Reach:
         mm = per_mm(self.mapping.units)
         same = max(SAME_CRACK_PX * self.pixel, SAME_CRACK_MM * mm, 2 * (self.mapping.error or 0))
-        return Reach(same, max(pen_offset_mm * mm, 1.5 * same), 1.5 * same)
+        return Reach(same, max(pen_offset_mm * mm, APART * same), APART * same)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d, median_filter
 
 from cracktrace import polyline
 from cracktrace.measure.width import typical_trough
-from cracktrace.photo.sampling import across, sample, within
+from cracktrace.photo.sampling import NORMAL_SIGMA, across, sample, within
 from cracktrace.trace.snap import snap
 
 SPACING_PX = 2.0  # between the vertices of a finished line
@@ -13,7 +13,10 @@ OVERSHOOT_PX = 44  # the network runs on by up to this where a crack stops short
 FADED = 0.35  # a tip with under this share of the line's darkness is overshoot
 STEADY_SIGMAS = 2.0  # but only on a line whose darkness stands this far above its own scatter
 WIDEST_SNAPPED_PX = 6  # a wider crack's darkest path is the shadow along one side
-LEAST_REACH_PX = 24  # how far to either side a gap's edges are looked for
+LEAST_REACH_PX, REACH_SPANS = 24, 1.5  # a gap's edges are looked for to the larger of these on either side
+GRAIN_SIGMAS = (1.0, 0.7)  # profiles are smoothed by these along and across, so that grit makes no edge
+TRACED_WITHIN_PX = 1.5  # how far the network's ridge strays from a hairline
+BLUR_PX = 1.5  # what a sharp photo adds to a crack's span
 GAP_FLOOR = 0.62  # a gap has under this share of the wall's brightness
 GAP_LEVEL = 0.45  # and ends at this share of its depth
 CLEAR = 7  # a trough this many times deeper than the wall's noise has wiggles that are real
@@ -35,12 +38,12 @@ def _dark_part(grey: np.ndarray, line_px: np.ndarray, span: float) -> slice:
 
 def _centred(grey: np.ndarray, line_px: np.ndarray, span: float) -> np.ndarray:
     """Return a line moved midway between the edges of its gap, wherever that is wide and dark."""
-    half = int(max(LEAST_REACH_PX, 1.5 * span))
+    half = int(max(LEAST_REACH_PX, REACH_SPANS * span))
     stride = max(1, half // LEAST_REACH_PX)
     stations, offsets = np.arange(0, len(line_px), 2 * stride), np.arange(-half, half + 1.0, stride)
-    normals, middle = polyline.normals(line_px, max(4.0, span / 2)), len(offsets) // 2
+    normals, middle = polyline.normals(line_px, max(NORMAL_SIGMA, span / 2)), len(offsets) // 2
     profiles = sample(grey, line_px[stations, None] + normals[stations, None] * offsets[:, None])
-    profiles = gaussian_filter(profiles, (1.0, 0.7))
+    profiles = gaussian_filter(profiles, GRAIN_SIGMAS)
     wall = np.minimum(*(np.sort(side)[:, 3 * middle // 4] for side in (profiles[:, :middle], profiles[:, middle:])))
     floor = profiles[:, middle - 2 : middle + 3].min(axis=1)
     light, index = profiles > (wall - GAP_LEVEL * (wall - floor))[:, None], np.arange(len(offsets))
@@ -74,7 +77,7 @@ def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
         centred = _centred(grey, polyline.resample(polyline.smooth(line_px, span / 3), 1.0), span)
         snapped = _to_the_frame(polyline.smooth(centred, span / 10), span, grey.shape)
     else:
-        snapped = snap(grey, line_px, 1.5 + span / 4, max(1.0, span - 1.5))
+        snapped = snap(grey, line_px, TRACED_WITHIN_PX + span / 4, max(1.0, span - BLUR_PX))
         snapped = _centred(grey, snapped, span) if clarity > CLEAR else snapped
     snapped = snapped[_dark_part(grey, snapped, span)]
     smoothed = polyline.smooth(snapped, 1.0 if clarity > CLEAR else 2.0)  # noise would add to the length

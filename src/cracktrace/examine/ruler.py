@@ -18,7 +18,7 @@ from cracktrace.detect.pens import absorbed_along, is_coloured
 from cracktrace.examine.pictures import draw_lines
 from cracktrace.examine.records import Legs, Obstructions, PlacedPhoto
 from cracktrace.measure.samples import Samples
-from cracktrace.measure.width import OPEN, Widths, absorbance_along, widths_along
+from cracktrace.measure.width import OPEN, SEARCH_PX, Widths, absorbance_along, widths_along
 from cracktrace.motion.jumps import DEPTH_PX, Jumps, measure_jumps
 from cracktrace.motion.pair import PhotoPair
 from cracktrace.photo.kept import kept_grey, kept_rgb
@@ -70,7 +70,7 @@ class Ruler:
             cv2.fillPoly(hidden, [ring.round().astype(np.int32)], OTHER)
         return hidden
 
-    def widths(self, line: np.ndarray, search_px: float = 1.5, masked: bool = True) -> Widths:
+    def widths(self, line: np.ndarray, search_px: float = SEARCH_PX, masked: bool = True) -> Widths:
         hidden = self.hidden if masked else None
         return widths_along(self.grey, self.placed.mapping.to_photo(line), self.gauge_px, hidden, search_px)
 
@@ -128,10 +128,10 @@ class Ruler:
     def _best_widths(self, line: np.ndarray) -> Widths:
         """A line from another photo lies a little off where the blocks between cracks have moved: find it again."""
         found, slack_px = self.widths(line), 3 * (self.placed.mapping.error or 0) / self.pixel
-        if slack_px < 1.5:
+        if slack_px < SEARCH_PX:
             return found
         line_px, along = self.placed.mapping.to_photo(line), polyline.stations(line)
-        snapped = snap(self.grey, line_px, min(slack_px + 1.5, LONGEST_SEARCH_PX))
+        snapped = snap(self.grey, line_px, min(slack_px + SEARCH_PX, LONGEST_SEARCH_PX))
         moved = widths_along(self.grey, snapped, self.gauge_px, self.hidden).at(along / max(along[-1], 1e-9))
         better = moved.shows & (moved.width_px > found.width_px + CLEAR_WIN_SIGMAS * moved.noise_px)
         return Widths(

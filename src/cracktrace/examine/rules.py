@@ -22,6 +22,7 @@ PARTED_SUPPORT = 0.55  # and so does a line whose sides have parted
 COMPARED_SUPPORT = 0.65  # and any line, where an earlier photo rules out marks
 UNSEEN_SUPPORT = 1.4  # a ridge of strain needs this many times as much
 USUAL_DEPTH, DEPTH_POWER = 0.15, 0.35  # a line that absorbs more of the light than this needs less, by this power
+DEPTH_RANGE = 4  # and darkness counts up to this factor either way
 OFF_WALL = 0.75  # the probability from which a line does not lie on the wall
 LEAST_OTHER = 0.3  # a lower probability of being writing, a wire or a ruled line says nothing
 MOSTLY_STRAIGHT = 0.45  # the share of a line that must be straight for those stretches to be a joint
@@ -36,6 +37,7 @@ SLENDER_CHALK, MOST_CHALK_BRANCHES = 12, 4  # its least length in thicknesses; a
 SAME_MARK = 0.55  # a line that had this share of its darkness in the earlier photo was there already
 GONE, GONE_ALONG = 0.55, 0.4  # a line has gone if it has lost this share of its darkness along this share of it
 MOST_CLOSED_PX = 0.6  # without motion to say so, a crack is taken to close by no more
+CLOSED_DOUBT = 1.5  # a crack may lose this many times as much darkness as it has closed by
 MOSTLY_RIM = 0.7  # a line with this share along a rim is that rim, however sure
 STUBBY = 4  # a thick line must be this many times as long as it is thick
 PARTED_SIGMAS, LEAST_PARTING_PX = 4.0, 0.05
@@ -114,9 +116,9 @@ def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True)
         evidence, left = np.maximum(np.maximum(candidate.chance, likeness) - DOUBTFUL, 1e-6), left & line.inside
         own *= float(np.average((left | ~line.inside) * (1 - line.off_wall), weights=evidence))
         if left.any() and not photo.compared:
-            depth = max(float(line.absorbed[left].mean()), 0.01)
+            depth = np.clip(line.absorbed[left].mean() / USUAL_DEPTH, 1 / DEPTH_RANGE, DEPTH_RANGE)
             needed *= np.exp(DOUBT_RATE * max(0, SURE - float(likeness[left].mean())))
-            needed *= np.clip(USUAL_DEPTH / depth, 1 / 4, 4) ** DEPTH_POWER
+            needed /= depth**DEPTH_POWER
     if photo.compared:
         needed *= COMPARED_SUPPORT
     if photo.marked and (
@@ -204,7 +206,9 @@ def _gone(line: Description, photo: Context) -> bool:
         return False
     lost = line.darkness_before_px - line.darkness_px
     closed = np.nan_to_num(np.maximum(UNPARTED_SIGMAS * line.opening_error_px - line.opening_px, 0), nan=MOST_CLOSED_PX)
-    return bool(np.mean(lost > np.maximum(GONE * np.nanmedian(line.darkness_before_px), 1.5 * closed)) > GONE_ALONG)
+    return bool(
+        np.mean(lost > np.maximum(GONE * np.nanmedian(line.darkness_before_px), CLOSED_DOUBT * closed)) > GONE_ALONG
+    )
 
 
 def _rim(line: Description, photo: Context) -> np.ndarray:

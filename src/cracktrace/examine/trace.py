@@ -29,7 +29,8 @@ AREA_EDGES = {"spall": 0.4, "exposed_bar": 0.38, "fitting": 0.7}  # the probabil
 AREA_SENSITIVITY = 0.4  # areas follow the sensitivity by only this share, or a rough face would become one spall
 SMALLEST_AREA_PX, SMALLEST_HOLE_PX = 20, 600  # on the plane's own pixels
 SNAP_REACH = 4.0  # in the plane's pixels: how far an outline may be moved onto the full photo's edge
-BOUNDARY_SEARCH_MM = 6.0
+PEAK_SHARE = 0.25  # the likeliest part of an area, by which it is judged
+BOUNDARY_SEARCH_MM, BOUNDARY_LINE_PX = 6.0, 1.5  # how far off a boundary is looked for, and how thick it is taken to be
 SHORTEST_BOUNDARY_PX = 30
 
 
@@ -64,7 +65,7 @@ class CandidateArea:
     kind: str  # one of DAMAGE_KINDS, or "fitting"
     outline_px: shapely.Polygon
     chance: float  # the mean
-    peak_chance: float  # the mean of the likeliest quarter
+    peak_chance: float  # the mean of its likeliest part
 
 
 @dataclass(frozen=True)
@@ -152,12 +153,12 @@ def _from_motion(comparison: Comparison, sensitivity: float) -> list[Candidate]:
 def _boundaries(photo: Photo, comparison: Comparison, boundaries: tuple[np.ndarray, ...]) -> list[Candidate]:
     """Return the darkest path along each boundary. Being straight and dark already, they escape the network."""
     placed, found = photo.placed, []
-    search_px = BOUNDARY_SEARCH_MM * placed.px_per_mm
+    search_px = max(BOUNDARY_SEARCH_MM * placed.px_per_mm, 2 * BOUNDARY_LINE_PX)
     for boundary in boundaries:
         for part in shapely.get_parts(shapely.LineString(boundary) & comparison.both.buffer(search_px * placed.pixel)):
             if part.length >= SHORTEST_BOUNDARY_PX * placed.pixel:
                 guide = placed.mapping.to_photo(polyline.resample(np.array(part.coords), 10 * placed.pixel))
-                snapped = snap(photo.grey, guide, max(3.0, search_px), 1.5)
+                snapped = snap(photo.grey, guide, search_px, BOUNDARY_LINE_PX)
                 line_px = polyline.resample(polyline.smooth(snapped, 2), SPACING_PX)
                 found.append(Candidate(Origin.BOUNDARY, line_px, np.ones(len(line_px)), SPACING_PX))
     return found
@@ -183,7 +184,7 @@ def _areas(kind: str, plane: Plane, rgb: np.ndarray, sensitivity: float) -> list
         outline_px = shapely.transform(patch, plane.to_photo)
         if kind == "spall":
             outline_px = snap_outline(rgb, outline_px, SNAP_REACH * max(1.0, plane.step_px))
-        mean, peak = (mean_inside(plane.values, patch, share) / 255 for share in (1.0, 0.25))
+        mean, peak = (mean_inside(plane.values, patch, share) / 255 for share in (1.0, PEAK_SHARE))
         found.append(CandidateArea(kind, outline_px, mean, peak))
     return found
 

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 from cracktrace.errors import InputError
 from cracktrace.measure.samples import Samples
 from cracktrace.measure.width import widths_along
+from cracktrace.normal import MAD_SIGMAS, SIGMAS_95
 from cracktrace.photo.sampling import sample
 from cracktrace.rectify.mapping import by_points
 from cracktrace.trace.snap import snap
@@ -27,6 +28,9 @@ FEWEST_OPENINGS = 8  # stretches, for a calibration on motion
 SCATTER_PRIOR = 300  # GAIN_SCATTER counts for as much as openings that give the gain to 6%
 LEAST_SCATTER = 0.11  # the openings' own errors hide some of how darkness varies with light and direction
 WORST_MOTION_SPREAD = 0.17  # darkness that follows the openings less well than this is not calibrated on them
+FINEST_SHARED_MM = 0.2  # the error of a finer reading counts as a share of this, or hairlines would set the spread
+SCALE_MIDDLE = (0.2, 0.8)  # the part of a crack scale's lines that is read, since the corners are clicked loosely
+FAINTEST_PRINTED = 0.015  # the least share of the card's brightness that one of its lines takes
 SCALE_SPREAD = 0.08  # printed lines are not quite as dark as cracks
 
 
@@ -46,7 +50,7 @@ class Calibration:
         """Widths in face units, and half of their 95% intervals."""
         per_px = self.gain(samples.width_px) * samples.scale
         widths = samples.width_px * per_px
-        return widths, 1.96 * np.hypot(samples.noise_px * per_px, self.spread * widths)
+        return widths, SIGMAS_95 * np.hypot(samples.noise_px * per_px, self.spread * widths)
 
 
 def _fit_gains(samples: Samples, known_mm: np.ndarray, error_mm: np.ndarray, prior: np.ndarray) -> Calibration:
@@ -69,7 +73,7 @@ def calibrate(samples: Samples, known_mm: np.ndarray, source: str) -> tuple[Cali
         left_out[out] = _fit_gains(samples[~out], known_mm[~out], error_mm[~out], ONE_GAIN).widths(samples[out])[0]
     # What noise and rounding do not explain, with two imagined errors of the default size so that luck cannot zero it.
     explained = (samples.noise_px * samples.scale * whole.gain(samples.width_px)) ** 2 + READING_ERROR_MM**2
-    excess = np.nansum(((left_out - known_mm) ** 2 - explained) / np.maximum(known_mm, 0.2) ** 2)
+    excess = np.nansum(((left_out - known_mm) ** 2 - explained) / np.maximum(known_mm, FINEST_SHARED_MM) ** 2)
     spread = float(np.sqrt((max(excess, 0) + 2 * DEFAULT_SPREAD**2) / (count + 1)))
     spread = max(spread, SCALE_SPREAD if source == "crack scale" else LEAST_SPREAD)
     return Calibration(source, whole.hairline_gain, whole.wide_gain, spread, count), left_out
@@ -90,7 +94,7 @@ def calibrate_on_openings(samples: Samples, repeats: np.ndarray) -> tuple[Calibr
         widths = fitted.widths(samples)[0]
         doubt = np.hypot(GAIN_SCATTER * widths, error)
         misfit = (widths - samples.opening) / doubt
-        kept = np.abs(misfit) < 3 * max(1.0, 1.48 * float(np.median(np.abs(misfit))))
+        kept = np.abs(misfit) < 3 * max(1.0, MAD_SIGMAS * float(np.median(np.abs(misfit))))
         weights = ((widths / doubt) ** 2 / repeats)[kept]
         excess = (((widths - samples.opening) ** 2 - error**2) / widths**2)[kept]
         samples, repeats = samples[kept], repeats[kept]
@@ -109,11 +113,11 @@ def read_crack_scale(grey: np.ndarray, corners_px: np.ndarray, count: int) -> np
     """
     box = by_points((grey.shape[1], grey.shape[0]), np.array([[0, 0], [1, 0], [1, 1], [0, 1]]), corners_px, "corners")
     steps = int(2 * np.hypot(*(corners_px[1] - corners_px[0]))) + 2
-    places = np.stack(np.meshgrid(np.linspace(0, 1, steps), np.linspace(0.2, 0.8, 25)), axis=-1)
+    places = np.stack(np.meshgrid(np.linspace(0, 1, steps), np.linspace(*SCALE_MIDDLE, 25)), axis=-1)
     profile = sample(grey, box.to_photo(places)).mean(axis=0)
     from scipy.signal import find_peaks  # slow to import, and seldom needed
 
-    peaks, found = find_peaks(-profile, prominence=0.015 * np.median(profile), distance=6)
+    peaks, found = find_peaks(-profile, prominence=FAINTEST_PRINTED * np.median(profile), distance=6)
     if len(peaks) < count:
         raise InputError(f"the crack scale shows {len(peaks)} lines, and {count} widths were given")
     rows = []

@@ -7,8 +7,8 @@ import numpy as np
 from cracktrace.crackmap import TEXT, TOO_FINE, UNDER_INK
 from cracktrace.measure.calibration import Calibration
 from cracktrace.measure.samples import Samples
+from cracktrace.normal import SIGMAS_95
 
-Z95 = 1.96
 SHUT_MM = 0.05  # a crack that is known to be under a crack scale's finest line has shut
 MOTION_SPREAD = 0.035  # as a share: a crack's width wavers over a shorter way than the strips can follow
 VAGUEST_PX, VAGUEST_SHARE = 0.16, 0.2  # motion whose error is over both of these gives no width by itself
@@ -24,7 +24,7 @@ def _estimates(samples: Samples, calibration: Calibration) -> tuple[np.ndarray, 
     """Return darkness and motion as two rows of widths, and their standard errors, which are infinite if unknown."""
     dark, dark_doubt = calibration.widths(samples)
     widths = np.array([dark, samples.opening])
-    errors = np.array([dark_doubt / Z95, np.hypot(samples.opening_error, MOTION_SPREAD * samples.opening)])
+    errors = np.array([dark_doubt / SIGMAS_95, np.hypot(samples.opening_error, MOTION_SPREAD * samples.opening)])
     if calibration.source == "default":  # motion owes nothing to the camera, so it outweighs a guess at that
         errors[0] = np.where(np.isfinite(samples.opening), np.hypot(errors[0], UNKNOWN_CAMERA * dark), errors[0])
     return np.nan_to_num(widths), np.where(np.isfinite(widths + errors), errors, np.inf)
@@ -52,13 +52,13 @@ def combined(samples: Samples, calibration: Calibration, per_mm: float, was_open
     errors[0, conflict & ~vague], errors[1, conflict & vague] = np.inf, np.inf
     weights = errors**-2.0
     total = np.where(weights.any(axis=0), weights.sum(axis=0), np.nan)
-    width, doubt, share = (weights * widths).sum(axis=0) / total, Z95 / np.sqrt(total), weights[0] / total
+    width, doubt, share = (weights * widths).sum(axis=0) / total, SIGMAS_95 / np.sqrt(total), weights[0] / total
     doubt = np.hypot(doubt, conflict * (widths[0] - widths[1]) / 2)
 
     is_dark = (samples.width_px > 0) & (weights[0] > 0) & (vague | (share >= SAY))
     is_dark &= doubt < np.maximum(width, VAGUEST_DARKNESS_PX * samples.scale)
     has_value = is_dark | (~vague & (width > doubt))
-    most = (samples.most_px * calibration.gain(samples.most_px) * samples.scale) * (1 + Z95 * calibration.spread)
+    most = (samples.most_px * calibration.gain(samples.most_px) * samples.scale) * (1 + SIGMAS_95 * calibration.spread)
     bound = np.fmin(np.maximum(width, 0) + doubt, most)
     shut = ~has_value & was_open & (bound < SHUT_MM * per_mm)
     known = has_value | shut
@@ -73,6 +73,6 @@ def combined(samples: Samples, calibration: Calibration, per_mm: float, was_open
         "why_unknown": np.where(known, "", np.where(seen, TOO_FINE, samples.obstacle)).astype(TEXT),
         "slips": np.where(slipped, samples.slip, np.nan),
         "slip_uncertainties": np.where(
-            slipped, Z95 * np.hypot(samples.slip_error, MOTION_SPREAD * samples.slip), np.nan
+            slipped, SIGMAS_95 * np.hypot(samples.slip_error, MOTION_SPREAD * samples.slip), np.nan
         ),
     }

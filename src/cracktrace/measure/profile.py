@@ -20,6 +20,9 @@ TROUGH_DEPTHS, DARKNESS_PER_PX = (0.62, 0.78, 0.97), (0.87, 0.75, 0.94)
 SQUARENESS = (0.55, 0.7)  # its breadth near the floor over that near the rim
 RESOLVED_PX = (4, 6)  # its breadth at half depth
 SHALLOWEST_RESOLVED = 0.25
+FLOOR_LEVEL, RIM_LEVEL = 0.75, 0.25  # the shares of its depth at which those two breadths are read
+END_SHARE = 0.15  # this much at each end of a profile is wall, however wide the trough
+FADE_PX = 0.4  # the sum's limits fade over this, so that a width does not jump with the sampling
 SHORTEST_PROFILE = 9
 
 
@@ -65,7 +68,7 @@ def measure_troughs(profiles: np.ndarray, search_px: float) -> Troughs:
     bottom = profiles[rows, middle]
     rough = nan_median(profiles)
     wall = nan_median(np.where(profiles >= (rough - (rough - bottom) / 2)[:, None], profiles, np.nan))
-    ends = np.abs(index - index[-1] / 2) >= 0.35 * index[-1]
+    ends = np.abs(index - index[-1] / 2) >= (0.5 - END_SHARE) * index[-1]
     rim = nan_median(np.where(ends, profiles, np.nan))
     wall = np.where(wall < (rim + bottom) / 2, rim, wall)  # the trough fills most of the profile
     for _ in range(2):
@@ -73,15 +76,15 @@ def measure_troughs(profiles: np.ndarray, search_px: float) -> Troughs:
         skirt = SKIRT_PX + SKIRT_SHARE * (right - left)
         outside = np.maximum((left - skirt)[:, None] - index, index - (right + skirt)[:, None])
         wall = np.maximum(nan_median(np.where((outside > 0) & (outside < FLANK_PX), profiles, np.nan)), 1.0)
-    inside = np.clip(0.5 - 2.5 * outside, 0, 1)
+    inside = np.clip(0.5 - outside / FADE_PX, 0, 1)
     cover = np.maximum(1 - profiles / wall[:, None], 0)
     darkness = np.where(inside > 0, inside * cover, 0).sum(axis=1)
     depth = 1 - bottom / wall
 
     # A wide crack with a lit floor shows its own depth: steep walls and a flat bottom tell it from a blurred hairline.
     left, right = _crossings(profiles, middle, wall * (1 - 0.5 * depth))
-    floor_left, floor_right = _crossings(profiles, middle, wall * (1 - 0.75 * depth))
-    rim_left, rim_right = _crossings(profiles, middle, wall * (1 - 0.25 * depth))
+    floor_left, floor_right = _crossings(profiles, middle, wall * (1 - FLOOR_LEVEL * depth))
+    rim_left, rim_right = _crossings(profiles, middle, wall * (1 - RIM_LEVEL * depth))
     squareness = (floor_right - floor_left) / np.maximum(rim_right - rim_left, 1e-6)
     resolved = np.interp(squareness, SQUARENESS, (0, 1)) * np.interp(right - left, RESOLVED_PX, (0, 1))
     resolved = resolved * (depth > SHALLOWEST_RESOLVED)

@@ -9,7 +9,8 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from cracktrace import polyline
 from cracktrace.measure.profile import Troughs, measure_troughs, nan_median
-from cracktrace.photo.sampling import across, sample, within
+from cracktrace.normal import MAD_SIGMAS, MEDIAN_ERROR
+from cracktrace.photo.sampling import NORMAL_SIGMA, across, sample, within
 
 HALF_PROFILES_PX = (16, 48, 144)  # the next is tried while the trough is too wide for this one
 FILLS_PROFILE = 0.6  # a trough wider than this share of half a profile is too wide for it
@@ -20,13 +21,15 @@ ALONG_SIGMA_PX = 2.0  # real reference profiles are averaged over about this muc
 INDEPENDENT_PX = 3.5 * ALONG_SIGMA_PX  # so profiles this far apart have independent noise
 LONGEST_FILL = 2.5  # gauges; a hidden stretch up to this long takes its width from both sides
 FILL_DOUBT = 0.1  # as a share of that width
-MAD_SIGMAS = 1.48  # the standard deviation of a normal distribution, in median absolute deviations
-MEDIAN_ERROR = 1.25  # the standard error of a median, in those of a mean
 
+SEARCH_PX = 1.5  # how far from a refined line its trough may lie
 CLEAR_PX = 2  # a section is measured only if nothing hides it this close to the line
 RIDGE_PX = 3  # a line is compared with the wall this far to either side
 BESIDE_PX = 5  # and the same comparison beyond this far off gives the wall's own noise
 CLIP_SIGMAS = 2.5  # no one section counts for more, so that many faint sections outweigh one void
+USUAL_TEXTURE = 0.02  # as a share of the brightness, for where no wall shows beside a line
+GAUSSIAN_MEAN = 1.2  # the variance of the weighted mean over a gauge, in that of a plain one
+LEAST_KNOWN = 0.3  # a gauge that shows less than this share counts for less
 WIDTH_PER_RIDGE = 2.4  # a hairline's width in pixels for each unit of ridge depth, in a sharp photo
 TOO_WIDE_FOR_RIDGE_PX = 0.5  # from here on the width's own noise says better whether the line shows
 CLEAR = 4.5  # the significance from which a line shows by itself
@@ -71,8 +74,13 @@ def running_median(values: np.ndarray, size: int, every: int = 1) -> np.ndarray:
     return np.repeat(np.where(enough, nan_median(windows), np.nan), every)[: len(values)]
 
 
+def _normal_sigma(half: int) -> float:
+    """Return how much to smooth a line so that profiles of this half length do not cross."""
+    return max(NORMAL_SIGMA, half / 6)
+
+
 def _profiles(grey: np.ndarray, line_px: np.ndarray, half: int, hidden: np.ndarray | None) -> np.ndarray:
-    where = across(line_px, np.arange(-half, half + 1.0), sigma=max(3.0, half / 6))
+    where = across(line_px, np.arange(-half, half + 1.0), _normal_sigma(half))
     values, known = sample(grey, where), within(grey.shape, where)
     if hidden is not None:
         columns, rows = np.moveaxis(np.clip(np.round(where).astype(int), 0, np.array(grey.shape[::-1]) - 1), -1, 0)
@@ -89,20 +97,20 @@ def _significance(profiles: np.ndarray, gauge: int, search_px: float) -> tuple[n
     ridge = dark[:, RIDGE_PX:-RIDGE_PX] - (np.fmax(left, right) + np.fmin(left, right)) / 2
     offsets = np.abs(np.arange(ridge.shape[1]) - ridge.shape[1] // 2)
     beside = nan_median(np.abs(ridge[:, offsets > BESIDE_PX]).reshape(1, -1))[0]
-    spread = MAD_SIGMAS * np.nan_to_num(beside, nan=0.02) + 1e-3
+    spread = MAD_SIGMAS * np.nan_to_num(beside, nan=USUAL_TEXTURE) + 1e-3
     ridge = np.clip(ridge[:, offsets <= search_px], -CLIP_SIGMAS * spread, CLIP_SIGMAS * spread)
     total, known = gaussian_filter1d([np.nan_to_num(ridge), np.isfinite(ridge)], gauge / 4, axis=1)
-    error = spread * np.sqrt(min(1.0, 1.2 * INDEPENDENT_PX / min(gauge, len(profiles))))
-    return (total / np.maximum(known, 0.3)).max(axis=1) / error, np.full(len(profiles), WIDTH_PER_RIDGE * error)
+    error = spread * np.sqrt(min(1.0, GAUSSIAN_MEAN * INDEPENDENT_PX / min(gauge, len(profiles))))
+    return (total / np.maximum(known, LEAST_KNOWN)).max(axis=1) / error, np.full(len(profiles), WIDTH_PER_RIDGE * error)
 
 
 def typical_trough(grey: np.ndarray, line_px: np.ndarray) -> tuple[float, float]:
     """Return the span of a line's trough, and its depth over the wall's noise. Its vertices are a pixel apart."""
     steps = np.arange(0, len(line_px), max(4, len(line_px) // 60))
     for half in HALF_PROFILES_PX:
-        normals = polyline.normals(line_px, max(3.0, half / 6))[steps]
+        normals = polyline.normals(line_px, _normal_sigma(half))[steps]
         profiles = sample(grey, line_px[steps, None] + normals[:, None] * np.arange(-half, half + 1.0)[:, None])
-        troughs = measure_troughs(profiles, max(2.5, half / 8))
+        troughs = measure_troughs(profiles, max(SEARCH_PX + 1, half / 8))
         span, depth = (float(nan_median(values[None])[0]) for values in (troughs.span_px, troughs.depth))
         wall = np.median(sample(grey, line_px[steps, None] + normals[:, None] * np.array([[-3], [3]]) * half))
         if (span <= FILLS_PROFILE * half or depth <= DEEP) and np.median(profiles) > INSIDE_CRACK * wall:
@@ -137,7 +145,11 @@ def _swellings(width_px: np.ndarray, gauge: int) -> np.ndarray:
 
 
 def widths_along(
-    grey: np.ndarray, line_px: np.ndarray, gauge_px: float, hidden: np.ndarray | None = None, search_px: float = 1.5
+    grey: np.ndarray,
+    line_px: np.ndarray,
+    gauge_px: float,
+    hidden: np.ndarray | None = None,
+    search_px: float = SEARCH_PX,
 ) -> Widths:
     """Return the widths at a line's vertices, each the median over a gauge length.
 

@@ -14,6 +14,8 @@ EDGE_POINTS, EDGE_INSET = 41, 0.015  # the base is watched at this many places, 
 SUPPORT_PX, STILL_SHARE = 1.0, 0.3  # a support gives by up to this, and a rocking wall lifts off the rest of it
 SLIDING_PX, MOST_SLID = 2.0, 0.15  # a support may seem to have moved this far along itself over this share
 SURROUNDINGS_PX = 2400  # the size at which the surroundings are followed
+MEMBER_MARGIN = 0.1  # as a share of its size: this much around the face is still the member, and moves with it
+WEAKEST_LANDMARK = 0.01  # as a share of the strongest corner
 MOST_LANDMARKS, FEWEST_LANDMARKS = 400, 40
 RETURN_PX = 0.2  # a landmark that is followed there and back must end this close to where it began
 LEAST_AGREEMENT = 0.6  # the share of the landmarks that must move as one
@@ -34,12 +36,12 @@ def _stands_on_its_base(pair: PhotoPair, outline: shapely.Polygon) -> bool:
 
 def _turn_of_surroundings(pair: PhotoPair, outline: shapely.Polygon) -> np.ndarray | None:
     (old, factor), (new, _) = (reduce_to(grey, SURROUNDINGS_PX) for grey in (pair.before, pair.now))
-    around = outline.buffer(0.1 * np.sqrt(outline.area)).segmentize(
+    around = outline.buffer(MEMBER_MARGIN * np.sqrt(outline.area)).segmentize(
         50 * pair.pixel
     )  # the specimen is larger than its grid
     face = enlarged(pair.before_mapping.to_photo(np.array(around.exterior.coords)), 1 / factor)
     mask = cv2.fillPoly(np.full(old.shape, 255, np.uint8), [np.clip(face, -1e5, 1e5).astype(np.int32)], 0)
-    start = cv2.goodFeaturesToTrack(old, MOST_LANDMARKS, 0.01, SURROUNDINGS_PX / 100, mask=mask)
+    start = cv2.goodFeaturesToTrack(old, MOST_LANDMARKS, WEAKEST_LANDMARK, SURROUNDINGS_PX / 100, mask=mask)
     if start is None or len(start) < FEWEST_LANDMARKS:
         return None
     end = cv2.calcOpticalFlowPyrLK(old, new, start, None)[0]

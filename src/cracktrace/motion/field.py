@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from cracktrace.normal import MAD_SIGMAS
 from cracktrace.photo.sampling import halve
 from cracktrace.rectify.warp import Canvas, doubled
 
@@ -25,6 +26,8 @@ SURE_LIKENESS = 0.6  # and of one whose first guess is taken on trust
 NEAR_PX = 7  # a mark that has moved by up to half of this is the same mark
 NEW_MARK_SIGMAS = 6.0  # of the texture
 MOST_REFOCUS = 0.3  # a larger change of focus or contrast is no longer linear
+LEAST_KNOWN = 0.05  # a gap is filled from the finest size at which this share of its surroundings is known
+WHOLLY_USABLE = 0.9  # of a halved mask
 QUIETEST = 1e-3  # no photo's noise is less than this share of its brightness
 
 
@@ -71,10 +74,10 @@ def inlier_weights(residual: np.ndarray, steepness: np.ndarray, noise: float, sl
 
 def noise_of(residual: np.ndarray) -> float:
     """Return the standard deviation of residuals, most of which are noise."""
+    if not residual.size:
+        return np.inf
     middle = residual.size // 2
-    return (
-        max(QUIETEST, 1.48 * float(np.partition(np.abs(residual), middle, None)[middle])) if residual.size else np.inf
-    )
+    return max(QUIETEST, MAD_SIGMAS * float(np.partition(np.abs(residual), middle, None)[middle]))
 
 
 def _texture(grey: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -121,14 +124,14 @@ def filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
         return values * known[..., None]
     share = cv2.pyrDown(known.astype(np.float32))
     coarse = np.atleast_3d(cv2.pyrDown(values * known[..., None])) / np.maximum(share, 1e-6)[..., None]
-    around = cv2.resize(filled(coarse, share > 0.05), known.shape[::-1])
+    around = cv2.resize(filled(coarse, share > LEAST_KNOWN), known.shape[::-1])
     return np.where(known[..., None], values, np.atleast_3d(around))
 
 
 def _first_guess(old: np.ndarray, new: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Return DIS's flow where the textures then match, and its neighbours' elsewhere, at half size."""
     old, new, usable = (cv2.pyrDown(plane) for plane in (old, new, usable))
-    limit = OUTLIER_SIGMAS * noise_of(old[::3, ::3][usable[::3, ::3] > 0.9])
+    limit = OUTLIER_SIGMAS * noise_of(old[::3, ::3][usable[::3, ::3] > WHOLLY_USABLE])
     old, new = np.clip(old, -limit, limit), np.clip(new, -limit, limit)
     flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     flow.setFinestScale(0)

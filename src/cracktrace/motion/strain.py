@@ -9,6 +9,7 @@ BACKGROUND_PX = 120  # strain that is even over this much is the camera's doing,
 SURE_SIGMAS = 5.0  # a ridge of strain this far above the field's noise is as likely a crack as not
 LEAST_JUMP_PX = 0.06  # and so is one that stands for this jump, however quiet the field
 RIDGE_SIGMA_PX = 1.5
+RIDGE_WINDOWS = 0.7  # a coarser field has coarser noise, and is smoothed by this share of its window
 VAGUEST_PX = 0.12  # where the field is less sure than this, its ridges are its own noise
 
 
@@ -35,7 +36,7 @@ def above_noise(strain: np.ndarray, field: Field) -> np.ndarray:
 def parting_chance(strain: np.ndarray, field: Field) -> np.ndarray:
     """Return from 0 to 255 how clearly each pixel lies on a ridge of strain, which is how a crack shows in a field."""
     sigma = float(np.hypot(field.window_px, RIDGE_SIGMA_PX))
-    across, down = slopes(soft(strain, max(RIDGE_SIGMA_PX, 0.7 * field.window_px)))
+    across, down = slopes(soft(strain, max(RIDGE_SIGMA_PX, RIDGE_WINDOWS * field.window_px)))
     (xx, xy), (_, yy) = slopes(across), slopes(down)
     spread = cv2.magnitude((xx - yy) / 2, xy)
     # A jump of 1 px, blurred to a Gaussian ridge, has this curvature on its crest. A blob is curved both ways.

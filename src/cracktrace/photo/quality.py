@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from cracktrace.normal import MAD_SIGMAS
 from cracktrace.notes import Note
 
 PATCH_PX = 96
@@ -47,7 +48,7 @@ def assess_quality(grey: np.ndarray, places_px: np.ndarray) -> Quality:
         patch = grey[y : y + PATCH_PX, x : x + PATCH_PX].astype(np.float32)
         levels.append(float(np.median(patch)))
         fine = cv2.GaussianBlur(patch, (0, 0), 0.8) - cv2.GaussianBlur(patch, (0, 0), 2.5)
-        textures.append(1.48 * float(np.median(np.abs(fine))) / (levels[-1] + 1))
+        textures.append(MAD_SIGMAS * float(np.median(np.abs(fine))) / (levels[-1] + 1))
         # Further blurring flattens a sharp feature much and a blurred one little. The constants were fitted on
         # photos blurred by known amounts.
         sharp, soft = _slope(patch, 1.0), _slope(patch, 2.5)

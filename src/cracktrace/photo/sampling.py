@@ -7,6 +7,8 @@ from scipy.ndimage import map_coordinates
 from cracktrace import polyline
 from cracktrace.photo.bands import bands
 
+NORMAL_SIGMA = 3.0  # in vertices: less smoothing, and the normals of a jagged line cross within a profile
+
 
 def sample(image: np.ndarray, points_px: np.ndarray) -> np.ndarray:
     """Bilinear values at points of shape (..., 2). Beyond the border, the border's value."""
@@ -16,7 +18,7 @@ def sample(image: np.ndarray, points_px: np.ndarray) -> np.ndarray:
     return map_coordinates(image, rows_columns, output=np.float32, order=1, mode="nearest")
 
 
-def across(points_px: np.ndarray, offsets_px: np.ndarray, sigma: float = 3.0) -> np.ndarray:
+def across(points_px: np.ndarray, offsets_px: np.ndarray, sigma: float = NORMAL_SIGMA) -> np.ndarray:
     """Points of shape (vertices, offsets, 2) on the normals of a line whose direction is smoothed by `sigma`."""
     normals = polyline.normals(points_px, sigma)  # x and y each lie together in memory, where numpy is quicker
     return np.moveaxis(points_px.T[..., None] + np.ascontiguousarray(normals.T)[..., None] * offsets_px, 0, -1)

@@ -119,8 +119,7 @@ class Session:
             raise LookupError(photo)
         if not (path := (self.results / photo).resolve()).is_file():
             raise InputError(f"{path}: there is no such file")
-        rows, columns = self.pyramids.level(path, None, 1).shape[:2]
-        return SourcePhoto(path, None, by_scale((columns, rows), None), 1.0, 0.0)
+        return self.pyramids.as_taken(path)
 
     def _grey(self, photo: Path, window: Window | None) -> np.ndarray:
         return to_grey(self.pyramids.level(photo, window, 1))

@@ -31,7 +31,6 @@ from cracktrace.photo.metadata import read_metadata
 from cracktrace.photo.read import read_rgb
 from cracktrace.photo.sampling import reduce_to, to_grey
 from cracktrace.rectify.grid import fit_to_hint
-from cracktrace.rectify.mapping import by_scale
 from cracktrace.rectify.propose import propose_grid
 from cracktrace.review.tiles import Pyramids
 from cracktrace.settings import Pens, Positive, Strict
@@ -105,8 +104,7 @@ class Workspace:
         return read_spec(self.project) if self.project.exists() else ProjectSpec()
 
     def view(self, name: str) -> SourcePhoto:
-        rows, columns = self.pyramids.level(photo := self._photo(name), None, 1).shape[:2]
-        return SourcePhoto(photo, None, by_scale((columns, rows), None), 1.0, 0.0)
+        return self.pyramids.as_taken(self._photo(name))
 
     def thumbnail(self, name: str) -> bytes:
         key = (photo := self._photo(name)), photo.stat().st_mtime_ns

@@ -11,6 +11,7 @@ import shapely
 from cracktrace.assemble.mosaic import mask_of
 from cracktrace.assemble.sources import SourcePhoto, Window, read_view
 from cracktrace.photo.sampling import halve
+from cracktrace.rectify.mapping import by_scale
 from cracktrace.rectify.warp import Canvas, rectified
 
 TILE_PX = 512
@@ -25,6 +26,11 @@ class Pyramids:
     def __init__(self) -> None:
         self._levels: OrderedDict[_Key, np.ndarray] = OrderedDict()
         self._lock = threading.RLock()
+
+    def as_taken(self, photo: Path) -> SourcePhoto:
+        """Return a view of a photo in its own pixels."""
+        rows, columns = self.level(photo, None, 1).shape[:2]
+        return SourcePhoto(photo, None, by_scale((columns, rows), None), 1.0, 0.0)
 
     def level(self, photo: Path, window: Window | None, factor: int) -> np.ndarray:
         key = (photo, photo.stat().st_mtime_ns, window, factor)

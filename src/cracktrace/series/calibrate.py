@@ -23,10 +23,11 @@ from cracktrace.measure.calibration import (
     Calibration,
     calibrate_on_openings,
 )
-from cracktrace.measure.combine import UNKNOWN_CAMERA, Z95, combined, disagreement
+from cracktrace.measure.combine import UNKNOWN_CAMERA, combined, disagreement
 from cracktrace.measure.kind import classify
 from cracktrace.measure.samples import Samples
 from cracktrace.motion.jumps import shared_over_px
+from cracktrace.normal import SIGMAS_95
 from cracktrace.notes import Note
 from cracktrace.series.examine_steps import FaceAtStep
 from cracktrace.trace.tracks import PHOTO, Neighbours
@@ -97,10 +98,10 @@ def _with_first_widths(state: FaceAtStep, initial: FaceAtStep | None, calibratio
         width, doubt = calibration.widths(
             nearest_samples(track["xy"], lines, first, 4 * initial.views[0][1].placed.pixel)[0]
         )
-        doubt = np.hypot(doubt, Z95 * UNKNOWN_CAMERA * width * (calibration.source == "default"))
+        doubt = np.hypot(doubt, SIGMAS_95 * UNKNOWN_CAMERA * width * (calibration.source == "default"))
         old = track["born"] <= initial.stage.step.index
         opening = np.where(old, samples.opening + width, samples.opening)
-        error = np.where(old, np.hypot(samples.opening_error, doubt / Z95), samples.opening_error)
+        error = np.where(old, np.hypot(samples.opening_error, doubt / SIGMAS_95), samples.opening_error)
         whole.append(replace(samples, opening=opening, opening_error=error))
     return whole
 

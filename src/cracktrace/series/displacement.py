@@ -7,6 +7,7 @@ import shapely
 
 from cracktrace.assess.deformation import DriftParts, drift_parts
 from cracktrace.measure.layout import Layout
+from cracktrace.normal import SIGMAS_95
 from cracktrace.rectify.mapping import project
 from cracktrace.series.examine_steps import FaceAtStep
 
@@ -84,7 +85,7 @@ def read_gauges(state: FaceAtStep, gauges: dict[str, np.ndarray]) -> list[GaugeR
             readings.append(GaugeReading(name, length, NOT_MATCHED if found.status == MEASURED else found.status))
             continue
         extension, slip = float(np.hypot(*(span + change))) - length, float(change @ [span[1], -span[0]]) / length
-        readings.append(GaugeReading(name, length, MEASURED, extension, slip, 1.96 * float(np.hypot(*errors))))
+        readings.append(GaugeReading(name, length, MEASURED, extension, slip, SIGMAS_95 * float(np.hypot(*errors))))
     return readings
 
 

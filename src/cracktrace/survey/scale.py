@@ -10,6 +10,7 @@ import shapely
 
 from cracktrace.errors import InputError
 from cracktrace.inputs.places import ControlPoint
+from cracktrace.normal import SIGMAS_95
 from cracktrace.notes import Note
 from cracktrace.rectify.mapping import Mapping, project, shift
 from cracktrace.survey.adjust import VARIANT_STEP
@@ -146,7 +147,7 @@ def _with_doubts(scene: Scene, variants: list[Scene], given: ScaleGiven, with_pl
         sides = [v.pixel_sides(own.get(source.source, source.matrix)) for v, own in zip(variants, varied, strict=True)]
         errors = np.log(np.array(sides or [scene.pixel_sides(source.matrix)]) / scene.pixel_sides(source.matrix))
         whole, shape = (
-            1.96 / VARIANT_STEP * float(np.percentile(np.sqrt((part**2).mean(axis=0)), 80))
+            SIGMAS_95 / VARIANT_STEP * float(np.percentile(np.sqrt((part**2).mean(axis=0)), 80))
             for part in (errors, errors - errors.mean(axis=(1, 2), keepdims=True))
         )
         share = None if source.share is None else float(np.hypot(source.share, whole))

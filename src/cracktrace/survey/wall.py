@@ -13,8 +13,8 @@ from cracktrace.crackmap import CrackMap, polygons_of
 from cracktrace.examine.records import Findings
 from cracktrace.inputs.places import Outline
 from cracktrace.measure.calibration import Calibration
-from cracktrace.measure.combine import Z95
 from cracktrace.measure.layout import Layout
+from cracktrace.normal import SIGMAS_95
 from cracktrace.notes import Note
 from cracktrace.settings import Settings
 from cracktrace.survey.merge import DISPUTED, MergedFace
@@ -104,7 +104,9 @@ def map_of_face(
     """Return a face's map. The doubt of its scale is part of each width's, unless known widths calibrated those."""
     merged, placed, units = face.merged, face.placed, face.views[0][1].placed.mapping.units
     if calibration.source == "default":
-        calibration = replace(calibration, spread=float(np.hypot(calibration.spread, (placed.scale.share or 0) / Z95)))
+        calibration = replace(
+            calibration, spread=float(np.hypot(calibration.spread, (placed.scale.share or 0) / SIGMAS_95))
+        )
     outline = shapely.box(*shapely.total_bounds([view.mapping.footprint() for view in placed.views]))
     runs = runs_of(merged.lines.tracks, merged.lines.samples, calibration, layout, settings, units)
     crack_map = CrackMap(face.name, units, outline, runs, merged.damage, photo=face.name)

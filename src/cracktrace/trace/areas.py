@@ -15,6 +15,8 @@ SNAP_STEPS = 10  # places tried on either side of an outline
 SNAP_PULL = 0.25  # what a step away from the model's outline costs, where a clear pixel gains 1
 SNAP_STEP_COST = 0.5  # keeps the moved outline smooth
 DARK_OFFSET = 12  # grey values; keeps the noise of nearly black pixels from looking like contrast
+STAIRS_PX = 0.6  # simplifying by this takes the pixels' steps out of an outline
+ROUGHNESS_SIGMA = 1.5  # in steps: what is finer than this is roughness, and not shading
 SMOOTHEST = 0.01  # in log brightness: about a camera's noise
 
 
@@ -29,7 +31,7 @@ def outlines(mask: np.ndarray, smallest_px: float, smallest_hole_px: float = np.
     for index, contour in enumerate(contours):
         if tree[0, index, 3] < 0 and len(contour) >= 3 and cv2.contourArea(contour) >= smallest_px / 2:
             patch = shapely.make_valid(Polygon(contour[:, 0], holes.get(index)))
-            found += polygons_of(patch.buffer(0.5, join_style="mitre").simplify(0.6), smallest_px)
+            found += polygons_of(patch.buffer(0.5, join_style="mitre").simplify(STAIRS_PX), smallest_px)
     return found
 
 
@@ -58,7 +60,9 @@ def snap_outline(rgb: np.ndarray, outline_px: Polygon, reach_px: float) -> Polyg
     offsets = np.arange(-2 * SNAP_STEPS, 2 * SNAP_STEPS + 1) * step  # from outside to inside
     normals = polyline.normals(ring, SNAP_STEPS)
     light = np.log(sample(rgb, ring[:, None] + normals[:, None] * offsets[:, None]) + DARK_OFFSET)
-    rough = np.log(gaussian_filter(np.abs(light[..., 1] - gaussian_filter(light[..., 1], 1.5)), 1.0) + SMOOTHEST)
+    rough = np.log(
+        gaussian_filter(np.abs(light[..., 1] - gaussian_filter(light[..., 1], ROUGHNESS_SIGMA)), 1.0) + SMOOTHEST
+    )
     looks = np.dstack([light.mean(axis=2), light[..., 0] - light[..., 2], rough])
     wall, broken = (gaussian_filter1d(part.mean(axis=1), 2 * SNAP_STEPS, axis=0, mode="wrap")[:, None]
                     for part in (looks[:, :SNAP_STEPS], looks[:, -SNAP_STEPS:]))  # fmt: skip

@@ -15,6 +15,13 @@ from cracktrace.trace.graph import branches_of, prune
 from cracktrace.trace.link import follow_through
 from cracktrace.trace.thin import skeleton_pixels
 
+SPUR_STROKES = 1.5  # thinning leaves spurs up to this many strokes' thickness long
+STAIRS_SIGMA = 1.5  # takes the pixels' steps out of a thinned line
+LEAST_SLANT = 0.3  # the tangent of the flattest hatching
+RULED_PX, RULED_SHARE = 0.35, 0.003  # a hatch stroke strays from straight by this, and this share of its length
+HATCH_APART = 0.6  # neighbours in hatching are closer than this share of their length
+SHRUNK_BACK = 0.95  # just short of the whole spacing, so that the outer strokes stay inside
+HATCH_RIM = 0.12  # as a share of an area's size: along its rim, strokes follow the outline
 FEWEST_HATCH_STROKES = 5
 PARALLEL_DEG = 7
 WIDEST_HATCH = 0.04  # the spacing of hatching, as a share of the drawing's longer side
@@ -27,18 +34,18 @@ CROSSWISE, TICK_SHARE = 0.7, 0.3  # a tick meets this share of the lines near it
 
 
 def _strokes(mask: np.ndarray, stroke_px: float) -> list[np.ndarray]:
-    branches = prune(branches_of(skeleton_pixels(mask)), 1.5 * stroke_px + 1)
-    return [polyline.smooth(line, 1.5) for line in follow_through(branches) if len(line) > 2]
+    branches = prune(branches_of(skeleton_pixels(mask)), SPUR_STROKES * stroke_px + 1)
+    return [polyline.smooth(line, STAIRS_SIGMA) for line in follow_through(branches) if len(line) > 2]
 
 
 def _is_hatch_stroke(line: np.ndarray, stroke_px: float) -> bool:
     """Straight and slanting. Level strokes in a row are flexural cracks."""
     inner = line[len(line) // 8 : len(line) - len(line) // 8]
     across, down = np.abs(line[-1] - line[0])
-    if len(inner) < 5 * stroke_px or min(across, down) < 0.3 * max(across, down):
+    if len(inner) < 5 * stroke_px or min(across, down) < LEAST_SLANT * max(across, down):
         return False
     stray = np.linalg.svd(inner - inner.mean(axis=0), compute_uv=False)[1] / np.sqrt(len(inner))
-    return bool(stray < 0.35 + 0.003 * len(line))
+    return bool(stray < RULED_PX + RULED_SHARE * len(line))
 
 
 def _hatch_families(lines: list[np.ndarray], stroke_px: float, widest_px: float) -> list[list[int]]:
@@ -52,7 +59,7 @@ def _hatch_families(lines: list[np.ndarray], stroke_px: float, widest_px: float)
     headings = (ends[:, 1] - ends[:, 0]) / np.maximum(lengths, 1e-9)[:, None]
     a, b = shapely.STRtree(shapes).query(shapely.points(middles), "dwithin", widest_px)
     parallel = np.abs((headings[a] * headings[b]).sum(axis=1)) > np.cos(np.radians(PARALLEL_DEG))
-    close = shapely.distance(shapely.points(middles[a]), shapes[b]) < 0.6 * np.maximum(lengths[a], lengths[b])
+    close = shapely.distance(shapely.points(middles[a]), shapes[b]) < HATCH_APART * np.maximum(lengths[a], lengths[b])
     labels, families = linked_groups(len(straight), np.column_stack([a, b])[parallel & close]), []
     for label in np.flatnonzero(np.bincount(labels) >= FEWEST_HATCH_STROKES):
         members = np.flatnonzero(labels == label)
@@ -68,12 +75,12 @@ def _hatch_families(lines: list[np.ndarray], stroke_px: float, widest_px: float)
 def _covered(lines: list[np.ndarray], spacing_px: float) -> shapely.Geometry:
     """Return the area that a set of strokes fills."""
     strokes = shapely.MultiLineString([shapely.LineString(line).simplify(1) for line in lines])
-    return strokes.buffer(spacing_px, quad_segs=4).buffer(-0.95 * spacing_px, quad_segs=4)
+    return strokes.buffer(spacing_px, quad_segs=4).buffer(-SHRUNK_BACK * spacing_px, quad_segs=4)
 
 
 def _is_crossed(lines: list[np.ndarray], area: Polygon) -> bool:
     """Return whether the strokes well inside an area run in two directions."""
-    core = area.buffer(-0.12 * np.sqrt(area.area))
+    core = area.buffer(-HATCH_RIM * np.sqrt(area.area))
     core = area if core.is_empty else core
     steps = np.vstack([polyline.tangents(line, 3)[shapely.contains_xy(core, *line.T)] for line in lines])
     return len(steps) > 0 and bool(np.abs(np.mean((steps[:, 0] + 1j * steps[:, 1]) ** 2)) < ONE_WAY)

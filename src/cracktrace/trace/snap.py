@@ -5,11 +5,18 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d, grey_closing
 
 from cracktrace import polyline
-from cracktrace.photo.sampling import across, sample
+from cracktrace.photo.sampling import NORMAL_SIGMA, across, sample
 
 # Both as shares of the reward for the line's usual darkness:
 STRAY_COST = 0.15  # for lying at the full reach from the guide, so that a neighbour is not taken
 STEP_COST = 0.08  # for each step sideways, so that noise makes no wiggle
+GUIDE_SIGMA, LEAST_GUIDE_SIGMA = (
+    0.7,
+    1.5,
+)  # smoothing by this share of the reach keeps the normals from crossing
+RIDGE_SIGMA = 0.35  # as a share of a ridge's width: the blur after which its middle is darkest
+NOISE_DARKNESS = 0.01  # keeps a stretch with no line in it from counting as much as the others
+FURTHEST_PEAK = 0.7  # in steps: a parabola that peaks further off than this does not fit
 PIECE_ROWS, OVERLAP_ROWS = 96, 40
 
 
@@ -54,20 +61,22 @@ def snap(grey: np.ndarray, points_px: np.ndarray, reach_px: float, width_px: flo
     The result has a vertex about every pixel, or more sparsely on a wide ridge.
     """
     unit = max(1.0, width_px / 4)
-    guide = polyline.smooth(polyline.resample(points_px, unit), max(1.5, 0.7 * reach_px / unit))
+    guide = polyline.smooth(polyline.resample(points_px, unit), max(LEAST_GUIDE_SIGMA, GUIDE_SIGMA * reach_px / unit))
     step = unit / 2
     steps = int(np.ceil(reach_px / step))
     margin = int(np.ceil((width_px + 3) / step))
     offsets = np.arange(-steps - margin, steps + margin + 1) * step
-    sigma = max(3.0, reach_px / unit)
+    sigma = max(NORMAL_SIGMA, reach_px / unit)
     darkness = darkness_across(grey, guide, offsets, sigma)
-    darkness = gaussian_filter(darkness, (0.5, max(0.5, 0.35 * width_px) / step))[:, margin:-margin]
+    darkness = gaussian_filter(darkness, (0.5, max(0.5, RIDGE_SIGMA * width_px) / step))[:, margin:-margin]
     # Each stretch counts alike, so a void or a crossing line cannot outbid the faint crack around it.
     peak = cv2.blur(darkness.max(axis=1, keepdims=True), (1, 9))
-    reward = darkness / (peak + 0.01) - STRAY_COST * (offsets[margin:-margin] / reach_px) ** 2
+    reward = darkness / (peak + NOISE_DARKNESS) - STRAY_COST * (offsets[margin:-margin] / reach_px) ** 2
     column = best_path(reward, STEP_COST)
     inner = np.clip(column, 1, reward.shape[1] - 2)
     before, at, after = (darkness[np.arange(len(inner)), inner + shift] for shift in (-1, 0, 1))
-    fraction = np.clip((after - before) / np.maximum(2 * (2 * at - before - after), 1e-6), -0.7, 0.7)
+    fraction = np.clip(
+        (after - before) / np.maximum(2 * (2 * at - before - after), 1e-6), -FURTHEST_PEAK, FURTHEST_PEAK
+    )
     shift = gaussian_filter1d((column + fraction - steps) * step, 1.0, mode="nearest")
     return polyline.resample(guide + polyline.normals(guide, sigma) * shift[:, None], unit)
