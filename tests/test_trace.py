@@ -108,6 +108,22 @@ def test_a_pen_line_and_its_crack_are_one(pen_first):
     assert max(np.hypot(*(line - point).T).min() for point in track["xy"]) < 1.6
 
 
+def test_a_crack_that_shows_beside_ink_that_was_taken_for_it_is_not_counted_twice():
+    line, tracks = crack((0, 0), 0, 200, 1).points, Tracks()
+    ink = line + np.array([0, 0.6 * REACH.same + 0.4 * REACH.pen])
+    tracks.add([new_track(ink, PHOTO, 1), new_track(ink, PEN, 1, direction=2)], REACH, 1)
+    tracks.add([new_track(line, PHOTO, 1)], REACH, 2)
+    assert sum(polyline.length(track["xy"]) for track in tracks.lines) == pytest.approx(199, rel=0.05)
+
+
+@pytest.mark.parametrize(("start", "stop", "aside", "ids"), [(40, 130, 0.8, 1), (180, 400, 0.8, 1), (40, 130, 2.5, 2)])
+def test_strands_side_by_side_or_overlapping_at_their_ends_are_one_crack(start, stop, aside, ids):
+    line, tracks = np.column_stack([np.arange(400.0), np.zeros(400)]), Tracks()
+    strand = line[start:stop] + np.array([0, aside * REACH.pen])
+    tracks.add([new_track(line[:200], PHOTO, 1), new_track(strand, PHOTO, 1)], REACH)
+    assert len({track["crack"][0] for track in tracks.lines}) == ids
+
+
 @given(st.integers(0, 10_000))
 def test_thinning_keeps_each_patch_and_hole_and_leaves_no_block(seed):
     mask = cv2.GaussianBlur(np.random.default_rng(seed).normal(size=(60, 90)), (0, 0), 3) > 0.03

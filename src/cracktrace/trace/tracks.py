@@ -19,11 +19,21 @@ ALIGNED = np.cos(np.radians(38))  # lines that meet more steeply than this are c
 HIDDEN_FOR = 10  # in shortest stretches: how far a crack may run unseen, as under writing, and keep its id
 HEADING_VERTICES = 12
 FACING = np.cos(np.radians(55))  # two ends that turn by more than this do not go on from each other
+ESCORT_SHARE, ESCORT_STEP = 0.7, 3  # a line with this share beside another is its strand; every so many vertices tell
 HOOK = 8  # in shortest stretches: the longest false hook at a tip, and the shortest side branch of a known crack
 
 # A track is an array of these. `direction` indexes DIRECTIONS, and `born` is the step in which the vertex appeared.
+# It is `marked` once a pen line has been seen along it.
 VERTEX = np.dtype(
-    [("xy", "f8", 2), ("crack", "i4"), ("born", "i2"), ("direction", "i1"), ("source", "i1"), ("confidence", "f4")]
+    [
+        ("xy", "f8", 2),
+        ("crack", "i4"),
+        ("born", "i2"),
+        ("direction", "i1"),
+        ("source", "i1"),
+        ("confidence", "f4"),
+        ("marked", "?"),
+    ]
 )
 
 
@@ -119,7 +129,10 @@ class Tracks:
         exact = batch[0]["source"][0] == PHOTO
         # Ink that has been moved onto no crack is found again in the same place.
         only_ink = np.concatenate([[], *(np.full(len(x), is_pen and (x["source"] == PEN).all()) for x in near)]) > 0
-        ways = [only_ink, loose | (not exact)], [(reach.same + reach.pen) / 2, reach.pen]
+        # Ink is now and then taken for its crack, which a later photo shows beside it.
+        marked = np.concatenate([[], *(line["marked"] for line in near)]) > 0
+        between = (reach.same + reach.pen) / 2
+        ways = [only_ink, loose | (not exact), marked], [between, reach.pen, between]
         tolerance = np.select(*ways, reach.same) if near else reach.same
         growth = _Growth(near, reach)
         for number, line in enumerate(batch):
@@ -127,7 +140,7 @@ class Tracks:
             covered = _steady(index >= 0, polyline.stations(line["xy"]), 2 * reach.shortest)
             index[~covered] = -1
             line = line.copy()
-            line["born"], line["crack"] = step, -1 - number
+            line["born"], line["crack"], line["marked"] = step, -1 - number, is_pen
             if is_pen and near and (on_crack := (index >= 0) & ~only_ink[index]).sum() > 5:
                 line["xy"] = _drawn_toward(line["xy"], known.points[index], on_crack)
             for start, stop in polyline.spans(~covered):
@@ -144,7 +157,7 @@ class Tracks:
         first: dict[int, int] = {}
         links = [(number, first.setdefault(crack, number)) for number, crack in owners]
         ends = _facing_ends(lines, HIDDEN_FOR * reach.shortest, reach.pen)
-        groups = linked_groups(len(lines), links + [(a // 2, b // 2) for a, b in ends])
+        groups = linked_groups(len(lines), links + [(a // 2, b // 2) for a, b in ends] + _escorts(lines, reach.pen))
         groups = _adopted(lines, groups, HOOK * reach.shortest, 2 * reach.pen).tolist()
         ids: dict[int, int] = {}
         for number, crack in sorted(owners, key=lambda owner: (owner[1] < 0, abs(owner[1]))):
@@ -159,6 +172,20 @@ class Tracks:
             named.append(line.copy() if (crack := int(line["crack"][0])) in renamed else line)
             named[-1]["crack"] = renamed.get(crack, crack)
         return named
+
+
+def _escorts(lines: Sequence[np.ndarray], reach: float) -> list[tuple[int, int]]:
+    """Return the pairs of a line and a longer one that it mostly runs beside, as the strands of one crack do."""
+    if len(lines) < 2:
+        return []
+    every, sizes = Neighbours([line["xy"] for line in lines]), np.array([len(line) for line in lines])
+    owner = np.repeat(np.arange(len(lines)), sizes)
+    a, b = KDTree(every.points[::ESCORT_STEP]).query_pairs(reach, output_type="ndarray").T * ESCORT_STEP
+    a, b = np.r_[a, b], np.r_[b, a]
+    beside = (sizes[owner[a]] < sizes[owner[b]]) & (np.abs((every.headings[a] * every.headings[b]).sum(1)) > ALIGNED)
+    vertex, longer = np.unique(np.column_stack([a, owner[b]])[beside], axis=0).T
+    pairs, counts = np.unique(np.column_stack([owner[vertex], longer]), axis=0, return_counts=True)
+    return [(a, b) for a, b in pairs[ESCORT_STEP * counts > ESCORT_SHARE * sizes[pairs[:, 0]]].tolist()]
 
 
 def _adopted(lines: Sequence[np.ndarray], groups: np.ndarray, shortest: float, gap: float) -> np.ndarray:
@@ -178,7 +205,8 @@ def _adopted(lines: Sequence[np.ndarray], groups: np.ndarray, shortest: float, g
 def _facing_ends(lines: Sequence[np.ndarray], gap: float, beside: float) -> list[tuple[int, int]]:
     """Return pairs of ends, numbered as in `chains`, that point at each other across no more than `gap`.
 
-    They may pass each other by up to `beside`. No end is in two pairs, and no gap is longer than either line.
+    They may lie `beside` each other, and overlap by half a line. No end is in two pairs, and no gap is longer than
+    either line.
     """
     paths = [path["xy"] for line in lines for path in (line, line[::-1])]
     if not paths:
@@ -190,8 +218,8 @@ def _facing_ends(lines: Sequence[np.ndarray], gap: float, beside: float) -> list
     for a, b in KDTree(ends).query_pairs(gap):
         step, mean = ends[b] - ends[a], (outward[a] - outward[b]) / 2
         ahead, aside = step @ mean, abs(step[0] * mean[1] - step[1] * mean[0])
-        in_line = outward[a] @ outward[b] < -FACING and aside < beside + abs(ahead) / 4
-        if a // 2 != b // 2 and in_line and -beside < ahead < min(lengths[a], lengths[b]):
+        in_line = outward[a] @ outward[b] < -FACING and aside < beside + max(ahead, 0) / 4
+        if a // 2 != b // 2 and in_line and max(ahead, -2 * ahead) < min(lengths[a], lengths[b]):
             options.append((abs(ahead) + 3 * aside, a, b))
     pairs, used = [], set[int]()
     for _, a, b in sorted(options):
@@ -269,6 +297,7 @@ def _coloured(track: np.ndarray, pens: Neighbours, directions: np.ndarray, reach
     if len(known) < min(10, len(track) // 2 + 1):
         return track
     track = track.copy()
+    track["marked"] |= beside
     track["direction"][beside] = polyline.steady_labels(directions[index], known, 41)[beside]
     return track
 
