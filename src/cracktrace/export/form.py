@@ -17,6 +17,8 @@ MARKS = {"no crack": "–", "width unknown": "?", "not seen": "×", "failed": "�
 MOST_COLUMNS, MOST_CHARTS = 16_000, 60  # Excel's limit, and what it opens without delay
 CHART_ROWS, CHART_COLUMNS = 16, 7
 FIRST_ROW = 4
+A4, PRINTED_PERCENT, MARGIN_INCHES, MOST_BREAKS = 9, 65, 0.4, 1023
+PRINTED_COLUMNS, PRINTED_CHARTS = 14, 4  # of widths across a page, and rows of charts down one, with room for any font
 
 
 def _entry(row: Row, lang: str) -> float | str:
@@ -24,6 +26,13 @@ def _entry(row: Row, lang: str) -> float | str:
     if (reading := row.get("reading")) == "closed":
         return say("closed", lang)
     return float(reading) if reading else row.get("max_width_px") or MARKS.get(row["status"], "?")
+
+
+def _set_page(sheet: Worksheet) -> None:
+    sheet.set_paper(A4)
+    sheet.set_print_scale(PRINTED_PERCENT)
+    sheet.set_margins(left=MARGIN_INCHES, right=MARGIN_INCHES)
+    sheet.set_footer("&C&P / &N")
 
 
 def _write_form(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: str, lang: str) -> None:
@@ -59,10 +68,11 @@ def _write_form(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: st
     sheet.set_column(first, first + len(places), 8.5)
     sheet.freeze_panes(FIRST_ROW, first)
     sheet.set_landscape()
-    sheet.set_paper(9)  # A4
+    _set_page(sheet)
+    per_page = PRINTED_COLUMNS // len(kinds) * len(kinds)
+    sheet.set_v_pagebreaks(list(range(first + per_page, first + len(places), per_page))[:MOST_BREAKS])
     sheet.repeat_rows(FIRST_ROW - 2, FIRST_ROW - 1)
     sheet.repeat_columns(0, first - 1)
-    sheet.set_footer("&C&P / &N")
 
 
 def _write_charts(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: str, settings: Settings) -> None:
@@ -96,8 +106,10 @@ def _write_charts(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: 
             chart.set_legend({"position": "bottom"})
             chart.set_size({"width": 64 * CHART_COLUMNS - 8, "height": 20 * CHART_ROWS - 8})
             sheet.insert_chart(CHART_ROWS * (number // 2), CHART_COLUMNS * (number % 2), chart)
-    sheet.print_area(0, 0, CHART_ROWS * max(1, -(-min(len(cracked), MOST_CHARTS) // 2)), 2 * CHART_COLUMNS - 1)
-    sheet.fit_to_pages(1, 0)
+    rows_of_charts = max(1, -(-min(len(cracked), MOST_CHARTS) // 2))
+    sheet.print_area(0, 0, CHART_ROWS * rows_of_charts - 1, 2 * CHART_COLUMNS - 1)
+    sheet.set_h_pagebreaks([CHART_ROWS * row for row in range(PRINTED_CHARTS, rows_of_charts, PRINTED_CHARTS)])
+    _set_page(sheet)
 
 
 def add_forms(book: Workbook, history: Sequence[Row], settings: Settings) -> None:
