@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,6 +11,7 @@ from cracktrace.errors import InputError
 from cracktrace.measure.kind import Rule, classify
 from cracktrace.measure.layout import Layout, Member
 from cracktrace.measure.summary import Vertices, joined_groups, mean_spacing, scale_reading
+from cracktrace.photo.sampling import across, sample
 from cracktrace.rectify.mapping import Mapping, by_corners, by_scale
 
 coordinates = st.floats(-500, 500)
@@ -93,3 +95,13 @@ def test_lengths_by_band_spacing_and_joining():
     assert mean_spacing(runs) == pytest.approx(80)
     runs_into, crosses = straight_run((50, 0), (50, 40), crack=5), straight_run((20, 140), (20, 180), crack=6)
     assert joined_groups(plain_map([*runs, runs_into, crosses])) == {1: 1, 2: 2, 3: 3, 4: 4, 5: 1, 6: 6}
+
+
+@given(st.integers(0, 10_000), st.sampled_from([(), (3,)]), st.floats(0, 7))
+def test_profiles_read_the_same_values_as_single_points_also_beyond_the_border(seed, channels, heading):
+    rng = np.random.default_rng(seed)
+    image = cv2.blur(rng.integers(0, 256, (150, 230, *channels), np.uint8), (3, 3))
+    line = rng.uniform(-40, 260, 2) + np.arange(300)[:, None] * [np.cos(heading), np.sin(heading)]
+    where = across(line, np.arange(-8, 9.0))
+    # Older OpenCV places a point to a 32nd of a pixel.
+    assert np.abs(sample(image, where).ravel() - sample(image, where.reshape(-1, 2)).ravel()).max() < 3

@@ -31,6 +31,8 @@ COVERED = 128  # of 255: ink, wires, spalls and fittings, from this probability 
 DARK_OBJECT, OBJECT_PX = 0.6, 15  # so is what has under this share of the wall's brightness over such a square
 PATTERNED_PX = 0.6  # a surface that hides cracks up to this width is searched again with its pattern taken away
 VAGUEST_FIELD_PX = 0.06  # in a field that is mostly less sure than this, ridges are noise and not cracks
+COARSEST_PARTING = 3  # on a plain wall, what a field with pixels this many times the photo's resolves is dark anyway
+GUIDING_FIELD_PIXELS = 2_200_000  # so there it only guides the strips, and serves the gauges and the picture of strain
 DARKENING_LEVEL = 170  # the grey value of what has not changed, in the picture of what has
 
 
@@ -66,11 +68,8 @@ def _dark_objects(grey: np.ndarray) -> np.ndarray:
 
 
 def _field(
-    pair: PhotoPair, before: ReferencePhoto, both: shapely.Geometry, lines: LineEvidence, surfaces: SurfaceEvidence
+    pair: PhotoPair, before: ReferencePhoto, canvas: Canvas, lines: LineEvidence, surfaces: SurfaceEvidence
 ) -> Field | None:
-    left, bottom, right, top = both.bounds
-    pixel = max(pair.pixel, float(np.sqrt((right - left) * (top - bottom) / FIELD_PIXELS)))
-    canvas = Canvas.over(both.bounds, pixel, 30_000)
     if min(canvas.columns, canvas.rows) < SMALLEST_FIELD_PX:
         return None
     old, shown_before = rectified(pair.before, pair.before_mapping, canvas, blur_px=NOISE_SIGMA_PX)
@@ -82,7 +81,7 @@ def _field(
     covered = cv2.resize(((chance > COVERED) | fitting[labels]).view(np.uint8), old.shape[::-1])
     covered |= _dark_objects(old)
     for line, thickness_px in before.obstructions.strokes:
-        draw_lines(covered, [canvas.to_pixels(line)], 1, thickness_px * pair.pixel / pixel)
+        draw_lines(covered, [canvas.to_pixels(line)], 1, thickness_px * pair.pixel / canvas.pixel)
     draw_lines(covered, [canvas.to_pixels(line) for line in before.lines], 1, 3)
     return measure_field(old, new, shown_before & shown_now & (cv2.dilate(covered, np.ones((5, 5))) == 0), canvas)
 
@@ -102,16 +101,20 @@ def compare(
     pixel = max(placed.pixel, before.placed.pixel)
     pair = PhotoPair(kept_grey(before.photo), before.placed.mapping, photo.grey, placed.mapping, pixel)
     plain = Comparison(before, pair, both, _changed_patches(pair, both))
-    field = _field(pair, before, both, lines, surfaces) if settings.motion else None
+    patterned, area = quality.narrowest_px > PATTERNED_PX, both.envelope.area
+    finds_cracks = patterned or area / FIELD_PIXELS < (COARSEST_PARTING * pixel) ** 2
+    field_pixel = float(np.sqrt(area / (FIELD_PIXELS if finds_cracks else GUIDING_FIELD_PIXELS)))
+    canvas = Canvas.over(both.bounds, max(pixel, field_pixel), 30_000)
+    field = _field(pair, before, canvas, lines, surfaces) if settings.motion else None
     if field is None or (matched := float(field.matched.sum() / max(field.clear.sum(), 1))) < LEAST_MATCHED:
         return plain
     pair, strain = replace(pair, shifts=(shifts := Shifts.of(field))), principal_strain(field)
     picture = strain_picture(above_noise(strain, field), field, both)
     motion = Motion(shifts.packed(), min(matched, 1.0), picture, camera_turn(pair, placed.outline))
     darkening = darkened = parting = None
-    if np.median(field.error_px[field.matched]) <= VAGUEST_FIELD_PX:
+    if finds_cracks and np.median(field.error_px[field.matched]) <= VAGUEST_FIELD_PX:
         parting = parting_chance(strain, field)
-        if quality.narrowest_px > PATTERNED_PX:
+        if patterned:
             darkening = cv2.convertScaleAbs(np.maximum(1 - field.darkening, 0), alpha=DARKENING_LEVEL)
             found = find_lines(cv2.cvtColor(darkening, cv2.COLOR_GRAY2RGB), settings.model, levels=2)
             darkened = cv2.add(found.crack.values, found.pen.values)

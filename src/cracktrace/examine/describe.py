@@ -1,6 +1,6 @@
 """The fourth stage: what is known of each candidate. Nothing is decided here."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -11,16 +11,16 @@ from cracktrace.detect.lines import LineEvidence
 from cracktrace.detect.pens import absorbed_along
 from cracktrace.examine.compare import LARGEST_FITTING, Comparison
 from cracktrace.examine.describe_areas import AreaDescription, describe_areas
+from cracktrace.examine.describe_motion import with_partings
+from cracktrace.examine.description import Description
 from cracktrace.examine.look import Evidence
 from cracktrace.examine.place import Photo
 from cracktrace.examine.records import DetectionSettings, PlacedPhoto
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
-from cracktrace.examine.ruler import PEN_STRAY_MM, Ruler
+from cracktrace.examine.ruler import Ruler
 from cracktrace.examine.trace import WORTH_REFINING_PX, Candidate, Candidates, Origin
-from cracktrace.motion.jumps import DEPTH_PX, STATION_PX, Jumps, measure_jumps
 from cracktrace.photo.sampling import across, sample, within
 from cracktrace.trace.tracks import Neighbours
-from cracktrace.work.threads import in_threads
 
 NEAR_PX = np.array([-1.5, 0.0, 1.5])  # a line takes the highest probability among these offsets
 ALONG_VERTICES = 5  # the sigma over which values are averaged along a line
@@ -36,40 +36,8 @@ TWIN_CHANCE, TWIN_DARKER = 0.6, 1.3  # both must be this likely, and one this ma
 BORDER_PX = 5  # a line that ends this close to the border goes on beyond it
 RIM_PX = 10  # a line this close to a spall's outline, and along it, may be its shaded rim
 OLD_MARK_SLACK_PX = 2  # how far a mark may seem to have moved between two photos
-LEAST_NEW = 0.25  # motion is measured across a line of which this share is new, or shows in the field
-UNSEEN_PX = 30  # the length of a ridge of strain that must show no line
 SAME_SCALE = 0.1  # photos whose pixels differ by a larger share are a close-up and a whole view, or from two places
-SAME_CRACK_PX = 5.0  # what runs this close along a line is the same crack, seen in other evidence
 GRID_SLACK_PX, GRID_ERRORS = 1.5, 1.5  # a traced grid line strays by this, and by this many times the fit's error
-CLEAR_SUPPORT_PX = 15.0  # a line with this support stops its neighbours' strips
-
-
-@dataclass(frozen=True, eq=False)
-class Description:
-    """Arrays have a value for each of the candidate's vertices. A single value holds for all of them."""
-
-    candidate: Candidate
-    points: np.ndarray  # on the face
-    inside: np.ndarray  # the region that is examined
-    on_grid: np.ndarray | bool = False
-    crack: np.ndarray | float = 0.0  # this and the next five are probabilities
-    pen: np.ndarray | float = 0.0
-    writing: np.ndarray | float = 0.0
-    wire: np.ndarray | float = 0.0
-    ruled: np.ndarray | float = 0.0
-    off_wall: np.ndarray | float = 0.0
-    on_fitting: np.ndarray | bool = False
-    straight: np.ndarray | bool = False
-    ends_cut_off: int = 0  # by the photo's border
-    wiggle_px: float = np.inf  # the typical distance from a smooth curve
-    absorbed: np.ndarray = field(default_factory=lambda: np.zeros((1, 3)))  # shares of red, green and blue light
-    twin: np.ndarray | float = 0.0  # 1 for the darker of a pen line and a crack side by side, and -1 for the lighter
-    rim_of: np.ndarray | int = -1  # the index of the area along whose outline it runs
-    darkness_px: np.ndarray | float = np.nan  # roughly the width of a black line that is as dark
-    darkness_before_px: np.ndarray | float = np.nan  # the same in the earlier photo
-    darkness_noise_px: np.ndarray | float = np.nan
-    opening_px: np.ndarray | float = np.nan  # since the earlier photo
-    opening_error_px: np.ndarray | float = np.nan
 
 
 @dataclass(frozen=True)
@@ -144,7 +112,8 @@ def _since(line: Description, comparison: Comparison, ruler: Ruler, before: Rule
         return replace(line, darkness_px=now, darkness_before_px=was, darkness_noise_px=new.noise_px)
     reach = int(3 * span / 2) + 3 + OLD_MARK_SLACK_PX  # half of the core, and a core of wall beyond it
     where = across(points_px, np.arange(-reach, reach + 1.0))
-    where_before = where + (pair.in_earlier_photo(points_px) - points_px)[:, None]
+    moved_px = pair.before_mapping.to_photo(line.points - pair.shift_at(line.points)) - points_px
+    where_before = np.moveaxis(np.moveaxis(where, -1, 0) + moved_px.T[..., None], 0, -1)
     if abs(before.pixel / ruler.pixel - 1) > SAME_SCALE:
         where_before = pair.in_earlier_photo(where)
     slack = 1 if pair.shifts else OLD_MARK_SLACK_PX
@@ -156,51 +125,6 @@ def _since(line: Description, comparison: Comparison, ruler: Ruler, before: Rule
     return replace(line, darkness_px=_darkness_px(pair.now, where, span, 1), darkness_before_px=was)
 
 
-def _with_motion(
-    line: Description, comparison: Comparison, others: list[np.ndarray], placed: PlacedPhoto
-) -> Description:
-    origin = line.candidate.origin
-    stray_px = {Origin.PEN: PEN_STRAY_MM * placed.px_per_mm, Origin.PARTING: line.candidate.span_px / 4}.get(
-        origin, 0.0
-    )
-    jumps: Jumps = measure_jumps(comparison.pair, line.points, others, stray_px)
-    return replace(line, opening_px=jumps.opening / placed.pixel, opening_error_px=jumps.opening_error / placed.pixel)
-
-
-def _parted(lines: list[Description], comparison: Comparison, placed: PlacedPhoto) -> list[Description]:
-    """Return the lines, with the opening across each that may be new."""
-
-    def may_be_new(line: Description) -> bool:
-        if line.candidate.origin is Origin.PARTING:  # a ridge of strain is of use only where no line shows
-            unseen = np.sum(line.crack + line.pen + line.wire < 0.5) * SPACING_PX > UNSEEN_PX
-            return bool(unseen) and line.candidate.group_support_px >= CLEAR_SUPPORT_PX
-        if line.candidate.origin in (Origin.DARKENING, Origin.BOUNDARY):
-            return line.candidate.group_support_px >= WORTH_REFINING_PX
-        if line.candidate.origin is Origin.COLOUR and np.mean(line.pen) > TWIN_CHANCE:  # the same as a pen line
-            return False
-        if line.candidate.origin is Origin.EARLIER:
-            return bool(np.mean(line.darkness_px < line.darkness_before_px / 2) >= LEAST_NEW)
-        return bool(np.mean(line.darkness_px > 2 * line.darkness_before_px) >= LEAST_NEW)
-
-    asked = [line for line in lines if may_be_new(line)]
-    clear = [
-        line
-        for line in asked
-        if line.candidate.support_px >= CLEAR_SUPPORT_PX
-        and line.candidate.origin not in (Origin.PARTING, Origin.EARLIER)
-    ]
-    others = Neighbours([line.points for line in clear])
-
-    def measured(line: Description) -> Description:
-        near = others.within(line.points[:: STATION_PX // 2], (DEPTH_PX + STATION_PX) * placed.pixel)
-        reach = max(SAME_CRACK_PX, line.candidate.span_px) * placed.pixel
-        same = Neighbours([line.points]).beside(others.points[near], others.headings[near], reach) >= 0
-        return _with_motion(line, comparison, [others.points[near[~same]]], placed)
-
-    done = dict(zip(asked, in_threads(measured, asked), strict=True))
-    return [done.get(line, line) for line in lines]
-
-
 def grid_neighbours(placed: PlacedPhoto) -> tuple[Neighbours, float]:
     """Return the drawn grid lines, and how close to them a line must run to be one."""
     grid = Neighbours([polyline.resample(line, placed.pixel) for line in placed.grid_lines])
@@ -209,7 +133,7 @@ def grid_neighbours(placed: PlacedPhoto) -> tuple[Neighbours, float]:
 
 def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings: DetectionSettings) -> Descriptions:
     """Return what the evidence says along each line and inside each area."""
-    placed, comparison, planes = photo.placed, evidence.comparison, evidence.lines
+    placed, comparison, planes = photo.placed, evidence.around().comparison, evidence.lines
     region, (grid, grid_reach) = placed.region.buffer(placed.pixel), grid_neighbours(placed)
     spalls = [index for index, area in enumerate(candidates.areas) if area.kind == "spall"]
     rings = [polyline.resample(np.array(candidates.areas[index].outline_px.exterior.coords), 2.0) for index in spalls]
@@ -225,10 +149,9 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
     fittings = shapely.union_all(small).buffer(RIM_PX / 2)
     shapely.prepare([region, fittings])
 
-    def described(candidate: Candidate) -> Description:
+    def described(line: Description) -> Description:
+        candidate, points = line.candidate, line.points
         points_px, span = candidate.points_px, candidate.span_px
-        points = placed.mapping.to_face(points_px)
-        line = Description(candidate, points, shapely.intersects_xy(region, *points.T))
         if candidate.group_support_px < WORTH_REFINING_PX or not line.inside.any():
             return line
         if candidate.origin in (Origin.WRITING, Origin.WIRE):
@@ -245,7 +168,7 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             writing=writing,
             wire=wire,
             ruled=ruled,
-            off_wall=evidence.surfaces.other.at(points_px),
+            off_wall=evidence.around().surfaces.other.at(points_px),
             on_fitting=shapely.intersects_xy(fittings, *points_px.T),
             straight=is_straight(points_px, span),
             ends_cut_off=int((~within(photo.grey.shape, points_px[[0, -1]], BORDER_PX + span / 2)).sum()),
@@ -256,9 +179,15 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
         )
         return _since(line, comparison, *rulers) if comparison else line
 
-    lines = [described(candidate) for candidate in candidates.lines]
+    on_face = placed.mapping.to_face(np.vstack([np.empty((0, 2)), *(line.points_px for line in candidates.lines)]))
+    starts = np.cumsum([len(line.points_px) for line in candidates.lines], dtype=int)
+    places = zip(np.split(on_face, starts), np.split(shapely.intersects_xy(region, *on_face.T), starts), strict=True)
+    lines = [described(Description(line, *place)) for line, place in zip(candidates.lines, places, strict=False)]
     if comparison and comparison.motion:
-        lines = _parted(lines, comparison, placed)
+        lines = with_partings(lines, comparison, placed)
     return Descriptions(
-        lines, describe_areas(candidates, evidence, photo), comparison is not None, evidence.quality.narrowest_px
+        lines,
+        describe_areas(candidates, evidence, photo),
+        comparison is not None,
+        evidence.around().quality.narrowest_px,
     )

@@ -62,7 +62,7 @@ def describe_areas(candidates: Candidates, evidence: Evidence, photo: Photo) -> 
             np.maximum(evidence.lines.writing.at(probes), evidence.lines.pen.at(probes)).sum() / max(len(probes), 1)
         )
         whole, unchanged = shapely.union_all(parts), 0.0
-        if comparison := evidence.comparison:
+        if comparison := evidence.around().comparison:
             unchanged = (whole & (comparison.both - comparison.changed)).area / whole.area
         around = polyline.resample(np.array(outline.buffer(AROUND_PX).exterior.coords), AROUND_PX)
         inside = np.vstack([probes, outline.representative_point().coords])
@@ -70,7 +70,7 @@ def describe_areas(candidates: Candidates, evidence: Evidence, photo: Photo) -> 
         slenderness = outline.area / (2 * shapely.maximum_inscribed_circle(outline).length + 1) ** 2
         squareness, barred = (
             outline.area / outline.oriented_envelope.area,
-            float(evidence.surfaces.bar.at(inside).mean()),
+            float(evidence.around().surfaces.bar.at(inside).mean()),
         )
         described.append(
             AreaDescription(area, parts, cracked, inked, unchanged, brightness, slenderness, squareness, barred)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cracktrace.crackmap import DIRECTIONS
 from cracktrace.detect.pens import SAME_HUE_DEG, PenColours, black_pen, is_coloured, nearest_pen, tint_of
-from cracktrace.examine.describe import Description
+from cracktrace.examine.description import Description
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.trace import Origin
 from cracktrace.trace.tracks import NO_DIRECTION

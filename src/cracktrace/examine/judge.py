@@ -9,8 +9,9 @@ from scipy.ndimage import gaussian_filter1d
 from cracktrace import polyline
 from cracktrace.crackmap import DIRECTIONS
 from cracktrace.detect.pens import SURE_TINT, black_pen, is_coloured, learn_hues, nearest_pen, tint_of
-from cracktrace.examine.describe import Description, Descriptions
+from cracktrace.examine.describe import Descriptions
 from cracktrace.examine.describe_areas import AreaDescription
+from cracktrace.examine.description import Description, has_not_parted, has_parted
 from cracktrace.examine.inks import (
     COLOURED_PX,
     Ink,
@@ -29,8 +30,6 @@ from cracktrace.examine.rules import (
     TOO_FAINT,
     Context,
     Rule,
-    has_not_parted,
-    has_parted,
     too_faint,
 )
 from cracktrace.examine.trace import Origin, area_threshold

@@ -1,5 +1,6 @@
 """The second stage: planes of evidence. Nothing is decided here."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from cracktrace.examine.compare import Comparison, compare
 from cracktrace.examine.place import Photo
 from cracktrace.examine.records import DetectionSettings, ReferencePhoto
 from cracktrace.photo.quality import Quality, assess_quality
+from cracktrace.work.threads import meanwhile
 
 SURROUND_PX = 64  # this much around the face is looked at too
 ALIGNMENT_PX = 256  # the part that is looked at starts on a multiple of this, so that its tiles are the whole photo's
@@ -23,13 +25,22 @@ QUALITY_PATCHES = 10  # along each side of the face
 
 
 @dataclass(frozen=True)
-class Evidence:
-    lines: LineEvidence
+class Surroundings:
+    """All the evidence besides the crack network's."""
+
     surfaces: SurfaceEvidence
     ink: Plane  # thin marks in a pen's colour
     chalk: Plane  # thin marks that are lighter than the wall
     quality: Quality
     comparison: Comparison | None  # with an earlier photo
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`around` waits for its result, which another core works out while the first lines are traced."""
+
+    lines: LineEvidence
+    around: Callable[[], Surroundings]
 
 
 def _quality(photo: Photo) -> Quality:
@@ -48,16 +59,18 @@ def look(photo: Photo, settings: DetectionSettings, before: ReferencePhoto | Non
     right, bottom = np.array(region_px.bounds[2:]).astype(int) + SURROUND_PX
     left, top = corner = tuple((low // ALIGNMENT_PX * ALIGNMENT_PX).tolist())
     rgb, face = photo.rgb[top:bottom, left:right], photo.rgb[low[1] : bottom, low[0] : right]
-    surfaces = SurfaceEvidence(
-        *(p.moved(tuple(low.tolist())) for p in vars(find_surfaces(face, settings.model)).values())
-    )
     make_room = unload_models if photo.grey.size > LARGE_PIXELS else lambda: None
-    chalk = find_chalk(rgb).moved(corner) if np.isfinite(settings.chalk_px) else Plane.blank()
-    ink = find_ink(rgb, settings.pens).moved(corner)
-    make_room()
     found = find_lines(rgb, settings.model, shapely.transform(region_px, lambda points: points - corner))
     lines = LineEvidence(*(plane.moved(corner) for plane in vars(found).values()))
     make_room()
-    quality = _quality(photo)
-    comparison = compare(photo, before, lines, surfaces, quality, settings) if before else None
-    return Evidence(lines, surfaces, ink, chalk, quality, comparison)
+
+    def around() -> Surroundings:
+        planes = vars(find_surfaces(face, settings.model)).values()
+        surfaces, quality = SurfaceEvidence(*(plane.moved(tuple(low.tolist())) for plane in planes)), _quality(photo)
+        make_room()
+        chalk = find_chalk(rgb).moved(corner) if np.isfinite(settings.chalk_px) else Plane.blank()
+        ink = find_ink(rgb, settings.pens).moved(corner)
+        comparison = compare(photo, before, lines, surfaces, quality, settings) if before else None
+        return Surroundings(surfaces, ink, chalk, quality, comparison)
+
+    return Evidence(lines, meanwhile(around))

@@ -84,7 +84,7 @@ def measure(
     if evidence and settings.with_widths:
         ruler = Ruler(photo.grey, placed, settings.width_gauge_mm, obstructions, photo.rgb)
         samples = in_threads(lambda track: ruler.samples(track["xy"], track["source"] == PEN), tracks)
-    comparison = evidence.comparison if evidence else None
+    comparison = evidence.around().comparison if evidence else None
     return Findings(
         placed,
         tracks,
@@ -93,7 +93,7 @@ def measure(
         _left_out(verdicts, mapped, placed.pixel),
         obstructions,
         rectified_picture(photo.rgb, placed, picture_px),
-        evidence.quality if evidence else None,
+        evidence.around().quality if evidence else None,
         fit_picture(photo.rgb, placed) if placed.mapping.method in ("grid", "corners", "texture") else None,
         comparison.both - comparison.changed if comparison else None,
         comparison.motion if comparison else None,

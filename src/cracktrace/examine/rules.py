@@ -7,7 +7,8 @@ import numpy as np
 
 from cracktrace import polyline
 from cracktrace.examine.compare import PATTERNED_PX
-from cracktrace.examine.describe import SQUARE_DEG, Description
+from cracktrace.examine.describe import SQUARE_DEG
+from cracktrace.examine.description import UNPARTED_SIGMAS, Description, has_not_parted, has_parted
 from cracktrace.examine.inks import Ink
 from cracktrace.examine.trace import WORTH_REFINING_PX, Origin
 from cracktrace.trace.lines import DOUBTFUL
@@ -40,11 +41,9 @@ MOST_CLOSED_PX = 0.6  # without motion to say so, a crack is taken to close by n
 CLOSED_DOUBT = 1.5  # a crack may lose this many times as much darkness as it has closed by
 MOSTLY_RIM = 0.7  # a line with this share along a rim is that rim, however sure
 STUBBY = 4  # a thick line must be this many times as long as it is thick
-PARTED_SIGMAS, LEAST_PARTING_PX = 4.0, 0.05
 # A ridge of strain is itself a parting, so the strips need only bear it out. One that shows no darkness must be wider.
 RIDGE_SIGMAS, DARKENED_SIGMAS, LEAST_UNSEEN_PX = 1.1, 2.5, 0.065
 LEAST_UNSEEN_MM, MEANDERING = 0.1, 0.125  # noise makes ridges that are finer, or wiggle by this share of their span
-UNPARTED_SIGMAS, UNPARTED_SHARE = 2.5, 0.4  # no camera makes a crack look so much wider than it is
 LEAST_OPENING_MM, BOUNDARY_SIGMAS, BOUNDARY_SHARE = 0.08, 6, 0.15  # what a boundary must have darkened by
 
 
@@ -72,15 +71,6 @@ class Rule:
     holds: Callable[[Description, Context], np.ndarray | bool]
     confidence: float = 0.8
     passable: bool = True
-
-
-def has_parted(line: Description) -> np.ndarray:
-    return np.asarray(line.opening_px > np.maximum(PARTED_SIGMAS * line.opening_error_px, LEAST_PARTING_PX))
-
-
-def has_not_parted(line: Description) -> np.ndarray:
-    """Return where a line is so dark that, as a crack, its parting would have shown, and none does."""
-    return np.asarray(line.opening_px + UNPARTED_SIGMAS * line.opening_error_px < UNPARTED_SHARE * line.darkness_px)
 
 
 def _from(line: Description, *origins: Origin) -> bool:

@@ -6,8 +6,9 @@ import shapely
 from cracktrace import polyline
 from cracktrace.detect.ink import separate_ink
 from cracktrace.detect.pens import is_coloured
-from cracktrace.examine.describe import Description, Descriptions, grid_neighbours
+from cracktrace.examine.describe import Descriptions, grid_neighbours
 from cracktrace.examine.describe_areas import AreaDescription, on_face
+from cracktrace.examine.description import Description
 from cracktrace.examine.place import Photo
 from cracktrace.examine.refine import SPACING_PX
 from cracktrace.examine.trace import Candidate, CandidateArea, Origin

@@ -25,6 +25,7 @@ WORTH_REFINING_PX = 8.0
 COLOUR_BOLDNESS = 0.2  # added to the sensitivity, since thin ink loses much of its colour in a JPEG
 COLOUR_GROUP = 2  # a coloured line's group counts for no more than this many times the line
 STROKE = 128  # of 255: the probability at the rim of writing and wires
+THICKEST_STROKE_PX = 24  # on the plane's own pixels
 AREA_EDGES = {"spall": 0.4, "exposed_bar": 0.38, "fitting": 0.7}  # the probability at an outline
 AREA_SENSITIVITY = 0.4  # areas follow the sensitivity by only this share, or a rough face would become one spall
 SMALLEST_AREA_PX, SMALLEST_HOLE_PX = 20, 600  # on the plane's own pixels
@@ -111,9 +112,12 @@ def _strokes(origin: Origin, plane: Plane) -> list[Candidate]:
     mask = (plane.values > STROKE).view(np.uint8)
     if not cv2.countNonZero(mask):
         return []
-    depth, found = cv2.distanceTransform(mask, cv2.DIST_L1, 3, dstType=cv2.CV_8U), []
+    found = []
     for line in trace_strokes(mask):
-        span = plane.step_px * max(1.0, 2 * float(np.median(sample(depth, line.round()))) - 1)
+        left, top = corner = np.maximum(line.min(axis=0).astype(int) - THICKEST_STROKE_PX, 0)
+        right, bottom = line.max(axis=0).astype(int) + THICKEST_STROKE_PX
+        depth = cv2.distanceTransform(mask[top:bottom, left:right], cv2.DIST_L1, 3, dstType=cv2.CV_8U)
+        span = plane.step_px * max(1.0, 2 * float(np.median(sample(depth, line.round() - corner))) - 1)
         found.append(Candidate(origin, plane.to_photo(line), sample(plane.values, line) / 255, span))
     return found
 
@@ -191,19 +195,19 @@ def _areas(kind: str, plane: Plane, rgb: np.ndarray, sensitivity: float) -> list
 
 def trace(photo: Photo, evidence: Evidence, settings: DetectionSettings) -> Candidates:
     """Return all the lines and areas in the evidence, in the photo's pixels."""
-    sensitivity, surfaces = settings.sensitivity, evidence.surfaces
+    sensitivity = settings.sensitivity
     lines = [
         *_ridges(Origin.CRACK, evidence.lines.crack, photo.grey, sensitivity, evidence.lines.pen),
         *_ridges(Origin.PEN, _pen_or_wire(evidence), photo.grey, sensitivity, evidence.lines.crack),
-        *_ridges(Origin.COLOUR, evidence.ink, photo.grey, sensitivity + COLOUR_BOLDNESS),
-        *_chalk_lines(evidence.chalk, sensitivity, settings.chalk_px),
-        *_strokes(Origin.WRITING, evidence.lines.writing),
-        *_strokes(Origin.WIRE, evidence.lines.wire),
     ]
-    if evidence.comparison:
-        lines += _from_motion(evidence.comparison, sensitivity)
-        lines += _earlier(photo, evidence.comparison)
-        lines += _boundaries(photo, evidence.comparison, settings.boundaries)
-    planes = {"spall": surfaces.spall, "exposed_bar": surfaces.bar, "fitting": surfaces.other}
+    strokes = _strokes(Origin.WRITING, evidence.lines.writing) + _strokes(Origin.WIRE, evidence.lines.wire)
+    around = evidence.around()
+    lines += _ridges(Origin.COLOUR, around.ink, photo.grey, sensitivity + COLOUR_BOLDNESS)
+    lines += _chalk_lines(around.chalk, sensitivity, settings.chalk_px) + strokes
+    if around.comparison:
+        lines += _from_motion(around.comparison, sensitivity)
+        lines += _earlier(photo, around.comparison)
+        lines += _boundaries(photo, around.comparison, settings.boundaries)
+    planes = {"spall": around.surfaces.spall, "exposed_bar": around.surfaces.bar, "fitting": around.surfaces.other}
     areas = [area for kind, plane in planes.items() for area in _areas(kind, plane, photo.rgb, sensitivity)]
     return Candidates([line for line in lines if len(line.points_px) > 2], areas)

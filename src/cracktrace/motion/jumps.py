@@ -29,7 +29,7 @@ FRAME_SIGMA_PX = 12  # the strips follow the line as smoothed by this
 GUESS_AT_PX = (9.0, 14.0, 19.0)  # where the field is read for a first guess, clear of its blur across the line
 LIGHT_WINDOW_PX = 15
 TEXTURE_WINDOW_PX, TEXTURE_SLACK = 21, 0.1  # the share of texture in a patch may exceed the strip's by this much
-ROUNDS = 4
+ROUNDS = 3
 BOLDEST_STEP = 0.5  # noise damps each round; making up for more than this would overshoot
 NOISE_CORRELATION = 5.0  # set so that the stated errors equal the real ones on lines where nothing has parted
 # Standard deviations in pixels, from one station to the next:
@@ -126,7 +126,10 @@ def _prior(junction: np.ndarray, jump_px: np.ndarray) -> np.ndarray:
     return bands
 
 
-def _change_of_light(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+def _change_of_light(old: np.ndarray, new: np.ndarray, roughly: bool) -> np.ndarray:
+    """Return how much lighter the later strip is. A median passes over the crack itself, but is slow."""
+    if roughly:
+        return cv2.blur(new, (LIGHT_WINDOW_PX,) * 2) / cv2.blur(old, (LIGHT_WINDOW_PX,) * 2)
     ratio = cv2.medianBlur(cv2.divide(new, old, scale=128, dtype=cv2.CV_8U), LIGHT_WINDOW_PX)
     return (cv2.blur(ratio.astype(np.float32), (5, 5)) + 1) / 128
 
@@ -195,8 +198,8 @@ def _fit_piece(pair: PhotoPair, line: np.ndarray, gap_px: np.ndarray, others: np
         rows = cv2.resize(state.astype(np.float32), (UNKNOWNS, len(line)))
         shift = [rows[:, axis::2] @ shapes for axis in (0, 1)]
         new, also_shown = now.read(shift[0], offsets + shift[1])
-        if left in (ROUNDS, 2):  # it is a slow median, which one round hardly changes
-            gain = _change_of_light(old, new)
+        if left >= ROUNDS - 1:  # later rounds hardly change it
+            gain = _change_of_light(old, new, roughly=left == ROUNDS)
         new /= gain
         if not (equations := _equations(old, new, free & shown & also_shown, shift, shapes, SLACK_PX * left)):
             return None

@@ -8,14 +8,39 @@ from cracktrace import polyline
 from cracktrace.photo.bands import bands
 
 NORMAL_SIGMA = 3.0  # in vertices: less smoothing, and the normals of a jagged line cross within a profile
+STRETCH, FEWEST_ACROSS = 192, 7  # profiles that are read at once, and the least length at which that pays
+SPARSEST = 120  # nor does it pay if there are more pixels around them than this for each point
+REMAP_PX = 32_000  # OpenCV's remap takes no longer side
+
+
+def _sample_window(image: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
+    """Return the values by OpenCV, or None if the points lie too far apart for turning their window into floats."""
+    (left, right), (top, bottom) = cv2.minMaxLoc(x)[:2], cv2.minMaxLoc(y)[:2]
+    if not (right - left + 2) * (bottom - top + 2) < SPARSEST * x.size or max(right - left, bottom - top) > REMAP_PX:
+        return None
+    left, top = int(min(max(left, 0), image.shape[1] - 1)), int(min(max(top, 0), len(image) - 1))
+    window = image[top : max(int(bottom), top) + 2, left : max(int(right), left) + 2].astype(np.float32)
+    x, y = (x - left).astype(np.float32), (y - top).astype(np.float32)
+    return cv2.remap(window, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE).reshape(*x.shape, *image.shape[2:])
+
+
+def _sample_each(image: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    if image.ndim == 3:
+        return np.stack([_sample_each(image[..., channel], x, y) for channel in range(image.shape[2])], axis=-1)
+    return map_coordinates(image, [y, x], output=np.float32, order=1, mode="nearest")
 
 
 def sample(image: np.ndarray, points_px: np.ndarray) -> np.ndarray:
-    """Bilinear values at points of shape (..., 2). Beyond the border, the border's value."""
-    if image.ndim == 3:
-        return np.stack([sample(image[..., channel], points_px) for channel in range(image.shape[2])], axis=-1)
-    rows_columns = [points_px[..., 1], points_px[..., 0]]
-    return map_coordinates(image, rows_columns, output=np.float32, order=1, mode="nearest")
+    """Return bilinear values at points of shape (..., 2). Beyond the border, they are the border's.
+
+    Profiles across a line are read a stretch at a time, which is several times quicker.
+    """
+    x, y = points_px[..., 0], points_px[..., 1]
+    if x.ndim != 2 or not x.size or not FEWEST_ACROSS <= x.shape[1] < REMAP_PX or np.isnan(x.sum() + y.sum()):
+        return _sample_each(image, x, y)
+    stretches = [(x[at : at + STRETCH], y[at : at + STRETCH]) for at in range(0, len(x), STRETCH)]
+    windows = ((_sample_window(image, *stretch), stretch) for stretch in stretches)
+    return np.concatenate([_sample_each(image, *stretch) if found is None else found for found, stretch in windows])
 
 
 def across(points_px: np.ndarray, offsets_px: np.ndarray, sigma: float = NORMAL_SIGMA) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The one place where pixels become millimetres."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,24 +13,31 @@ from cracktrace import polyline
 from cracktrace.crackmap import polygons_of
 from cracktrace.errors import InputError
 
+BEND_ROUNDS, BEND_SETTLED = 5, 1e-3  # a bend is undone in at most so many rounds, until it changes by less than this
+
 
 def project(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
-    lifted = points @ matrix[:, :2].T + matrix[:, 2]
-    return lifted[..., :2] / lifted[..., 2:]
+    x, y = points[..., 0], points[..., 1]
+    right, up, depth = (a * x + b * y + c for a, b, c in matrix)
+    return np.stack([right / depth, up / depth], axis=-1)
+
+
+def _from_centre(points_px: np.ndarray, size_px: tuple[int, int], factor: Callable[[np.ndarray], Any]) -> np.ndarray:
+    """Return points moved outward by a factor of their squared distance from the centre, in half-diagonals."""
+    column, row = (size_px[0] - 1) / 2, (size_px[1] - 1) / 2
+    x, y = points_px[..., 0] - column, points_px[..., 1] - row
+    zoom = factor((x * x + y * y) / (column * column + row * row))
+    return np.stack([column + x * zoom, row + y * zoom], axis=-1)
 
 
 def distort(points_px: np.ndarray, size_px: tuple[int, int], lens: float) -> np.ndarray:
     """Apply the division model of radial distortion; a negative `lens` is barrel. See `undistort`."""
-    centre = (np.array(size_px) - 1) / 2
-    squared = ((points_px - centre) ** 2).sum(axis=-1, keepdims=True) / (centre @ centre)
-    return centre + (points_px - centre) * 2 / (1 + np.sqrt(np.maximum(1 - 4 * lens * squared, 0)))
+    return _from_centre(points_px, size_px, lambda squared: 2 / (1 + np.sqrt(np.maximum(1 - 4 * lens * squared, 0))))
 
 
 def undistort(points_px: np.ndarray, size_px: tuple[int, int], lens: float) -> np.ndarray:
     """A point at r half-diagonals from the centre came from r / (1 + lens r²)."""
-    centre = (np.array(size_px) - 1) / 2
-    squared = ((points_px - centre) ** 2).sum(axis=-1, keepdims=True) / (centre @ centre)
-    return centre + (points_px - centre) / np.maximum(1 + lens * squared, 0.05)
+    return _from_centre(points_px, size_px, lambda squared: 1 / np.maximum(1 + lens * squared, 0.05))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +59,9 @@ class Mapping:
     def _bent_by(self, points: np.ndarray) -> np.ndarray | float:
         if self.bend is None:
             return 0.0
-        low, high = np.array(self.bend_box[:2]), np.array(self.bend_box[2:])
-        node = (points - low) / (high - low) * (np.array(self.bend.shape[1::-1]) - 1)
-        where = [node[..., 1], node[..., 0]]
+        (left, bottom, right, top), (rows, columns) = self.bend_box, self.bend.shape[:2]
+        x, y = points[..., 0] - left, points[..., 1] - bottom
+        where = np.array([y * ((rows - 1) / (top - bottom)), x * ((columns - 1) / (right - left))])
         return np.stack([map_coordinates(self.bend[..., i], where, order=1, mode="nearest") for i in (0, 1)], axis=-1)
 
     def to_photo(self, points: np.ndarray) -> np.ndarray:
@@ -61,8 +69,10 @@ class Mapping:
 
     def to_face(self, points_px: np.ndarray) -> np.ndarray:
         points = bent = project(np.linalg.inv(self.homography), undistort(points_px, self.size_px, self.lens))
-        for _ in range(0 if self.bend is None else 5):
-            points = bent - self._bent_by(points)
+        for _ in range(0 if self.bend is None else BEND_ROUNDS):
+            points, last = bent - self._bent_by(points), points
+            if np.abs(points - last).max(initial=0) < BEND_SETTLED:
+                break
         return points
 
     def scale_at(self, points: np.ndarray) -> np.ndarray:

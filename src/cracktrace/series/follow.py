@@ -11,9 +11,9 @@ import shapely
 from cracktrace.crackmap import DIRECTIONS, Damage, merged
 from cracktrace.errors import InputError
 from cracktrace.examine.compare import PATTERNED_PX
+from cracktrace.examine.description import PARTED_SIGMAS, UNPARTED_SHARE
 from cracktrace.examine.records import SAME_CRACK_PX, DetectionSettings, Placement
 from cracktrace.examine.ruler import measure_tracks
-from cracktrace.examine.rules import PARTED_SIGMAS, UNPARTED_SHARE
 from cracktrace.inputs.project import Face
 from cracktrace.inputs.steps import Stage
 from cracktrace.measure.samples import Samples

@@ -18,10 +18,25 @@ def limit_threads(count: int) -> None:
     cv2.setNumThreads(0 if count == 1 else count)
 
 
+def _threads() -> int:
+    return min(*(_limits or [cv2.getNumThreads()]), MOST_THREADS)
+
+
 def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """Return the outcomes in order."""
-    threads = min(*(_limits or [cv2.getNumThreads()]), MOST_THREADS, len(items))
+    threads = min(_threads(), len(items))
     if threads < 2:
         return [function(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
+
+
+def meanwhile(function: Callable[[], Outcome]) -> Callable[[], Outcome]:
+    """Start a function on another core, if there is one, and return what waits for its outcome."""
+    if _threads() < 2:
+        outcome = function()
+        return lambda: outcome
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(function)
+    pool.shutdown(wait=False)
+    return future.result
