@@ -16,16 +16,22 @@ from cracktrace.training.spalls import add_spall
 
 SIZE_PX = 224
 SCENE_SHARES = {  # by the names in crack_scenes
-    "real_crack": 0.23,
-    "sound_building": 0.1,
-    "weathered_wall": 0.12,
-    "specimen": 0.1,
-    "marked_face": 0.14,
-    "open_joints": 0.08,
-    "broken_wall": 0.09,
+    "real_crack": 0.22,
+    "sound_building": 0.11,
+    "weathered_wall": 0.09,
+    "specimen": 0.08,
+    "marked_face": 0.15,
+    "open_joints": 0.04,
+    "broken_wall": 0.05,
     "gauged_specimen": 0.07,
     "painted_wall": 0.04,
-    "formed_wall": 0.12,
+    "formed_wall": 0.11,
+    "sprayed_wall": 0.04,
+    "parted_units": 0.06,
+    "gaping_wall": 0.02,
+    "close_up": 0.13,
+    "shattered_wall": 0.06,
+    "crushed_face": 0.05,
 }
 
 

@@ -8,13 +8,15 @@ from numpy.random import Generator
 from cracktrace import polyline
 from cracktrace.simulate.laboratory import speckle
 from cracktrace.simulate.noise import log_uniform
-from cracktrace.simulate.paint import coat, tint
+from cracktrace.simulate.paint import coat, filled, tint
 from cracktrace.training import clutter
+from cracktrace.training.camera import photograph
 from cracktrace.training.drawn_cracks import Labels, crack_path, draw_crack, draw_pen_line, faintest_px
 from cracktrace.training.gaps import angular_path, draw_filled_crack, draw_gap, transplant_crack
-from cracktrace.training.lookalikes import fin, leads, movement_joint, sprayed_letters, trickles
+from cracktrace.training.lookalikes import fin, leads, movement_joint, sprayed_letters, sprayed_stroke, trickles
 from cracktrace.training.masonry import masonry
 from cracktrace.training.sources import Sources, as_picture, bare_surface, crop, pick, random_view, sound_scene
+from cracktrace.training.spalls import add_spall
 
 
 def _anywhere(rng: Generator, size: int) -> np.ndarray:
@@ -250,3 +252,95 @@ def gauged_specimen(rng: Generator, sources: Sources, labels: Labels) -> tuple[n
     picture, blur = specimen(rng, sources, labels)
     labels.add_clutter([("wire", leads(rng, picture))])
     return picture, max(blur, rng.uniform(0.3, 1.4))
+
+
+def sprayed_wall(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """Broad, grainy spray paint, whose specks line up like cracks and pen lines."""
+    picture, blur = weathered_wall(rng, sources, labels)
+    sprayed_stroke(rng, picture)
+    return picture, blur
+
+
+def parted_units(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """Bricks that have come clean away from their mortar, or blocks under speckle paint: the gap has straight sides."""
+    size = len(labels.crack)
+    wall = masonry(rng, size, size * log_uniform(rng, 0.07, 0.8), tiled=False)
+    picture, texture = wall.picture, bare_surface(rng, sources, size)
+    picture *= (texture / texture.mean(axis=(0, 1))) ** np.float32(rng.uniform(0.4, 1.5))
+    if painted := rng.random() < 0.25:
+        coat(picture, np.full((size, size), rng.uniform(0.85, 1), np.float32), texture)
+        dots = speckle(rng, picture.shape, log_uniform(rng, 1.2, 4), rng.uniform(0.3, 1.3))
+        tint(picture, dots, rng.uniform(0.2, 0.7))
+    else:
+        labels.add_clutter([("ruled", wall.joints)])
+    for _ in range(rng.choice(3, p=[0.12, 0.76, 0.12])):
+        path = wall.stepped_path(rng, rng.uniform(0.2, 0.8, 2) * size, rng.uniform(0.3, 0.8))
+        path += rng.uniform(-0.5, 0.5, 2) * wall.joint_px
+        width = log_uniform(rng, 1.3, 7) if painted else max(1.4, log_uniform(rng, 0.2, 1.6) * min(wall.joint_px, 11))
+        draw_gap(rng, picture, labels, path, width, 0.4 * faintest_px(picture, 0.8), clean=True)
+    return picture, rng.uniform(0.3, 0.9)
+
+
+def gaping_wall(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """One wide, black crack, in coarse concrete or under smooth paint."""
+    size = len(labels.crack)
+    picture = bare_surface(rng, sources, size)
+    if rng.random() < 0.5:
+        clutter.aggregate(rng, picture)
+        clutter.pores(rng, picture)
+    width = log_uniform(rng, 2.5, 0.13 * size)
+    path = angular_path(rng, _anywhere(rng, size), rng.uniform(0, 7), log_uniform(rng, 1, 7) * width**0.5)
+    draw_gap(rng, picture, labels, path, width, faintest_px(picture, 0.8), clean=rng.random() < 0.4)
+    return picture, rng.uniform(0.3, 1.3)
+
+
+def close_up(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """A scene with fewer details than pixels, as when a photo is out of focus or has been enlarged."""
+    size = len(labels.crack)
+    scenes = [parted_units, parted_units, gaping_wall, gaping_wall, gaping_wall, open_joints, broken_wall]
+    scene = pick(rng, scenes + [real_crack] * 2 * bool(sources.cracked) + [sound_building] * bool(sources.sound))
+    smaller = Labels(int(size / log_uniform(rng, 1.2, 3)))
+    picture = as_picture(photograph(rng, *scene(rng, sources, smaller)))
+    labels.take_enlarged(smaller)
+    return cv2.resize(picture, (size, size), interpolation=cv2.INTER_CUBIC).clip(0, None), 0.0
+
+
+def shattered_wall(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """A member at failure, seen whole: short gaps that end abruptly, side by side and often on speckle paint."""
+    size = len(labels.crack)
+    picture = bare_surface(rng, sources, size)
+    coat(picture, np.full((size, size), rng.uniform(0.3, 0.9), np.float32), rng.uniform(0.55, 0.8))
+    if speckled := rng.random() < 0.55:
+        dots = speckle(rng, picture.shape, log_uniform(rng, 1, 2.5), rng.uniform(0.2, 1))
+        tint(picture, dots, rng.uniform(0.1, 0.6))
+    elif rng.random() < 0.6:
+        labels.add_clutter([("ruled", clutter.ruled_lines(rng, picture))])
+    heading, seen = rng.normal(np.pi / 2, 0.1 if speckled else 1), 0.4 * faintest_px(picture, 0.8)
+    at = _anywhere(rng, size)
+    for _ in range(rng.integers(2, 8)):
+        at = at + rng.normal(0, 12, 2) if rng.random() < 0.4 else _anywhere(rng, size)
+        turn = rng.choice([0, 0, 0.8, np.pi / 2]) + rng.normal(0, 0.1)
+        path = angular_path(rng, at, heading + turn, log_uniform(rng, 3, 16))
+        middle, half = int(np.hypot(*(path - at).T).argmin()), int(rng.uniform(35, 130))
+        draw_gap(
+            rng, picture, labels, path[max(0, middle - half) : middle + half], log_uniform(rng, 1.3, 9), seen, True
+        )
+    return picture, rng.uniform(0.3, 1.0)
+
+
+def crushed_face(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
+    """Dark bands that are no wide cracks: crushed zones on a pale face, and the rig beyond its edge."""
+    picture, blur = pick(rng, [marked_face, specimen])(rng, sources, labels)
+    size = len(picture)
+    at, step, hidden = _anywhere(rng, size), rng.normal(0, 12, 2), np.zeros((size, size), np.float32)
+    for number in range(rng.integers(1, 6)):
+        hidden = np.maximum(hidden, add_spall(rng, picture, sources, at + number * step + rng.normal(0, 4, 2))[0])
+    if rng.random() < 0.5:
+        rig = sound_scene(rng, sources, size) if sources.sound else bare_surface(rng, sources, size)
+        top, depth, slope = rng.uniform(0, size), log_uniform(rng, 6, 120), rng.normal(0, 6)
+        band = filled(picture.shape, np.array([[0, top], [size, top + slope], [size, top + depth], [0, top + depth]]))
+        coat(picture, band, rig * np.float32(log_uniform(rng, 0.08, 0.6)))
+        hidden, labels.all_clutter_named = np.maximum(hidden, band), False
+    for plane in (labels.crack, labels.pen, labels.unsure, *labels.clutter.values()):
+        plane *= 1 - hidden
+    return picture, blur

@@ -1,5 +1,6 @@
 """Cracks and pen lines, painted onto a square float picture together with their labels."""
 
+import cv2
 import numpy as np
 from numpy.random import Generator
 
@@ -30,6 +31,16 @@ class Labels:
 
     def doubt(self, line: np.ndarray, thickness_px: int) -> None:
         self.unsure = np.maximum(self.unsure, lined(self.crack.shape, [line], thickness_px))
+
+    def take_enlarged(self, smaller: "Labels") -> None:
+        def enlarged(plane: np.ndarray) -> np.ndarray:
+            return cv2.resize(plane, self.crack.shape)
+
+        self.crack, self.pen, self.unsure, self.pen_rim = map(
+            enlarged, (smaller.crack, smaller.pen, smaller.unsure, smaller.pen_rim)
+        )
+        self.clutter = {name: enlarged(plane) for name, plane in smaller.clutter.items()}
+        self.all_clutter_named = smaller.all_clutter_named
 
     def add_clutter(self, named: list[tuple[str, np.ndarray]]) -> None:
         for name, mask in named:

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from cracktrace.training.crack_samples import crack_sample, prepare_cracks
+from cracktrace.training.optimiser import Optimiser
 from cracktrace.training.sources import Sources
 from cracktrace.training.surface_samples import prepare_surfaces, surface_sample
 
@@ -72,35 +73,6 @@ def _loss(outputs: tuple[Tensor, ...], labels: Tensor, task: Task) -> Tensor:
     return (torch.cat(losses) * importance[:first]).sum()
 
 
-class _Optimiser:
-    """AdamW; with `orthogonal`, Muon for the inner convolutions, which learn from scratch in far fewer steps so."""
-
-    def __init__(self, network: nn.Module, orthogonal: bool) -> None:
-        learning = {name: weight for name, weight in network.named_parameters() if weight.requires_grad}
-        share = getattr(network, "rate_share", lambda name: 1.0)
-        fresh = [w for name, w in learning.items() if orthogonal and share(name) == 1]
-        inner = [w for w in fresh if w.ndim == 4 and min(w.shape[:2]) >= 16]
-        self._matrices = {weight: self._as_matrix(weight.detach()) for weight in inner}
-        groups = [{"params": [w], "share": share(name)} for name, w in learning.items() if w not in self._matrices]
-        self.parts = [torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0.02, fused=True)]
-        if inner:
-            self.parts.append(
-                torch.optim.Muon(self._matrices.values(), weight_decay=0.05, adjust_lr_fn="match_rms_adamw")
-            )
-
-    @staticmethod
-    def _as_matrix(weight: Tensor) -> Tensor:
-        return weight.permute(0, 2, 3, 1).view(len(weight), -1)
-
-    def step(self, rate: float) -> None:
-        for weight, matrix in self._matrices.items():
-            matrix.grad = self._as_matrix(weight.grad.contiguous(memory_format=torch.channels_last))
-        for part in self.parts:
-            for group in part.param_groups:
-                group["lr"] = rate * group.get("share", 1.0)
-            part.step()
-
-
 def fit(
     network: nn.Module,
     task: Task,
@@ -118,7 +90,7 @@ def fit(
     To `settle`, the rate falls over the second half of the steps.
     """
     network = network.to(memory_format=torch.channels_last).train()
-    average, optimiser = copy.deepcopy(network), _Optimiser(network, from_scratch)
+    average, optimiser = copy.deepcopy(network), Optimiser(network, from_scratch)
     parts, first = [network, average, *optimiser.parts], 0
     if checkpoint and checkpoint.exists():
         first, states = torch.load(checkpoint)

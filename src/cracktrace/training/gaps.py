@@ -23,15 +23,26 @@ def angular_path(rng: Generator, through_px: np.ndarray, heading: float, facet_p
     return path + through_px - path[int(len(path) * rng.uniform(0.3, 0.7))]
 
 
-def draw_gap(rng: Generator, picture: np.ndarray, labels: Labels, path: np.ndarray, width: float, seen: float) -> None:
-    """Paint a crack whose far side has moved by `width` in one direction, so that it narrows where it runs that way."""
+def draw_gap(
+    rng: Generator,
+    picture: np.ndarray,
+    labels: Labels,
+    path: np.ndarray,
+    width: float,
+    seen: float,
+    clean: bool = False,
+) -> None:
+    """Paint a crack whose far side has moved by `width` in one direction, so that it narrows where it runs that way.
+
+    A `clean` one is black, with no rubble in it and little crumbling.
+    """
     shape, count, chord = picture.shape, len(path), path[-1] - path[0]
     bearing = np.arctan2(chord[1], chord[0]) + np.pi / 2 + rng.normal(0, 0.5)
     taper = np.minimum(1, np.arange(count, 0, -1) / rng.uniform(5, 250)) ** 0.8
     moved = (width * taper)[:, None] * [np.cos(bearing), np.sin(bearing)]
     normal = polyline.normals(path, 2 + width / 3)
     across = np.abs((moved * normal).sum(axis=1)) + rng.uniform(0.05, 0.4) * width * taper
-    crumble, rough = rng.uniform(0, 0.45), rng.uniform(0.8, 2 + width / 2)
+    crumble, rough = rng.uniform(0, 0.2 if clean else 0.45), rng.uniform(0.8, 2 + width / 2)
     near, far = (
         path + side * (moved / 2 + normal * np.sign((moved * normal).sum(axis=1).mean()) * chipped[:, None])
         for side in (-1, 1)
@@ -50,11 +61,12 @@ def draw_gap(rng: Generator, picture: np.ndarray, labels: Labels, path: np.ndarr
         tint(
             picture, face * (1 + 0.4 * field(rng, shape, 2.5)), rng.uniform(0.5, 1.25) * np.exp(rng.normal(0, 0.06, 3))
         )
-    for place in path[rng.integers(count, size=rng.poisson(1.2) * (width > 2))]:
+    for place in path[rng.integers(count, size=rng.poisson(0.3 if clean else 1.2) * (width > 2))]:
         flake = filled(shape, blob(rng, place, tuple(rng.uniform(0.6, 2.2, 2) * width), 0.3)[::12])
         tint(picture, flake * (1 + 0.5 * field(rng, shape, 2)), rng.uniform(0.55, 1.2))
-    floor = rng.uniform(0.02, 0.2) if rng.random() < 0.65 else rng.uniform(0.2, 0.55)
-    rubble = np.clip(fractal(rng, shape, max(3.0, width), 1.5, 0.8) - rng.uniform(0, 2), 0, 1) * (width > 3)
+    floor = rng.uniform(0.02, 0.2) if rng.random() < 0.65 or clean else rng.uniform(0.2, 0.55)
+    rubble = np.clip(fractal(rng, shape, max(3.0, width), 1.5, 0.8) - rng.uniform(0, 2), 0, 1)
+    rubble *= width > 3 and not clean
     tint(picture, gap * (1 - np.float32(rng.uniform(0.2, 0.8)) * rubble), floor * np.exp(rng.normal(0, 0.06, 3)))
     labels.doubt(path, 3)
     for start, stop in polyline.spans(across * (1 - floor) / np.sqrt(np.maximum(1, across / 2)) > seen):

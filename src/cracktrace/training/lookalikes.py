@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 
 from cracktrace import polyline
-from cracktrace.simulate.noise import fractal, log_uniform, wander, wave
+from cracktrace.simulate.noise import field, fractal, log_uniform, wander, wave
 from cracktrace.simulate.paint import blurred, coat, filled, lined, stroke, tint
-from cracktrace.training.clutter import RUST, any_colour
+from cracktrace.training.clutter import RUST, any_colour, ink
 
 SHEATHS = ((0.5, 0.42, 0.25), (0.55, 0.33, 0.2), (0.4, 0.4, 0.36), (0.7, 0.65, 0.25), (0.9, 0.9, 0.85), (0.3, 0.4, 0.3))
 
@@ -59,6 +59,21 @@ def sprayed_letters(rng: Generator, picture: np.ndarray) -> np.ndarray:
         coat(picture, np.clip(1.15 * blurred(line, 0.3 + thickness * rng.uniform(0.03, 0.2)), 0, 1), paint)
         outlines.append(path)
     return lined(shape, outlines, int(thickness) + 1)
+
+
+def sprayed_stroke(rng: Generator, picture: np.ndarray) -> np.ndarray:
+    """Paint a broad stroke of spray that has caught only on the wall's grain, and return its mask."""
+    shape, breadth, count = picture.shape, log_uniform(rng, 8, 70), 3 * len(picture)
+    angle = rng.uniform(0, 7) + np.cumsum(rng.uniform(0, 0.25) / breadth * wave(rng, count, 40))
+    path = np.cumsum(np.column_stack([np.cos(angle), np.sin(angle)]), axis=0)
+    mask = lined(shape, [path + rng.uniform(0.2, 0.8, 2) * len(picture) - path[count // 2]], int(breadth))
+    grain = fractal(rng, shape, log_uniform(rng, 4, 24), 1.5, rng.uniform(0.6, 1))
+    if rng.random() < 0.4:  # the print of boards or a brush
+        grain += field(rng, shape, rng.uniform(2, 6), rng.uniform(15, 60))
+    mist = blurred(mask, breadth * rng.uniform(0.1, 0.35))
+    caught = np.clip(mist * rng.uniform(0.6, 1.5) + rng.uniform(0.2, 0.7) * grain * np.sqrt(mist) - 0.15, 0, 1)
+    tint(picture, caught.astype(np.float32), ink(rng) if rng.random() < 0.65 else rng.uniform(0.15, 0.5))
+    return mask
 
 
 def movement_joint(rng: Generator, picture: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ class Masonry:
     bond: float  # the share of a length by which each course is shifted
     to_wall: np.ndarray  # the affine matrix from pixels to the wall's own level axes
 
-    def stepped_path(self, rng: Generator, through_px: np.ndarray) -> np.ndarray:
+    def stepped_path(self, rng: Generator, through_px: np.ndarray, ragged: float = 1.0) -> np.ndarray:
         """Return the path of a crack that follows the joints, and now and then breaks a unit."""
         (long, high), lean = self.unit_px, rng.choice([0.03, 0.5, 0.97])
         x, y = self.to_wall @ [*through_px, 1]
@@ -38,7 +38,8 @@ class Masonry:
         path[:, 0] += round((x - path[2 * reach, 0]) / long) * long
         path = polyline.resample(path + rng.uniform(-0.4, 0.4, path.shape) * self.joint_px, 1.0)
         path = polyline.smooth(path, rng.uniform(1, 4))
-        path += polyline.normals(path, 4) * (rng.uniform(0.2, 1.3) * wave(rng, len(path), rng.uniform(2, 6)))[:, None]
+        aside = ragged * rng.uniform(0.2, 1.3) * wave(rng, len(path), rng.uniform(2, 6))
+        path += polyline.normals(path, 4) * aside[:, None]
         path = cv2.transform(path[None], cv2.invertAffineTransform(self.to_wall))[0]
         middle = int(np.hypot(*(path - through_px).T).argmin())
         return path[max(0, middle - 400) : middle + 400]

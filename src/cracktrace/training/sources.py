@@ -46,6 +46,7 @@ class Sources:
     intact: list[np.ndarray] = field(default_factory=list)  # plain walls
     false_alarms: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # a photo and a point in it
     close_walls: float = 0.14  # how many crops of rough walls the surface model gets, for each of the others
+    gaping_cracks: float = 0.12  # and how many each of enlarged walls and failed members
     scene_shares: dict[str, float] | None = None  # how often each kind of crack scene is drawn, if not as usual
 
 

@@ -12,14 +12,15 @@ from cracktrace.training.masonry import masonry
 from cracktrace.training.sources import Sources, as_picture, crop, pick, random_view
 
 
-def _outline(rng: Generator, size: int) -> np.ndarray:
-    radius, stretch = log_uniform(rng, 0.04, 0.4) * size, log_uniform(rng, 1, 3)
+def _outline(rng: Generator, size: int, at_px: np.ndarray | None) -> np.ndarray:
+    radius = size * (log_uniform(rng, 0.04, 0.4) if at_px is None else log_uniform(rng, 0.02, 0.11))
+    stretch = log_uniform(rng, 1, 3 if at_px is None else 2)
     outline = blob(rng, np.zeros(2), (radius * stretch, radius / stretch**0.5), rng.uniform(0.1, 0.4))
     if rng.random() < 0.4:  # flakes break along straight edges
         outline = outline[np.sort(rng.choice(len(outline), rng.integers(8, 40), replace=False))]
     turn = rng.uniform(0, np.pi)
     outline = outline @ np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
-    return filled((size, size), outline + rng.uniform(0.1, 0.9, 2) * size)
+    return filled((size, size), outline + (rng.uniform(0.1, 0.9, 2) * size if at_px is None else at_px))
 
 
 def _real_spall(rng: Generator, sources: Sources, size: int) -> list[np.ndarray]:
@@ -47,14 +48,18 @@ def _cage(rng: Generator, inside: np.ndarray) -> np.ndarray:
     return bars
 
 
-def add_spall(rng: Generator, picture: np.ndarray, sources: Sources) -> tuple[np.ndarray, np.ndarray]:
-    """Break a piece out of a wall, and return its mask and that of the bars in it."""
-    size, mask = len(picture), _outline(rng, len(picture))
+def add_spall(
+    rng: Generator, picture: np.ndarray, sources: Sources, at_px: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Break a piece out of a wall, and return its mask and that of the bars in it. One `at_px` is small and dark."""
+    size, mask = len(picture), _outline(rng, len(picture), at_px)
     wall, bars, inside = picture.mean(axis=(0, 1)), np.zeros_like(mask), None
     tone = (wall if rng.random() < 0.5 else wall.mean() * np.array([1.03, 1, 0.94])) * log_uniform(rng, 0.45, 1.2)
+    tone = tone if at_px is None else tone * rng.uniform(0.35, 0.8)
     if sources.spalled and rng.random() < 0.6:
         real, real_mask, real_bars = _real_spall(rng, sources, size)
-        shared = np.clip(real_mask if real_mask.mean() < 0.4 and rng.random() < 0.6 else real_mask * mask, 0, 1)
+        whole = at_px is None and real_mask.mean() < 0.4 and rng.random() < 0.6
+        shared = np.clip(real_mask if whole else real_mask * mask, 0, 1)
         if (shared > 0.4).sum() > 60:
             mask, bars, inside = shared, real_bars, real / np.maximum(real[shared > 0.4].mean(axis=0), 0.05)
     if inside is None:

@@ -13,8 +13,16 @@ from cracktrace.simulate.noise import field, fractal, log_uniform, wander, wave
 from cracktrace.simulate.paint import blurred, coat, filled, stroke, tint
 from cracktrace.training import clutter
 from cracktrace.training.camera import photograph
-from cracktrace.training.crack_scenes import broken_wall, open_joints, specimen, weathered_wall
+from cracktrace.training.crack_scenes import (
+    broken_wall,
+    gaping_wall,
+    open_joints,
+    parted_units,
+    specimen,
+    weathered_wall,
+)
 from cracktrace.training.drawn_cracks import Labels
+from cracktrace.training.gaps import angular_path, draw_gap
 from cracktrace.training.masonry import masonry
 from cracktrace.training.sources import Sources, SurfacePhoto, as_picture, bare_surface, crop, pick, random_view
 from cracktrace.training.spalls import add_spall
@@ -40,8 +48,8 @@ class Scene:
         self.targets += mask * (np.eye(3, dtype=np.float32)[kind, :, None, None] - self.targets)
         self.weights = np.maximum(self.weights, mask)
 
-    def break_out(self, rng: Generator, sources: Sources) -> None:
-        mask, bars = add_spall(rng, self.picture, sources)
+    def break_out(self, rng: Generator, sources: Sources, at_px: np.ndarray | None = None) -> None:
+        mask, bars = add_spall(rng, self.picture, sources, at_px)
         self.mark(mask, SPALL)
         self.targets[BAR] = np.maximum(self.targets[BAR], bars)
 
@@ -125,6 +133,37 @@ def _close_wall(rng: Generator, sources: Sources) -> Scene:
     return wall
 
 
+def _enlarged_wall(rng: Generator, sources: Sources) -> Scene:
+    """A few bricks, lumpy paint or a gaping crack, with so little detail that they might be anything."""
+    size = int(SIZE_PX / log_uniform(rng, 1, 3))
+    picture = pick(rng, [parted_units, gaping_wall])(rng, sources, Labels(size))[0]
+    if rng.random() < 0.6:
+        lumps = fractal(rng, picture.shape, log_uniform(rng, 5, 30), 2, rng.uniform(0.4, 0.7))
+        slope = cv2.Sobel(np.clip(lumps, -rng.uniform(0, 2), 2), -1, 0, 1)
+        where = np.clip(3 * field(rng, picture.shape, size / 2) + rng.uniform(0, 2), 0, 1)
+        tint(picture, (slope / slope.std() * where).clip(-3, 3), 1 + log_uniform(rng, 0.03, 0.25))
+    wall = Scene(cv2.resize(picture, SHAPE, interpolation=cv2.INTER_CUBIC).clip(0, None))
+    if rng.random() < 0.2:
+        wall.break_out(rng, sources)
+    return wall
+
+
+def _failed_member(rng: Generator, sources: Sources) -> Scene:
+    """A pale specimen in its rig, with a failure crack along which pieces have fallen out."""
+    picture = specimen(rng, sources, Labels(SIZE_PX))[0] if rng.random() < 0.4 else bare_surface(rng, sources, SIZE_PX)
+    coat(picture, np.full(SHAPE, rng.uniform(0, 0.7), np.float32), rng.uniform(0.55, 0.8))
+    middle, half = SIZE_PX * rng.uniform(0.35, 0.65, 2), rng.permutation([log_uniform(rng, 0.1, 0.5), 0.7]) * SIZE_PX
+    path = angular_path(rng, middle, rng.uniform(0, 7), log_uniform(rng, 3, 14))
+    draw_gap(rng, picture, Labels(SIZE_PX), path, log_uniform(rng, 1, 11), 0)
+    front, scene = Scene(picture), _surroundings(rng, sources)
+    on_face = path[(np.abs(path - middle) < np.minimum(half, SIZE_PX / 2)).all(axis=1)]
+    for _ in range(rng.choice(3, p=[0.3, 0.45, 0.25]) * bool(len(on_face))):
+        front.break_out(rng, sources, on_face[rng.choice([0, -1, rng.integers(len(on_face))])] + rng.normal(0, 4, 2))
+    corners = middle + np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * half + rng.normal(0, 6, (4, 2))
+    scene.cover(filled(SHAPE, corners), front)
+    return scene
+
+
 def _surroundings(rng: Generator, sources: Sources) -> Scene:
     """What may lie behind a member: a street, a room, or a dark laboratory."""
     if sources.sound:
@@ -184,13 +223,16 @@ def surface_sample(rng: Generator, sources: Sources) -> np.ndarray:
             0.17,
             0.22,
             sources.close_walls,
+            *[sources.gaping_cracks] * 2,
         ]
     )
     choice = rng.choice(len(shares), p=shares / shares.sum())
     if choice < 2:
         scene = _view(rng, pick(rng, (sources.spalled, sources.barred)[choice]), 2.6)
     else:
-        scene = (_damaged_building, _member, _wall, _close_wall)[choice - 2](rng, sources)
+        scene = (_damaged_building, _member, _wall, _close_wall, _enlarged_wall, _failed_member)[choice - 2](
+            rng, sources
+        )
     if choice > 2:
         if rng.random() < 0.12:
             _ground(rng, scene)
