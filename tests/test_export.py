@@ -22,7 +22,9 @@ from cracktrace.export.cells import shown_tables
 from cracktrace.export.dxf import dxf_bytes
 from cracktrace.export.jww import jww_bytes
 from cracktrace.export.labels import place_labels
+from cracktrace.export.plotting import DriftTicks
 from cracktrace.export.sheet import map_sheet, steps_sheet
+from cracktrace.inputs.drift import spell_drift
 from cracktrace.language import column_heading
 from cracktrace.settings import Settings
 
@@ -220,3 +222,12 @@ def test_a_reports_table_has_even_decimals_one_spelling_of_drift_and_fits_the_pa
     assert [[text for text, _ in row] for row in part["rows"]] == [["1/400", "0.500", "-1/50"], ["0", "0.125", ""]]
     parts = shown_tables([{"step": 1} | {f"column{n}_mm": 1000.5 for n in range(30)}], "en")["parts"]
     assert len(parts) == 3 and all(part["headings"][0][0] == "Step" for part in parts)
+
+
+@pytest.mark.parametrize(
+    ("low", "high"), [(0.002, 0.0105), (-0.022, 0.022), (-0.0001, 0.0013), (0, 0.07), (0.0047, 0.0053)]
+)
+def test_drift_is_marked_at_whole_fractions_that_keep_apart(low, high):
+    ticks = DriftTicks(5).tick_values(low, high)
+    assert ticks and not any("." in spell_drift(tick) for tick in ticks)
+    assert low <= ticks[0] and ticks[-1] <= high and (np.diff(ticks) > (high - low) / 8).all()

@@ -14,6 +14,7 @@ from typer import Argument, Option
 import cracktrace
 from cracktrace.cli.terminal import conclude, reporting, tell
 from cracktrace.errors import InputError
+from cracktrace.work.memory import reuse_memory
 
 app = typer.Typer(
     add_completion=False,
@@ -305,6 +306,7 @@ def train(
 
 def main() -> None:
     gc.set_threshold(50_000)  # by default, a tenth of the start-up goes on looking for garbage among the modules
+    reuse_memory()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console's code page may lack a file name's letters

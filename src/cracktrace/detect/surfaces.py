@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import cv2
 import numpy as np
@@ -38,13 +37,13 @@ def _resized(rgb: np.ndarray, zoom: float) -> np.ndarray:
     return cv2.resize(rgb, size, interpolation=cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC)
 
 
-def _logits(path: Path, rgb: np.ndarray) -> np.ndarray:
-    """Return the logits of one view, as (rows, columns, kinds) over exactly that view."""
+def _logits(path: Path, rgb: np.ndarray) -> list[np.ndarray]:
+    """Return the logits of each kind in one view, over exactly that view."""
     session = load_model(path)
     name = session.get_inputs()[0].name
     planes = brightness(rgb) if name == "brightness" else contrast(rgb, SPALL_WINDOW_PX)
-    logits = np.ascontiguousarray(run_model(session, planes)[0].transpose(1, 2, 0))
-    return np.atleast_3d(cv2.resize(logits, planes.shape[:0:-1]))[: rgb.shape[0], : rgb.shape[1]]
+    rows, columns = rgb.shape[:2]
+    return [cv2.resize(logits, planes.shape[:0:-1])[:rows, :columns] for logits in run_model(session, planes)[0]]
 
 
 def _seen_by(path: Path, rgb: np.ndarray) -> list[Plane]:
@@ -52,18 +51,23 @@ def _seen_by(path: Path, rgb: np.ndarray) -> list[Plane]:
     sizes = [size for size in SIZES_PX if size <= max(MOST_ENLARGED * side, 224)]
     small, factor = reduce_to(rgb, round(2 * sizes[-1] * max(rgb.shape[:2]) / side))
     views = [(size, way) for size in sizes for way in ((1, -1) if size <= MIRRORED_UP_TO_PX else (1,))]
-    shape = _resized(small, sizes[-1] * factor / side).shape
+    largest = _resized(small, sizes[-1] * factor / side)
+    source = largest if largest.size < small.size else small
+    pictures = {size: _resized(source, size * factor / side * len(small) / len(source)) for size in sizes[:-1]}
+    pictures[sizes[-1]], shape = largest, largest.shape
 
-    def look(view: tuple[int, int]) -> np.ndarray:
+    def look(view: tuple[int, int]) -> list[np.ndarray]:
         size, way = view
-        picture = np.ascontiguousarray(_resized(small, size * factor / side)[:, ::way])
-        logits = np.ascontiguousarray(_logits(path, picture)[:, ::way])
-        return np.atleast_3d(to_chance(cv2.resize(logits, shape[1::-1])))
+        picture = np.ascontiguousarray(pictures[size][:, ::way])
+        return [to_chance(cv2.resize(logits[:, ::way], shape[1::-1])) for logits in _logits(path, picture)]
 
     chances = in_threads(look, views)
-    weights = np.array([SIZES_PX[size][: chances[0].shape[2]] for size, _ in views], np.float32)
-    mean: Any = sum(chance * weight for chance, weight in zip(chances, weights / weights.sum(axis=0), strict=True))
-    return [Plane(plane.astype(np.uint8), side / sizes[-1]) for plane in np.moveaxis(mean, 2, 0).copy()]
+    weights = np.array([SIZES_PX[size][: len(chances[0])] for size, _ in views])
+    means = np.zeros((len(chances[0]), *shape[:2]), np.float32)
+    for planes, shares in zip(chances, weights / weights.sum(axis=0), strict=True):
+        for mean, plane, share in zip(means, planes, shares, strict=True):
+            cv2.addWeighted(mean, 1, plane, share, 0, mean, cv2.CV_32F)
+    return [Plane(mean.astype(np.uint8), side / sizes[-1]) for mean in means]
 
 
 def find_surfaces(rgb: np.ndarray, model: Path | None = None) -> SurfaceEvidence:

@@ -14,7 +14,7 @@ from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.trace import CandidateArea, Candidates, Origin
 from cracktrace.photo.sampling import sample
 
-SLENDER, CLEAR_CRACK = 28, 0.6  # an area five times as long as wide may be a crack of this probability
+SLENDER, CLEAR_CRACK = 4, 0.75  # an area this many times as long as broad may be a crack of this probability
 CRACK_BAND = 0.75  # in spans: how far to either side a wide crack reaches, with its crumbled edges
 AROUND_PX = 5  # how far outside an area the wall is read
 
@@ -42,18 +42,21 @@ def on_face(outline_px: shapely.Polygon, placed: PlacedPhoto) -> list[shapely.Po
 def describe_areas(candidates: Candidates, evidence: Evidence, photo: Photo) -> list[AreaDescription]:
     """Return what the evidence says inside each area."""
     placed = photo.placed
-    wide = [c for c in candidates.lines if c.origin is Origin.CRACK and c.span_px > WIDEST_SNAPPED_PX]
-    bands = np.array([shapely.LineString(c.points_px).simplify(1).buffer(CRACK_BAND * c.span_px) for c in wide], object)
+    cracks = [c for c in candidates.lines if c.origin is Origin.CRACK and np.mean(c.chance) > CLEAR_CRACK]
+    wide = [c for c in cracks if c.span_px > WIDEST_SNAPPED_PX]
+    bands = [shapely.LineString(c.points_px).simplify(1).buffer(CRACK_BAND * c.span_px) for c in wide]
     tree, described = shapely.STRtree(bands), []
-    cracks = [c.points_px for c in candidates.lines if c.origin is Origin.CRACK and np.mean(c.chance) > CLEAR_CRACK]
-    vertices = np.vstack([np.empty((0, 2)), *cracks])
+    vertices = np.vstack([np.empty((0, 2)), *(crack.points_px for crack in cracks)])
     for area in candidates.areas:
         outline, parts = area.outline_px, on_face(area.outline_px, placed)
         if area.kind == "fitting" or not parts:
             described.append(AreaDescription(area, parts))
             continue
-        cracked = (shapely.union_all([shapely.Polygon(), *bands[tree.query(outline)]]) & outline).area / outline.area
-        if outline.length**2 > SLENDER * outline.area:  # a crack from end to end is half as long as the outline
+        cracked = (
+            shapely.union_all([shapely.Polygon(), *tree.geometries[tree.query(outline)]]) & outline
+        ).area / outline.area
+        slenderness = outline.area / (2 * shapely.maximum_inscribed_circle(outline).length + 1) ** 2
+        if slenderness > SLENDER:  # a crack from end to end is half as long as the outline
             cracked = max(cracked, 2 * SPACING_PX * shapely.contains_xy(outline, *vertices.T).sum() / outline.length)
         xs, ys = np.linspace(outline.bounds[:2], outline.bounds[2:], 40).T
         probes = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
@@ -67,7 +70,6 @@ def describe_areas(candidates: Candidates, evidence: Evidence, photo: Photo) -> 
         around = polyline.resample(np.array(outline.buffer(AROUND_PX).exterior.coords), AROUND_PX)
         inside = np.vstack([probes, outline.representative_point().coords])
         brightness = float(np.median(sample(photo.grey, inside)) / (np.median(sample(photo.grey, around)) + 1))
-        slenderness = outline.area / (2 * shapely.maximum_inscribed_circle(outline).length + 1) ** 2
         squareness, barred = (
             outline.area / outline.oriented_envelope.area,
             float(evidence.around().surfaces.bar.at(inside).mean()),

@@ -89,8 +89,8 @@ def _rather(chance: np.ndarray | float, line: Description) -> np.ndarray:
     return chance > np.maximum(_likeness(line), LEAST_OTHER)
 
 
-def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True) -> bool:
-    """Return whether there is too little evidence in what is `left` of a line, and in the lines that it joins."""
+def _evidence(line: Description, photo: Context, left: np.ndarray | bool) -> float:
+    """Return the support of what is `left` of a line and of the lines that it joins, over what it needs."""
     candidate = line.candidate
     own, needed = candidate.support_px, photo.needed_px
     if _from(line, Origin.PARTING):
@@ -98,7 +98,7 @@ def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True)
     elif np.mean(has_parted(line)) > 0.5 and np.mean(line.wire) < WIRE_LIKE / 2:
         needed *= PARTED_SUPPORT
     if not np.isfinite(own):
-        return False
+        return np.inf
     joined = JOINED * (candidate.group_support_px - own)
     if _from(line, Origin.CRACK, Origin.PEN):
         own *= CUT_OFF**line.ends_cut_off
@@ -118,7 +118,11 @@ def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True)
     elif not photo.compared:
         run, rise = np.sort(np.abs(candidate.points_px[-1] - candidate.points_px[0]))[::-1]
         needed *= SQUARE_SUPPORT if rise < np.tan(np.radians(SQUARE_DEG)) * run else 1
-    return own + min(joined, 2 * own) < needed
+    return float((own + min(joined, 2 * own)) / needed)
+
+
+def too_faint(line: Description, photo: Context, left: np.ndarray | bool = True) -> bool:
+    return _evidence(line, photo, left) < 1
 
 
 def _straight(line: Description, photo: Context) -> np.ndarray | bool:

@@ -18,7 +18,7 @@ MOST_COLUMNS, MOST_CHARTS = 16_000, 60  # Excel's limit, and what it opens witho
 CHART_ROWS, CHART_COLUMNS = 16, 7
 FIRST_ROW = 4
 A4, PRINTED_PERCENT, MARGIN_INCHES, MOST_BREAKS = 9, 65, 0.4, 1023
-PRINTED_COLUMNS, PRINTED_CHARTS = 14, 4  # of widths across a page, and rows of charts down one, with room for any font
+PRINTED_COLUMNS, PRINTED_CHARTS = 12, 4  # of widths across a page, and rows of charts down one, with room for any font
 
 
 def _entry(row: Row, lang: str) -> float | str:
@@ -28,9 +28,8 @@ def _entry(row: Row, lang: str) -> float | str:
     return float(reading) if reading else row.get("max_width_px") or MARKS.get(row["status"], "?")
 
 
-def _set_page(sheet: Worksheet) -> None:
+def set_page(sheet: Worksheet) -> None:
     sheet.set_paper(A4)
-    sheet.set_print_scale(PRINTED_PERCENT)
     sheet.set_margins(left=MARGIN_INCHES, right=MARGIN_INCHES)
     sheet.set_footer("&C&P / &N")
 
@@ -68,7 +67,8 @@ def _write_form(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: st
     sheet.set_column(first, first + len(places), 8.5)
     sheet.freeze_panes(FIRST_ROW, first)
     sheet.set_landscape()
-    _set_page(sheet)
+    sheet.set_print_scale(PRINTED_PERCENT)
+    set_page(sheet)
     per_page = PRINTED_COLUMNS // len(kinds) * len(kinds)
     sheet.set_v_pagebreaks(list(range(first + per_page, first + len(places), per_page))[:MOST_BREAKS])
     sheet.repeat_rows(FIRST_ROW - 2, FIRST_ROW - 1)
@@ -109,7 +109,8 @@ def _write_charts(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: 
     rows_of_charts = max(1, -(-min(len(cracked), MOST_CHARTS) // 2))
     sheet.print_area(0, 0, CHART_ROWS * rows_of_charts - 1, 2 * CHART_COLUMNS - 1)
     sheet.set_h_pagebreaks([CHART_ROWS * row for row in range(PRINTED_CHARTS, rows_of_charts, PRINTED_CHARTS)])
-    _set_page(sheet)
+    sheet.fit_to_pages(1, 0)
+    set_page(sheet)
 
 
 def add_forms(book: Workbook, history: Sequence[Row], settings: Settings) -> None:

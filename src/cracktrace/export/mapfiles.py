@@ -12,7 +12,7 @@ from cracktrace.export.geojson import left_out_bytes
 from cracktrace.export.jww import jww_bytes
 from cracktrace.export.overlay import coverage_picture, overlay, strain_page
 from cracktrace.export.sheet import map_sheet
-from cracktrace.files import WORK_FOLDER
+from cracktrace.export.style import thumbnail_name
 from cracktrace.rectify.warp import Canvas
 from cracktrace.settings import Settings
 from cracktrace.survey.defects import coverage
@@ -20,10 +20,6 @@ from cracktrace.survey.defects import coverage
 OVERLAY_PX, SURVEY_OVERLAY_PX, SMALLEST_OVERLAY_PX = 1800, 3000, 700
 MOSAIC_PX = 6000
 THUMBNAIL_PX = 1200
-
-
-def thumbnail_name(name: str) -> str:
-    return f"{WORK_FOLDER}/thumbnails/{name}.jpg"
 
 
 def _png(rgb: np.ndarray) -> bytes:

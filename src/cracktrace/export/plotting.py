@@ -9,10 +9,15 @@ import matplotlib
 from matplotlib import font_manager
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import Locator
 
 from cracktrace.export.style import japanese_font
 from cracktrace.inputs.drift import spell_drift
+
+# The roundest come first.
+ROUND_DENOMINATORS = [
+    round(n * 10**power) for n in (10, 5, 20, 40, 25, 15, 30, 75, 125, 35, 45, 60, 80, 90) for power in range(5)
+]
 
 
 @cache
@@ -53,8 +58,26 @@ def svg_bytes(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
+class DriftTicks(Locator):
+    """Ticks at the drifts that loading programmes use. Even steps would give fractions such as 1/166.7."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+
+    def __call__(self) -> list[float]:
+        assert self.axis
+        return self.tick_values(*sorted(self.axis.get_view_interval()))
+
+    def tick_values(self, vmin: float, vmax: float) -> list[float]:
+        ticks, room = [0.0], (vmax - vmin) / (self._most + 2)
+        for drift in (sign / n for n in ROUND_DENOMINATORS for sign in (1, -1)):
+            if vmin <= drift <= vmax and all(abs(drift - tick) >= room for tick in ticks):
+                ticks.append(drift)
+        return sorted(tick for tick in ticks if vmin <= tick <= vmax)
+
+
 def drift_axis(axis: Axis, label: str, most_ticks: int = 5) -> None:
     """Mark an axis of drift in radians with fractions, as the tables spell it."""
-    axis.set_major_locator(MaxNLocator(most_ticks, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(DriftTicks(most_ticks))
     axis.set_major_formatter(lambda drift, _: spell_drift(round(drift, 9)))
     axis.set_label_text(label)

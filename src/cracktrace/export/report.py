@@ -191,5 +191,10 @@ def comparison_bytes(rows: list[Row], figures: dict[str, bytes], lang: str) -> b
         lang,
         title=say("Specimens compared", lang),
         figures=uris,
+        captions={
+            "widths": "Largest width against drift",
+            "totals": "Crack length and spalled area against drift",
+            "envelopes": "Envelopes of load against drift",
+        },
         rows=shown_tables(rows, lang, ("photo", "largest_drift")),
     )

@@ -7,7 +7,7 @@ import re
 import xlsxwriter
 
 from cracktrace.export.cells import worded
-from cracktrace.export.form import add_forms
+from cracktrace.export.form import add_forms, set_page
 from cracktrace.export.style import plain
 from cracktrace.language import column_heading, say
 from cracktrace.settings import Settings
@@ -60,5 +60,9 @@ def workbook_bytes(sheets: dict[str, list[Row]], settings: Settings) -> bytes:
                     elif value is not None:
                         sheet.write_number(number, place, value)
             sheet.freeze_panes(1, 0)
+            sheet.set_landscape()
+            sheet.fit_to_pages(1, 0)
+            sheet.repeat_rows(0)
+            set_page(sheet)
             sheet.autofilter(0, 0, len(rows), len(columns) - 1)
     return buffer.getvalue()

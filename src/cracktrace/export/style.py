@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from cracktrace.crackmap import DIRECTIONS, KINDS, CrackMap, Run
+from cracktrace.files import WORK_FOLDER
 from cracktrace.language import say
 from cracktrace.measure.summary import band_names, band_of
 from cracktrace.settings import Settings, rgb_of
@@ -112,6 +113,10 @@ def hatch_lines(polygon: shapely.Polygon, spacing: float, crossed: bool) -> list
     ]
     parts = shapely.get_parts(shapely.intersection(shapely.linestrings(lines), polygon))
     return [np.array(part.coords) for part in parts if part.length]
+
+
+def thumbnail_name(name: str) -> str:
+    return f"{WORK_FOLDER}/thumbnails/{name}.jpg"
 
 
 def safe_name(*parts: str) -> str:

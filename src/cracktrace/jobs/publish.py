@@ -17,14 +17,11 @@ from cracktrace.corrections.store import Edit, read_corrections
 from cracktrace.crackmap import CrackMap
 from cracktrace.detect.network import device, model_record
 from cracktrace.errors import InputError
-from cracktrace.export.dxf import dxf_bytes, elevation_bytes
 from cracktrace.export.geojson import geojson_bytes
-from cracktrace.export.jww import jww_bytes
-from cracktrace.export.mapfiles import map_files, thumbnail_name
 from cracktrace.export.report import report_bytes
 from cracktrace.export.sheet import steps_sheet
 from cracktrace.export.spreadsheets import csv_bytes, workbook_bytes
-from cracktrace.export.style import safe_name
+from cracktrace.export.style import safe_name, thumbnail_name
 from cracktrace.files import WORK_FOLDER, relative_to
 from cracktrace.jobs.earlier import is_another_job, set_aside
 from cracktrace.jobs.folder import FOUND_FOLDER, Results, opened
@@ -178,8 +175,11 @@ def _add_defects(analysis: Analysis, job: Job) -> None:
 
 
 def _write_maps(analysis: Analysis, job: Job) -> None:
-    results = job.results
-    tasks = []
+    from cracktrace.export.dxf import dxf_bytes, elevation_bytes  # the CAD libraries would add to the peak of memory
+    from cracktrace.export.jww import jww_bytes
+    from cracktrace.export.mapfiles import map_files
+
+    results, tasks = job.results, []
     for crack_map in analysis.maps:
         name = crack_map.name
         _write_geojson(crack_map, results, "maps")

@@ -9,7 +9,11 @@ from cracktrace.photo.sampling import enlarged, halve
 from cracktrace.rectify.mapping import Mapping
 
 LATTICE_PX = 16
-BLOCK_PX = 2048  # OpenCV's remap fails from 32,767 px a side
+BLOCK_PX = 1024  # larger blocks only take more memory, and OpenCV's remap fails from 32,767 px a side
+# Lanczos kernels for a quarter of a pixel back and on. Filtering with them is much quicker than OpenCV's own resizing.
+_REACHES = np.arange(-4, 5) + np.array([[1 / 4], [-1 / 4]])
+_LANCZOS = np.sinc(_REACHES) * np.sinc(_REACHES / 4) * (np.abs(_REACHES) < 4)
+_QUARTER_STEPS = (_LANCZOS / _LANCZOS.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -53,8 +57,12 @@ def lookup(mapping: Mapping, canvas: Canvas) -> np.ndarray:
 
 
 def doubled(picture: np.ndarray) -> np.ndarray:
-    """Return a picture at twice its size. Interpolating that shifts fine texture by a fifth as much."""
-    return cv2.resize(picture, None, fx=2, fy=2, interpolation=cv2.INTER_LANCZOS4)
+    """Return a grey picture at twice its size. Interpolating that shifts fine texture by a fifth as much."""
+    halves = [cv2.filter2D(picture, -1, taps[None], borderType=cv2.BORDER_REPLICATE) for taps in _QUARTER_STEPS]
+    wide, both = cv2.merge(halves).reshape(len(picture), -1), np.empty(2 * np.array(picture.shape), picture.dtype)
+    for row, taps in enumerate(_QUARTER_STEPS):
+        cv2.filter2D(wide, -1, taps[:, None], both[row::2], borderType=cv2.BORDER_REPLICATE)
+    return both
 
 
 def rectified(

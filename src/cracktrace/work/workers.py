@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from cracktrace.errors import InputError, import_extra
 from cracktrace.work.cache import Cache
 from cracktrace.work.digest import digest
+from cracktrace.work.memory import reuse_memory
 from cracktrace.work.threads import limit_threads
 
 T = TypeVar("T")
@@ -73,7 +74,7 @@ class Workers:
                 # Unlike the standard library's pool, this does not run the user's script again in each process.
                 from loky import ProcessPoolExecutor
 
-                pool = self._executors[remote] = ProcessPoolExecutor(self._jobs, timeout=20)
+                pool = self._executors[remote] = ProcessPoolExecutor(self._jobs, timeout=20, initializer=reuse_memory)
                 self._resources.callback(pool.shutdown, kill_workers=True)
         return self._executors[remote]
 
