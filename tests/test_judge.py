@@ -11,10 +11,18 @@ from scenes import SCALE, SMALL, TWO_CRACKS, compare, crack, loading_test, save,
 import cracktrace
 from cracktrace import polyline
 from cracktrace.detect.lines import find_lines
+from cracktrace.examine.describe import Descriptions
+from cracktrace.examine.describe_areas import AreaDescription
+from cracktrace.examine.description import Description
+from cracktrace.examine.judge import judge
+from cracktrace.examine.place import place
+from cracktrace.examine.records import DetectionSettings, Placement
+from cracktrace.examine.trace import Candidate, CandidateArea, Origin
 from cracktrace.measure.calibration import Calibration
 from cracktrace.measure.combine import combined
 from cracktrace.measure.samples import Samples
 from cracktrace.review.session import Session
+from cracktrace.settings import Settings
 from cracktrace.simulate.laboratory import hanging_wire
 from cracktrace.simulate.noise import blob
 from cracktrace.simulate.specimen import render_test
@@ -100,3 +108,29 @@ def test_the_same_pixels_give_the_same_lines_inside_a_larger_photo():
     large = np.pad(alone, ((512, 512), (512, 512), (0, 0)), mode="symmetric")
     small, within = find_lines(alone).crack.values, find_lines(large).crack.values[512:-512, 512:-512]
     assert ((small > 128) & (within > 128)).sum() / ((small > 128) | (within > 128)).sum() > 0.9
+
+
+PLACED = place(np.zeros((300, 300, 3), np.uint8), Placement(), DetectionSettings.of(Settings()), None, False).placed
+
+
+def judged(lines=(), areas=()):
+    return judge(Descriptions(list(lines), list(areas)), PLACED, DetectionSettings.of(Settings()))
+
+
+def test_a_bar_is_exposed_only_where_its_cover_has_fallen():
+    def area(kind, outline, peak):
+        return AreaDescription(CandidateArea(kind, outline, 0.7, peak), [outline])
+
+    spall = area("spall", shapely.box(20, 20, 120, 200), 0.95)
+    inside, form_line = (area("exposed_bar", shapely.box(x, 30, x + 8, 190), 0.85) for x in (60, 220))
+    verdicts = judged(areas=[spall, inside, form_line]).areas
+    assert [v.verdict for v in verdicts] == ["spall", "exposed_bar", "doubtful"]
+    assert verdicts[2].reason == "no cover has fallen around it"
+
+
+@pytest.mark.parametrize(("group_support_px", "verdict"), [(45, "edge"), (200, "crack")])
+def test_a_short_piece_of_a_wide_crack_is_no_patch(group_support_px, verdict):
+    points = np.column_stack([np.arange(100, 190, 2.0), 150 + 3 * np.sin(np.arange(45) / 3)])
+    piece = Candidate(Origin.CRACK, points, np.ones(45), 30, 45, group_support_px)
+    line = Description(piece, points, np.ones(45, bool), crack=np.ones(45), absorbed=np.full((45, 3), 0.7))
+    assert [stretch.verdict for stretch in judged([line]).stretches] == [verdict]

@@ -9,7 +9,6 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 from cracktrace import polyline
 from cracktrace.detect.lines import LineEvidence
 from cracktrace.detect.pens import absorbed_along
-from cracktrace.detect.plane import Plane
 from cracktrace.examine.compare import LARGEST_FITTING, Comparison
 from cracktrace.examine.describe_areas import AreaDescription, describe_areas
 from cracktrace.examine.describe_motion import with_partings
@@ -32,7 +31,6 @@ STRAIGHT_SPANS = 6  # and over at least this many times its thickness
 SQUARE_DEG, SLANTING = 15, 0.4
 SMOOTH_VERTICES = 6  # the sigma of the curve that a line's wiggle is measured from
 CALMEST = 30  # the percentile of the wiggle along a line that counts, since a wire has its sharp bends too
-FAIRLY_STRAIGHT, BEYOND_PX = 0.07, 160  # a line that strays by less of its length is followed on for at least this far
 TWIN_PX = np.arange(5.0, 14)  # how far beside its crack a pen line is looked for
 TWIN_CHANCE, TWIN_DARKER = 0.6, 1.3  # both must be this likely, and one this many times darker
 BORDER_PX = 5  # a line that ends this close to the border goes on beyond it
@@ -74,18 +72,6 @@ def _wiggle_px(points_px: np.ndarray, span_px: float) -> float:
     aside = ((fine - polyline.smooth(fine, sigma)) * polyline.normals(fine, sigma)).sum(axis=1)
     uneven = np.abs(aside - gaussian_filter1d(aside, sigma))  # an even bend is no wiggle
     return float(min(np.median(uneven), np.percentile(gaussian_filter1d(uneven, 2 * sigma), CALMEST)))
-
-
-def _ruled_beyond(ruled: Plane, points_px: np.ndarray) -> float:
-    """Return how likely a fairly straight line is to go on as a ruled one, past whichever end says so more."""
-    chord = points_px[-1] - points_px[0]
-    length = float(np.hypot(*chord))
-    ahead = chord / max(length, 1)
-    if np.ptp((points_px - points_px[0]) @ [ahead[1], -ahead[0]]) > FAIRLY_STRAIGHT * length:
-        return 0.0
-    steps = np.linspace(0, max(BEYOND_PX, length / 2), BEYOND_PX // 4)[:, None] * ahead
-    ways = (points_px[0] - steps, points_px[-1] + steps)
-    return max(float(ruled.at(across(way, 4 * NEAR_PX)).max(axis=1).mean()) for way in ways)
 
 
 def _twin(photo: Photo, planes: LineEvidence, candidate: Candidate, pen: np.ndarray) -> np.ndarray | float:
@@ -182,7 +168,6 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             writing=writing,
             wire=wire,
             ruled=ruled,
-            ruled_beyond=_ruled_beyond(planes.ruled, points_px),
             off_wall=evidence.around().surfaces.other.at(points_px),
             on_fitting=shapely.intersects_xy(fittings, *points_px.T),
             straight=is_straight(points_px, span),

@@ -18,12 +18,11 @@ class Description:
     points: np.ndarray  # on the face
     inside: np.ndarray  # the region that is examined
     on_grid: np.ndarray | bool = False
-    crack: np.ndarray | float = 0.0  # this and the next six are probabilities
+    crack: np.ndarray | float = 0.0  # this and the next five are probabilities
     pen: np.ndarray | float = 0.0
     writing: np.ndarray | float = 0.0
     wire: np.ndarray | float = 0.0
     ruled: np.ndarray | float = 0.0
-    ruled_beyond: float = 0.0  # where a fairly straight line would lead, past its ends
     off_wall: np.ndarray | float = 0.0
     on_fitting: np.ndarray | bool = False
     straight: np.ndarray | bool = False

@@ -52,7 +52,8 @@ SURE_CRACK = 0.8
 UNPARTED_LINES, UNPARTED_PX = 2, 300
 SAME_LINE_PX = 2.5  # two lines this close, or within the thicker, are one
 RIDGE_SPANS = 1.5  # a ridge of strain is only placed to within this many times its breadth
-AREA_CORES = {"spall": 0.7, "exposed_bar": 0.6}  # the probability that an area must reach
+AREA_CORES = {"spall": 0.79, "exposed_bar": 0.6}  # the probability that an area must reach
+LONE_BAR, BARED_SHARE = 0.97, 0.5  # a bar with less than this share in a possible spall must reach that probability
 WIDE_CRACK_SHARE, INKED_SHARE, UNCHANGED_SHARE = 0.55, 0.2, 0.8
 GAP_BRIGHTNESS = 0.58  # of the wall's: the inside of a crack is darker than this, and broken concrete seldom is
 GAP_SLENDERNESS, JOINT_SQUARENESS = 6, 0.6
@@ -104,15 +105,20 @@ def _gap_verdict(area: AreaDescription) -> tuple[str, str] | None:
 
 
 def _judge_areas(areas: list[AreaDescription], sensitivity: float) -> list[AreaVerdict]:
-    gaps = {area: verdict for area in areas if area.candidate.kind == "spall" and (verdict := _gap_verdict(area))}
+    spalls = [area for area in areas if area.candidate.kind == "spall"]
+    gaps = {area: verdict for area in spalls if (verdict := _gap_verdict(area))}
+    fallen = shapely.union_all([shapely.Polygon(), *(area.candidate.outline_px for area in spalls)])
 
     def judged(area: AreaDescription) -> AreaVerdict:
         found, middle = area.candidate, area.candidate.outline_px.centroid
         around = [gap for gap in gaps if found.kind == "exposed_bar" and middle.within(gap.candidate.outline_px)]
         faint = found.peak_chance < area_threshold(AREA_CORES.get(found.kind, 0.5), sensitivity)
+        covered = found.kind == "exposed_bar" and found.peak_chance < area_threshold(LONE_BAR, sensitivity)
+        covered = covered and (found.outline_px & fallen).area < BARED_SHARE * found.outline_px.area
         for holds, verdict, reason in (
             (faint, "doubtful", "it barely shows"),
             *((True, *gaps[gap]) for gap in (area, *around) if gap in gaps),
+            (covered, "doubtful", "no cover has fallen around it"),
             (area.inked > INKED_SHARE, "writing", "it looks like writing"),
             (area.unchanged > UNCHANGED_SHARE, "old mark", "it was there in the earlier photo"),
         ):

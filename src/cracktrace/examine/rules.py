@@ -40,7 +40,9 @@ GONE, GONE_ALONG = 0.55, 0.4  # a line has gone if it has lost this share of its
 MOST_CLOSED_PX = 0.6  # without motion to say so, a crack is taken to close by no more
 CLOSED_DOUBT = 1.5  # a crack may lose this many times as much darkness as it has closed by
 MOSTLY_RIM = 0.7  # a line with this share along a rim is that rim, however sure
-STUBBY = 4  # a thick line must be this many times as long as it is thick
+STUBBY = (
+    4  # a thick line, or the support of the group that it is part of, must be this many times as long as it is thick
+)
 # A ridge of strain is itself a parting, so the strips need only bear it out. One that shows no darkness must be wider.
 RIDGE_SIGMAS, DARKENED_SIGMAS, LEAST_UNSEEN_PX = 1.1, 2.5, 0.065
 LEAST_UNSEEN_MM, MEANDERING = 0.1, 0.125  # noise makes ridges that are finer, or wiggle by this share of their span
@@ -214,7 +216,8 @@ def _rim(line: Description, photo: Context) -> np.ndarray:
 def _stubby(line: Description, photo: Context) -> bool:
     candidate = line.candidate
     thick = _from(line, Origin.CRACK, Origin.PEN) and candidate.span_px > THICKEST_PX
-    return thick and polyline.length(candidate.points_px) < STUBBY * candidate.span_px
+    length = max(polyline.length(candidate.points_px), candidate.group_support_px)
+    return thick and length < STUBBY * candidate.span_px
 
 
 def _unconfirmed(line: Description, photo: Context) -> np.ndarray | bool:
