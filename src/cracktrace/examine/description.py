@@ -42,6 +42,6 @@ def has_parted(line: Description) -> np.ndarray:
     return np.asarray(line.opening_px > np.maximum(PARTED_SIGMAS * line.opening_error_px, LEAST_PARTING_PX))
 
 
-def has_not_parted(line: Description) -> np.ndarray:
-    """Return where a line is so dark that, as a crack, its parting would have shown, and none does."""
-    return np.asarray(line.opening_px + UNPARTED_SIGMAS * line.opening_error_px < UNPARTED_SHARE * line.darkness_px)
+def has_not_parted(line: Description, share: float = UNPARTED_SHARE) -> np.ndarray:
+    """Return where a line's sides have surely parted by less than this share of its darkness."""
+    return np.asarray(line.opening_px + UNPARTED_SIGMAS * line.opening_error_px < share * line.darkness_px)

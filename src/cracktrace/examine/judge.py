@@ -48,7 +48,7 @@ INK_VERTICES = 12  # the sigma over which ink is told from crack
 # A black line is ink where the probability of that is this many times the probability of a crack:
 INK_ODDS = {"black pen seen": 0.25, "marked": 1.0, "unmarked": 3.0}
 SURE_CRACK = 0.8
-# With this much sure crack and no parting anywhere, it is the motion that is wrong.
+# With this much sure crack that is darker than it has parted, and no parting anywhere, it is the motion that is wrong.
 UNPARTED_LINES, UNPARTED_PX = 2, 300
 SAME_LINE_PX = 2.5  # two lines this close, or within the thicker, are one
 RIDGE_SPANS = 1.5  # a ridge of strain is only placed to within this many times its breadth
@@ -131,7 +131,7 @@ def _judge_areas(areas: list[AreaDescription], sensitivity: float) -> list[AreaV
 
 def _motion_is_believable(lines: list[Description]) -> bool:
     sure = [line for line in lines if line.candidate.origin is Origin.CRACK and np.mean(line.crack) > SURE_CRACK]
-    unparted = [len(line.points) * SPACING_PX for line in sure if np.mean(has_not_parted(line)) > 0.5]
+    unparted = [len(line.points) * SPACING_PX for line in sure if np.mean(has_not_parted(line, 1.0)) > 0.5]
     parted = any(np.mean(has_parted(line)) > 0.5 for line in lines)
     return parted or len(unparted) < UNPARTED_LINES or sum(unparted) < UNPARTED_PX
 
