@@ -158,7 +158,9 @@ def _failed_member(rng: Generator, sources: Sources) -> Scene:
     front, scene = Scene(picture), _surroundings(rng, sources)
     on_face = path[(np.abs(path - middle) < np.minimum(half, SIZE_PX / 2)).all(axis=1)]
     for _ in range(rng.choice(3, p=[0.3, 0.45, 0.25]) * bool(len(on_face))):
-        front.break_out(rng, sources, on_face[rng.choice([0, -1, rng.integers(len(on_face))])] + rng.normal(0, 4, 2))
+        front.break_out(
+            rng, sources, on_face[rng.choice([0, -1, int(rng.integers(len(on_face)))])] + rng.normal(0, 4, 2)
+        )
     corners = middle + np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * half + rng.normal(0, 6, (4, 2))
     scene.cover(filled(SHAPE, corners), front)
     return scene
