@@ -14,7 +14,7 @@ from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.trace import CandidateArea, Candidates, Origin
 from cracktrace.photo.sampling import sample
 
-SLENDER, CLEAR_CRACK = 4, 0.75  # an area this many times as long as broad may be a crack of this probability
+SLENDER, CLEAR_CRACK = 4, 0.68  # an area this many times as long as broad may be a crack of this probability
 CRACK_BAND = 0.75  # in spans: how far to either side a wide crack reaches, with its crumbled edges
 AROUND_PX = 5  # how far outside an area the wall is read
 

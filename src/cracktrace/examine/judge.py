@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import KDTree
 
 from cracktrace import polyline
 from cracktrace.crackmap import DIRECTIONS
@@ -43,6 +44,8 @@ SHORTEST_PX = 12  # a shorter stretch takes the verdict of its neighbour
 SCRAP_PX = 30  # so does what is left of a line that is mostly something else, if it is this short
 MOSTLY = 0.75  # a line of which this share is something else is that all along
 LONGEST_UNDER_PX = 150  # a crack may run this far along a grid line or a mark and still be one crack
+# A line that ends so near a believed one, and absorbs this share of the light, needs only that share of the support:
+COMPANY_PX, COMPANY_DEPTH, COMPANY_SUPPORT = 100, 0.2, 0.2
 FULL_CONFIDENCE_PX = 40  # confidence grows with length on this scale
 INK_VERTICES = 12  # the sigma over which ink is told from crack
 # A black line is ink where the probability of that is this many times the probability of a crack:
@@ -53,8 +56,10 @@ UNPARTED_LINES, UNPARTED_PX = 2, 300
 SAME_LINE_PX = 2.5  # two lines this close, or within the thicker, are one
 RIDGE_SPANS = 1.5  # a ridge of strain is only placed to within this many times its breadth
 AREA_CORES = {"spall": 0.79, "exposed_bar": 0.6}  # the probability that an area must reach
+WALL_LIKE, WALL_LIKE_CORE = 0.04, 0.9  # a spall within this share of the wall's brightness may be only rough wall
+POSSIBLE_SPALL = 0.6
 LONE_BAR, BARED_SHARE = 0.97, 0.5  # a bar with less than this share in a possible spall must reach that probability
-WIDE_CRACK_SHARE, INKED_SHARE, UNCHANGED_SHARE = 0.55, 0.2, 0.8
+WIDE_CRACK_SHARE, INKED_SHARE, UNCHANGED_SHARE = 0.6, 0.2, 0.8
 GAP_BRIGHTNESS = 0.58  # of the wall's: the inside of a crack is darker than this, and broken concrete seldom is
 GAP_SLENDERNESS, JOINT_SQUARENESS = 6, 0.6
 BARRED_SHARE = 0.25  # the cover falls off a bar in a strip too
@@ -107,12 +112,15 @@ def _gap_verdict(area: AreaDescription) -> tuple[str, str] | None:
 def _judge_areas(areas: list[AreaDescription], sensitivity: float) -> list[AreaVerdict]:
     spalls = [area for area in areas if area.candidate.kind == "spall"]
     gaps = {area: verdict for area in spalls if (verdict := _gap_verdict(area))}
-    fallen = shapely.union_all([shapely.Polygon(), *(area.candidate.outline_px for area in spalls)])
+    possible = [area.candidate for area in spalls if area not in gaps and area.candidate.peak_chance > POSSIBLE_SPALL]
+    fallen = shapely.union_all([shapely.Polygon(), *(spall.outline_px for spall in possible)])
 
     def judged(area: AreaDescription) -> AreaVerdict:
         found, middle = area.candidate, area.candidate.outline_px.centroid
         around = [gap for gap in gaps if found.kind == "exposed_bar" and middle.within(gap.candidate.outline_px)]
-        faint = found.peak_chance < area_threshold(AREA_CORES.get(found.kind, 0.5), sensitivity)
+        like_wall = found.kind == "spall" and abs(area.brightness - 1) < WALL_LIKE
+        core = WALL_LIKE_CORE if like_wall else AREA_CORES.get(found.kind, 0.5)
+        faint = found.peak_chance < area_threshold(core, sensitivity)
         covered = found.kind == "exposed_bar" and found.peak_chance < area_threshold(LONE_BAR, sensitivity)
         covered = covered and (found.outline_px & fallen).area < BARED_SHARE * found.outline_px.area
         for holds, verdict, reason in (
@@ -173,6 +181,22 @@ def _rulings(line: Description, context: Context) -> np.ndarray:
     return ruling
 
 
+def _in_company(lines: list[Description], rulings: list[np.ndarray], context: Context) -> list[np.ndarray]:
+    """Return the rulings with less asked of the short, dark lines near a believed one, since cracks seldom come alone."""
+    believed = [line.candidate.points_px[ruling < 0] for line, ruling in zip(lines, rulings, strict=True)]
+    tree, faint = KDTree(np.vstack([np.empty((0, 2)), *believed])), RULES.index(TOO_FAINT)
+    lenient = replace(context, needed_px=COMPANY_SUPPORT * context.needed_px)
+
+    def reconsidered(line: Description, ruling: np.ndarray) -> np.ndarray:
+        ends = line.candidate.points_px[[0, -1]]
+        dark = line.candidate.origin is Origin.CRACK and line.absorbed.mean() > COMPANY_DEPTH
+        if dark and faint in ruling and tree.query(ends)[0].min() < COMPANY_PX:
+            return _rulings(line, lenient)
+        return ruling
+
+    return list(map(reconsidered, lines, rulings))
+
+
 def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.ndarray:
     count, origin = len(line.points), line.candidate.origin
     if origin not in (Origin.CRACK, Origin.PEN, Origin.COLOUR):
@@ -183,6 +207,7 @@ def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.n
     if black_odds >= 1:
         lead = np.where(is_opening(line) & ~is_coloured(line.absorbed), -1, lead)
     clearly_coloured = np.linalg.norm(tint_of(line.absorbed), axis=1) > SURE_TINT / 2
+    lead = lead + clearly_coloured * is_coloured(line.absorbed) * any(ink.is_coloured for ink in inks)
     lead = np.where((line.twin > 0) | ((line.twin < 0) & ~clearly_coloured), 2 * line.twin, lead)
     ink = gaussian_filter1d(np.broadcast_to(lead, count), INK_VERTICES) > 0
     for start, stop in sorted(polyline.spans(ink) + polyline.spans(~ink), key=lambda span: span[1] - span[0])[:-1]:
@@ -285,6 +310,7 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
     if inks := tuple(find_inks(lines, [ruling < 0 for ruling in rulings], announced)):
         context = replace(context, marked=True, inks=inks)
         rulings = [_rulings(line, context) for line in lines]
+    rulings = rulings if context.compared else _in_company(lines, rulings, context)
     black_seen = announced or any(not ink.is_coloured for ink in inks)
     odds = INK_ODDS["black pen seen" if black_seen else "marked" if context.marked else "unmarked"]
     stretches = [

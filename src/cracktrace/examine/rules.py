@@ -13,7 +13,7 @@ from cracktrace.examine.inks import Ink
 from cracktrace.examine.trace import WORTH_REFINING_PX, Origin
 from cracktrace.trace.lines import DOUBTFUL
 
-LEAST_SUPPORT_PX = 42.0  # at the default sensitivity; a clear crack of 85 px has it
+LEAST_SUPPORT_PX = 29.0  # at the default sensitivity; a clear crack of 60 px has it
 JOINED = 0.6  # the lines that a line joins count by this share, up to twice its own support
 CUT_OFF = 1.3  # a line that leaves the photo is longer than it shows, and counts this many times for each such end
 DOUBT_RATE = 6.0  # a line needs nearly twice as much for each tenth that its probability is under SURE
