@@ -28,6 +28,7 @@ from cracktrace.examine.rules import (
     LEAST_SUPPORT_PX,
     OUTSIDE,
     RULES,
+    STUBBY,
     TOO_FAINT,
     Context,
     Rule,
@@ -182,7 +183,7 @@ def _rulings(line: Description, context: Context) -> np.ndarray:
 
 
 def _in_company(lines: list[Description], rulings: list[np.ndarray], context: Context) -> list[np.ndarray]:
-    """Return the rulings with less asked of the short, dark lines near a believed one, since cracks seldom come alone."""
+    """Return the rulings with less asked of dark lines near a believed one, since cracks seldom come alone."""
     believed = [line.candidate.points_px[ruling < 0] for line, ruling in zip(lines, rulings, strict=True)]
     tree, faint = KDTree(np.vstack([np.empty((0, 2)), *believed])), RULES.index(TOO_FAINT)
     lenient = replace(context, needed_px=COMPANY_SUPPORT * context.needed_px)
@@ -239,6 +240,14 @@ def _stretches(line: Description, ruling: np.ndarray, ink: np.ndarray) -> list[S
     return [stretch for stretch in found if len(stretch.points) > 1]
 
 
+def _span_px(stretch: Stretch) -> float:
+    """Return a stretch's thickness as far as its length bears that out. A spur inside a wide crack has the crack's."""
+    candidate = stretch.line.candidate
+    if candidate.origin is not Origin.CRACK:
+        return candidate.span_px
+    return min(candidate.span_px, max(WIDEST_SNAPPED_PX, polyline.length(candidate.points_px) / STUBBY))
+
+
 def _once_each(believed: list[Stretch]) -> list[Stretch]:
     """Return the stretches, cut and marked where a better one is the same line."""
 
@@ -246,12 +255,12 @@ def _once_each(believed: list[Stretch]) -> list[Stretch]:
         candidate = stretch.line.candidate
         in_own_plane = (candidate.origin, stretch.verdict) in ((Origin.CRACK, CRACK), (Origin.PEN, PEN_LINE))
         order = Origin.CRACK.value if in_own_plane else candidate.origin.value + (candidate.origin is Origin.CRACK)
-        wide = candidate.span_px if stretch.verdict == CRACK and candidate.span_px > WIDEST_SNAPPED_PX else 0
+        wide = _span_px(stretch) if stretch.verdict == CRACK and candidate.span_px > WIDEST_SNAPPED_PX else 0
         return order, -wide, -len(stretch.points)
 
     ranked, pieces = sorted(believed, key=rank), list[list[Stretch]]()
     shapes = [shapely.LineString(stretch.points_px) for stretch in ranked]
-    tree, spans = shapely.STRtree(shapes), np.array([stretch.line.candidate.span_px for stretch in ranked])
+    tree, spans = shapely.STRtree(shapes), np.array([_span_px(stretch) for stretch in ranked])
     for number, stretch in enumerate(ranked):
         origin, points = stretch.line.candidate.origin, stretch.points_px
         least = {Origin.PARTING: RIDGE_SPANS * spans[number], Origin.COLOUR: 2 * SAME_LINE_PX, Origin.DRAWING: 0}.get(
