@@ -113,10 +113,11 @@ def first_cracks(sources: Sources, data: Path, work: Path) -> None:
     stage(network, CRACKS, replace(sources, scene_shares=FIRST_SCENES | {"marked_face": 0.2}), 3, work)
 
 
-def average(network: nn.Module, earlier: Path, made: Path) -> None:
-    """Replace a model with the mean of it and the one that it went on from, which keeps what either knew."""
+def average(network: nn.Module, earlier: Path, made: Path, share: float = 0.5) -> None:
+    """Mix into a model this share of the one that it went on from, which keeps what either knew."""
     before, after = stored_weights(earlier), stored_weights(made)
-    made.write_bytes(to_onnx(with_weights(network, {name: (before[name] + after[name]) / 2 for name in after})))
+    mixed = {name: share * before[name] + (1 - share) * after[name] for name in after}
+    made.write_bytes(to_onnx(with_weights(network, mixed)))
 
 
 def further_cracks(sources: Sources, start: Path, number: int) -> None:
@@ -141,6 +142,7 @@ def middle_cracks(sources: Sources, data: Path, first: Path) -> None:
 def last_cracks(sources: Sources, data: Path, middle: Path) -> None:
     made, quick = middle.with_stem("cracks"), middle.with_stem("cracks-8bit")
     further_cracks(relabelled(sources, data, quick), middle, 6)
+    average(CrackNetwork(normalised=False), middle, made, 0.25)
     quick.write_bytes(quantised(made, sources))
 
 

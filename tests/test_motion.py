@@ -57,7 +57,8 @@ def test_nothing_is_new_on_an_unchanged_specimen(tmp_path):
     photos = [shoot(TWO_CRACKS, camera=Camera(exposure=light, blur_px=blur)) for light, blur in ((1, 0.9), (0.8, 0.6))]
     first, second = loading_test(tmp_path, photos).maps
     assert [run for run in second.runs if run.first_step] == []
-    assert np.nanmedian(along(second, "widths")) == pytest.approx(np.nanmedian(along(first, "widths")), abs=0.06)
+    before, after = ([np.nanmedian(run.widths) for run in found.runs] for found in (first, second))
+    assert after == pytest.approx(before, abs=0.06)
 
 
 def test_a_dark_line_that_appears_without_parting_is_no_crack(tmp_path):

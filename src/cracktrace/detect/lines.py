@@ -22,6 +22,7 @@ WALL_WINDOW_PX = 31  # the wall around a wide crack, on the level that shows it
 DARK_RANGE = (0.03, 0.12)  # a wide crack counts from the first of these shares darker than the wall, fully at the last
 SOLID_PX, SOLID_SHARE = 48, 0.85  # a square under this share of the wall's brightness lies inside a wide crack
 SAME_LINE_PX = 7  # a coarser level adds nothing this close to a line that a finer one shows
+BLURRED_ODDS = 3  # a blurred crack looks half like a wire, which keeps the coarser out only beyond these odds
 SHOWN = (120, 220)  # of 255: a finer line keeps the coarser out from the first of these, and wholly from the second
 _TAKEN = np.interp(np.arange(256), SHOWN, (0, 255)).astype(np.uint8)
 
@@ -80,9 +81,10 @@ def fuse_levels(
 
     def find_room(band: Band) -> None:
         taken = cv2.max(fine[0][band.with_margins(2)], fine[1][band.with_margins(2)])
-        taken = cv2.LUT(halve(cv2.dilate(taken, np.ones((SAME_LINE_PX, SAME_LINE_PX)))), _TAKEN)
+        taken = cv2.LUT(shown := halve(cv2.dilate(taken, np.ones((SAME_LINE_PX, SAME_LINE_PX)))), _TAKEN)
         for wire in fine[3:4]:  # but not writing, which is what a wide crack looks like from close by
-            taken = cv2.max(taken, cv2.dilate(wire[band.with_margins()], np.ones((3, 3))))
+            near_wire = cv2.dilate(wire[band.with_margins()], np.ones((3, 3)))
+            taken = cv2.max(taken, cv2.addWeighted(near_wire, 1, shown, -BLURRED_ODDS, 0))
         room = cv2.multiply(cv2.bitwise_not(taken), _darkness(grey[band.with_margins()]), scale=1 / 255)
         free[band.own()] = cv2.max(room[band.inner()], inside[band.own()])
 

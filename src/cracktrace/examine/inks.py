@@ -52,6 +52,12 @@ def is_opening(line: Description) -> np.ndarray:
     return np.asarray(line.opening_px - 2 * line.opening_error_px > line.darkness_px)
 
 
+def looks_the_same(line: Description, part: np.ndarray) -> np.ndarray:
+    """Return where a line is as dark as a part of it, in each colour."""
+    usual = np.median(line.absorbed[part], axis=0)
+    return ((line.absorbed > LIKE_DARKNESS[0] * usual) & (line.absorbed < LIKE_DARKNESS[1] * usual)).all(axis=1)
+
+
 def find_inks(lines: list[Description], believed: list[np.ndarray], black_announced: bool) -> list[Ink]:
     """Return the inks that are in use. `believed` says at which vertices nothing speaks against each line."""
     inks, total = [], sum(int(np.sum(own)) for own in believed)

@@ -20,6 +20,7 @@ from cracktrace.examine.inks import (
     find_inks,
     is_opening,
     looks_drawn,
+    looks_the_same,
     pen_directions,
 )
 from cracktrace.examine.records import DetectionSettings, PlacedPhoto
@@ -211,6 +212,8 @@ def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.n
     lead = lead + clearly_coloured * is_coloured(line.absorbed) * any(ink.is_coloured for ink in inks)
     lead = np.where((line.twin > 0) | ((line.twin < 0) & ~clearly_coloured), 2 * line.twin, lead)
     ink = gaussian_filter1d(np.broadcast_to(lead, count), INK_VERTICES) > 0
+    if origin is Origin.PEN and ink.mean() > 0.5:
+        ink |= looks_the_same(line, ink) & ~is_opening(line)
     for start, stop in sorted(polyline.spans(ink) + polyline.spans(~ink), key=lambda span: span[1] - span[0])[:-1]:
         if (stop - start) * SPACING_PX < SCRAP_PX:
             ink[start:stop] = ink[start - 1 if start else stop]

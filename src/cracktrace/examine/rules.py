@@ -13,7 +13,7 @@ from cracktrace.examine.inks import Ink
 from cracktrace.examine.trace import WORTH_REFINING_PX, Origin
 from cracktrace.trace.lines import DOUBTFUL
 
-LEAST_SUPPORT_PX = 29.0  # at the default sensitivity; a clear crack of 60 px has it
+LEAST_SUPPORT_PX = 35.0  # at the default sensitivity; a clear crack of 70 px has it
 JOINED = 0.6  # the lines that a line joins count by this share, up to twice its own support
 CUT_OFF = 1.3  # a line that leaves the photo is longer than it shows, and counts this many times for each such end
 DOUBT_RATE = 6.0  # a line needs nearly twice as much for each tenth that its probability is under SURE
@@ -30,6 +30,7 @@ MOSTLY_STRAIGHT = 0.45  # the share of a line that must be straight for those st
 SURE = 0.9  # a straight line of this probability is a crack all the same
 SMOOTHEST_PX, SHORTEST_WIRE_PX = 0.035, 150  # a line of this length that wiggles less was neither torn nor drawn
 WIRE_LIKE, SMOOTHEST_WIRE_LIKE_PX = 0.25, 0.085  # nor one of any length that looks so much like a wire
+MUCH_LIKE_WIRE = 0.4  # a kinked lead looks like a crack too, but a crack seldom looks this much like a wire
 PARTLY_PEN = 0.3  # a line of which this share is rather a pen's than a wire is so all along
 GLYPH_MM, GLYPH_PX = 18.0, 20  # a pen mark smaller than either is writing or a tick
 CURLED = 1.5  # a stroke that is this many times longer than its chord, and under three glyphs, is writing
@@ -136,6 +137,8 @@ def _straight(line: Description, photo: Context) -> np.ndarray | bool:
 
 def _wire(line: Description, photo: Context) -> np.ndarray | bool:
     like_a_wire = _rather(line.wire, line)
+    if np.mean(line.wire) > MUCH_LIKE_WIRE and np.mean(line.pen) < WIRE_LIKE:
+        like_a_wire |= line.crack < SURE
     if not like_a_wire.any() or _from(
         line, Origin.CHALK
     ):  # the network has met no chalk, and takes it for a light wire

@@ -38,6 +38,7 @@ OPEN = 2.7  # and from which one that is known to be there is darker than the wa
 # A void, a chip or a crossing makes a short swelling. Sections this many times wider than the crack around them, and
 # wider by this much, are passed over; "around" is this many gauges, or this many times the crack's width.
 SWELLING, SWELLING_PX, AROUND_GAUGES, AROUND_WIDTHS = 2.0, 0.5, 5, 25
+SUPPORT_WIDTHS = 3  # a line that shows for fewer times its width is a pit or a crushed spot
 GAUGE_WIDTHS = 5  # a wide crack's gauge is this many times its width
 
 
@@ -165,6 +166,7 @@ def widths_along(
     if np.isfinite(width).any():
         gauge = max(gauge, int(GAUGE_WIDTHS * np.nanmedian(width))) | 1
         swollen = _swellings(width, gauge)
+        swollen |= SUPPORT_WIDTHS * width > np.isfinite(width).sum()
         width[swollen] = np.nan
     typical, count = running_median(width, gauge), np.isfinite(_windows(width, gauge)).sum(axis=1)
     scatter = MAD_SIGMAS * np.nan_to_num(running_median(np.abs(width - typical), gauge))
