@@ -21,7 +21,7 @@ from cracktrace.work.threads import in_threads
 
 MODEL_NAMES = ("cracks", "surfaces")
 RETIRED_NAMES = ("spalls",)  # in the model folders of the first release
-TILE_PX = 1536
+TILE_PX = 1344
 MARGIN_PX = 128  # what a tile is given of its neighbours; beyond this, a pixel has little say
 _SIGMOID = np.round(255 / (1 + np.exp(-(np.arange(256) - 128) / LOGIT_STEPS))).astype(np.uint8)
 _ONE_AT_A_TIME = threading.Lock()

@@ -60,14 +60,15 @@ def look(photo: Photo, settings: DetectionSettings, before: ReferencePhoto | Non
     left, top = corner = tuple((low // ALIGNMENT_PX * ALIGNMENT_PX).tolist())
     rgb, face = photo.rgb[top:bottom, left:right], photo.rgb[low[1] : bottom, low[0] : right]
     make_room = unload_models if photo.grey.size > LARGE_PIXELS else lambda: None
+    planes = vars(find_surfaces(face, settings.model)).values()  # first, while there is room in memory
+    surfaces = SurfaceEvidence(*(plane.moved(tuple(low.tolist())) for plane in planes))
+    make_room()
     found = find_lines(rgb, settings.model, shapely.transform(region_px, lambda points: points - corner))
     lines = LineEvidence(*(plane.moved(corner) for plane in vars(found).values()))
     make_room()
 
     def around() -> Surroundings:
-        planes = vars(find_surfaces(face, settings.model)).values()
-        surfaces, quality = SurfaceEvidence(*(plane.moved(tuple(low.tolist())) for plane in planes)), _quality(photo)
-        make_room()
+        quality = _quality(photo)
         chalk = find_chalk(rgb).moved(corner) if np.isfinite(settings.chalk_px) else Plane.blank()
         ink = find_ink(rgb, settings.pens).moved(corner)
         comparison = compare(photo, before, lines, surfaces, quality, settings) if before else None
