@@ -138,6 +138,7 @@ def find_lines(
     for level in reversed(range(levels)):
         planes = network.chances(pyramid[-1], _touching(region_px, 2**level), tile_px)
         if lines:
+            give_back_memory()
             lines = fuse_levels(planes, lines, grey, _inside_wide(grey, wall, lines[0], 2 ** (level + 1)))
         lines = lines or planes[:2]
         clutter = _with_coarser(planes[2:], clutter, lines) if level < CLUTTER_LEVELS else []

@@ -4,7 +4,7 @@ import ctypes
 import sys
 
 TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3  # glibc's numbers for these options
-LARGEST_REUSED, MOST_KEPT = 32 << 20, 128 << 20  # bytes
+LARGEST_REUSED, MOST_KEPT = 24 << 20, 48 << 20  # bytes
 
 
 def _tell_glibc(function: str, *arguments: int) -> None:
