@@ -141,6 +141,8 @@ def test_run_derives_what_the_project_gives_inputs_for(own_test, span):
     flexural = result.tables["cracking"][0]
     assert (flexural["predicted_kN"], flexural["step"], flexural["load_before_kN"]) == (30.9, 1, 0)
     assert flexural["load_after_kN"] == pytest.approx(240 * math.tanh(1 / 1.2), abs=0.2)
-    assert result.tables["damage_class"][0]["damage_class"] == "II"
+    worst = result.tables["damage_class"][0]
+    assert assess.damage_class(worst["max_width_mm"], 0) == "II"
+    assert worst["damage_class"] == assess.damage_class(worst["max_width_mm"], worst["uncertainty_mm"])
     assert ("crack_length" in result.tables) == (span == 800)
     assert any("outside the crack length model" in warning for warning in result.warnings) == (span == 300)

@@ -20,9 +20,10 @@ DOUBT_RATE = 6.0  # a line needs nearly twice as much for each tenth that its pr
 SQUARE_SUPPORT = 1.4  # a line needs this many times as much if it runs square to the photo, as joints and edges do
 MARKED_SUPPORT = 0.22  # a pen line, or the crack beside it, needs only this share in a marked photo
 PARTED_SUPPORT = 0.55  # and so does a line whose sides have parted
-COMPARED_SUPPORT = 0.65  # and any line, where an earlier photo rules out marks
+COMPARED_SUPPORT = 0.78  # and any line, where an earlier photo rules out marks
 UNSEEN_SUPPORT = 1.4  # a ridge of strain needs this many times as much
 USUAL_DEPTH, DEPTH_POWER = 0.15, 0.35  # a line that absorbs more of the light than this needs less, by this power
+PATTERN_DEPTH = 0.3  # for each pixel of the finest crack that shows: specks of paint line up as darkly as this
 DEPTH_RANGE = 4  # and darkness counts up to this factor either way
 OFF_WALL = 0.75  # the probability from which a line does not lie on the wall
 LEAST_OTHER = 0.3  # a lower probability of being writing, a wire or a ruled line says nothing
@@ -109,7 +110,8 @@ def _evidence(line: Description, photo: Context, left: np.ndarray | bool) -> flo
         evidence, left = np.maximum(np.maximum(candidate.chance, likeness) - DOUBTFUL, 1e-6), left & line.inside
         own *= float(np.average((left | ~line.inside) * (1 - line.off_wall), weights=evidence))
         if left.any() and not photo.compared:
-            depth = np.clip(line.absorbed[left].mean() / USUAL_DEPTH, 1 / DEPTH_RANGE, DEPTH_RANGE)
+            usual = max(USUAL_DEPTH, PATTERN_DEPTH * photo.narrowest_px)
+            depth = np.clip(line.absorbed[left].mean() / usual, 1 / DEPTH_RANGE, DEPTH_RANGE)
             needed *= np.exp(DOUBT_RATE * max(0, SURE - float(likeness[left].mean())))
             needed /= depth**DEPTH_POWER
     if photo.compared:

@@ -16,7 +16,7 @@ from cracktrace.measure.samples import Samples
 from cracktrace.work.workers import Workers
 
 # Before loading there is no earlier photo to rule out marks, so a line needs stronger evidence; afterwards, less.
-INITIAL_CAUTION = 0.15
+INITIAL_CAUTION = 0.22
 BASELINE_BOLDNESS = 0.15
 MOST_ANCHORS = 5  # photos that are tried in turn before the steps are left to place themselves
 STILL_MATCHES = 0.6  # a photo that matches the first over less than this share of what the step before did goes by that
