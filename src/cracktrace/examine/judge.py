@@ -52,7 +52,7 @@ FULL_CONFIDENCE_PX = 40  # confidence grows with length on this scale
 INK_VERTICES = 12  # the sigma over which ink is told from crack
 # A black line is ink where the probability of that is this many times the probability of a crack:
 INK_ODDS = {"black pen seen": 0.25, "marked": 1.0, "unmarked": 3.0}
-SURE_CRACK = 0.8
+SURE_CRACK = 0.7
 # With this much sure crack that is darker than it has parted, and no parting anywhere, it is the motion that is wrong.
 UNPARTED_LINES, UNPARTED_PX = 2, 300
 SAME_LINE_PX = 2.5  # two lines this close, or within the thicker, are one
