@@ -134,3 +134,17 @@ def test_a_short_piece_of_a_wide_crack_is_no_patch(group_support_px, verdict):
     piece = Candidate(Origin.CRACK, points, np.ones(45), 30, 45, group_support_px)
     line = Description(piece, points, np.ones(45, bool), crack=np.ones(45), absorbed=np.full((45, 3), 0.7))
     assert [stretch.verdict for stretch in judged([line]).stretches] == [verdict]
+
+
+def test_a_short_dark_line_is_believed_only_beside_a_crack():
+    def line(left, length):
+        points = np.column_stack([np.arange(left, left + length, 2.0), 150 + 3 * np.sin(np.arange(length / 2) / 3)])
+        count = len(points)
+        traced = Candidate(Origin.CRACK, points, np.ones(count), 3, length / 2, length / 2)
+        return Description(
+            traced, points, np.ones(count, bool), crack=np.ones(count), absorbed=np.full((count, 3), 0.3)
+        )
+
+    short = line(220, 40)
+    assert [stretch.verdict for stretch in judged([short]).stretches] == ["doubtful"]
+    assert [stretch.verdict for stretch in judged([line(10, 160), short]).stretches] == ["crack", "crack"]

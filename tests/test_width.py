@@ -88,3 +88,13 @@ def test_a_crack_scale_is_read_line_by_line():
     widths = read_crack_scale(to_grey(shoot([], ruled, camera=Camera(tone=0.8))), corners, 5)[:, 0] * SCALE
     assert np.corrcoef(widths, known)[0, 1] > 0.99
     assert (widths < known).all()
+
+
+def test_a_pit_that_is_hardly_longer_than_wide_has_no_width():
+    def widths(length):
+        grey = np.full((200, 300), 180, np.uint8)
+        grey[90:110, 50 : 50 + length] = 40
+        return widths_along(grey, np.array([[50.0, 99.5], [49 + length, 99.5]]), 21).width_px
+
+    assert np.isnan(widths(40)).all()
+    assert widths(200) == pytest.approx(20, abs=2)
