@@ -1,6 +1,6 @@
 """Planes of what the camera is looking at: spall, exposed bar, or something that is no wall."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -23,6 +23,11 @@ SIZES_PX = {
 }
 MOST_ENLARGED = 1.6  # a size that would enlarge the photo by more than this is passed over
 MIRRORED_UP_TO_PX = 400  # up to this size a second, mirrored view costs little
+# A small spall in a large photo shows in too few sizes to be believed, so a patch that peaks in this range is seen
+# again from close by: in a square of this many times its extent, and no smaller than this.
+HINT_EDGE, HINT_PEAKS = 50, (100, 230)  # of 255
+CLOSE_EXTENTS, SMALLEST_CLOSE_PX = 3, 400
+LEAST_CLOSER = 2.5  # a view that is not this many times closer shows nothing new
 
 
 @dataclass(frozen=True)
@@ -70,9 +75,30 @@ def _seen_by(path: Path, rgb: np.ndarray) -> list[Plane]:
     return [Plane(mean.astype(np.uint8), side / sizes[-1]) for mean in means]
 
 
+def _with_small_spalls(spall: Plane, path: Path, rgb: np.ndarray) -> Plane:
+    """Return the plane of spalls, raised where a closer look bears out a hint of one."""
+    count, hints, boxes, _ = cv2.connectedComponentsWithStats((spall.values > HINT_EDGE).view(np.uint8))
+    values, size = spall.values.copy(), np.array(rgb.shape[1::-1])
+    for number in range(1, count):
+        corner, extent = boxes[number, :2], boxes[number, 2:4]
+        window = np.s_[corner[1] : corner[1] + extent[1], corner[0] : corner[0] + extent[0]]
+        peak = spall.values[window][hints[window] == number].max()
+        side = int(max(SMALLEST_CLOSE_PX, CLOSE_EXTENTS * extent.max() * spall.step_px))
+        if not HINT_PEAKS[0] < peak < HINT_PEAKS[1] or LEAST_CLOSER * side > np.sqrt(size.prod()):
+            continue
+        middle = spall.to_photo(corner + extent / 2)
+        left, top = np.maximum(np.minimum(middle - side / 2, size - side), 0).astype(int).tolist()
+        closer = _seen_by(path, rgb[top : top + side, left : left + side])[0].moved((left, top))
+        rows, columns = np.nonzero(hints == number)
+        seen = 255 * closer.at(spall.to_photo(np.c_[columns, rows]))
+        values[rows, columns] = np.maximum(values[rows, columns], seen)
+    return replace(spall, values=values)
+
+
 def find_surfaces(rgb: np.ndarray, model: Path | None = None) -> SurfaceEvidence:
     """Return the evidence of surfaces. A model folder of the first release has its own say on spalls."""
-    spall, bar, other = _seen_by(running_file("surfaces", model), rgb)
+    path = running_file("surfaces", model)
+    spall, bar, other = _seen_by(path, rgb)
     if (tuned := own_file("spalls", model)) and not own_file("surfaces", model):
-        spall = _seen_by(tuned, rgb)[0]
-    return SurfaceEvidence(spall, bar, other)
+        path, spall = tuned, _seen_by(tuned, rgb)[0]
+    return SurfaceEvidence(_with_small_spalls(spall, path, rgb), bar, other)
