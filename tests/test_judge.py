@@ -11,6 +11,7 @@ from scenes import SCALE, SMALL, TWO_CRACKS, compare, crack, loading_test, save,
 import cracktrace
 from cracktrace import polyline
 from cracktrace.detect.lines import find_lines
+from cracktrace.detect.surfaces import find_surfaces
 from cracktrace.examine.describe import Descriptions
 from cracktrace.examine.describe_areas import AreaDescription
 from cracktrace.examine.description import Description
@@ -110,6 +111,14 @@ def test_the_same_pixels_give_the_same_lines_inside_a_larger_photo():
     assert ((small > 128) & (within > 128)).sum() / ((small > 128) | (within > 128)).sum() > 0.9
 
 
+def test_a_small_spall_shows_inside_a_larger_photo():
+    large = np.pad(shoot([]), ((1000, 1000), (1300, 1300), (0, 0)), mode="symmetric")
+    outline = blob(np.random.default_rng(0), np.array([120, 88]), (22, 17.6), 0.1)
+    large[1000:-1000, 1300:-1300] = shoot([], spall=outline)
+    middle, beside = find_surfaces(large).spall.at(np.array([[1540.0, 1176], [1400, 1176]]))
+    assert middle > 0.9 > 0.1 > beside
+
+
 PLACED = place(np.zeros((300, 300, 3), np.uint8), Placement(), DetectionSettings.of(Settings()), None, False).placed
 
 
@@ -148,3 +157,18 @@ def test_a_short_dark_line_is_believed_only_beside_a_crack():
     short = line(220, 40)
     assert [stretch.verdict for stretch in judged([short]).stretches] == ["doubtful"]
     assert [stretch.verdict for stretch in judged([line(10, 160), short]).stretches] == ["crack", "crack"]
+
+
+@pytest.mark.parametrize(("faded", "verdict"), [((0.45, 0.49, 0.49), "crack"), ((0.48, 0.48, 0.48), "pen line")])
+def test_a_red_pen_that_has_lost_its_colour_is_no_black_pen_to_hide_cracks(faded, verdict):
+    def line(origin, top, absorbed, pen):
+        points = np.column_stack([np.arange(10, 290, 2.0), top + 3 * np.sin(np.arange(140) / 3)])
+        ones = np.ones(140)
+        traced = Candidate(origin, points, ones, 3, 140, 140)
+        return Description(
+            traced, points, ones > 0, crack=(1 - pen) * ones, pen=pen * ones, absorbed=np.tile(absorbed, (140, 1))
+        )
+
+    bare = line(Origin.CRACK, 250, (0.5, 0.5, 0.5), 0.1)
+    found = judged([line(Origin.PEN, 50, (0.2, 0.5, 0.5), 0.9), line(Origin.PEN, 150, faded, 0.9), bare])
+    assert [stretch.verdict for stretch in found.stretches if stretch.line is bare] == [verdict]

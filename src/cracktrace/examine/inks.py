@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cracktrace.crackmap import DIRECTIONS
-from cracktrace.detect.pens import SAME_HUE_DEG, PenColours, black_pen, is_coloured, nearest_pen, tint_of
+from cracktrace.detect.pens import SAME_HUE_DEG, PenColours, black_pen, is_coloured, learn_hues, nearest_pen, tint_of
 from cracktrace.examine.description import Description
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.trace import Origin
@@ -29,22 +29,33 @@ class Ink:
     is_coloured: bool
     absorbed: float  # the share of the light, in the colour that it absorbs most
     span_px: float
+    hues: np.ndarray  # of the coloured pens that the photo shows, in rows
+
+    def is_its_colour(self, line: Description) -> np.ndarray:
+        return (is_coloured(line.absorbed) | _keeps_a_hue(line, self.hues)) == self.is_coloured
 
     def hides(self, line: Description) -> np.ndarray:
         """Return where a line cannot be told from this ink: it is as dark, of its kind of colour, and no thicker."""
         dark = line.absorbed.max(axis=1) > LIKE_DARKNESS[0] * self.absorbed
-        return (
-            dark
-            & (is_coloured(line.absorbed) == self.is_coloured)
-            & (line.candidate.span_px < LIKE_SPAN * self.span_px)
-        )
+        return dark & self.is_its_colour(line) & (line.candidate.span_px < LIKE_SPAN * self.span_px)
 
     def drew(self, line: Description) -> bool:
         """Return whether a whole line looks just like this ink."""
         ratio = np.median(line.absorbed.max(axis=1)) / self.absorbed
-        alike = np.mean(is_coloured(line.absorbed) == self.is_coloured) > 0.5 and ratio < LIKE_DARKNESS[1]
+        alike = np.mean(self.is_its_colour(line)) > 0.5 and ratio < LIKE_DARKNESS[1]
         thickness = line.candidate.span_px / self.span_px
         return bool(alike and ratio > LIKE_DARKNESS[0] ** 2 and 1 / LIKE_SPAN < thickness < LIKE_SPAN)
+
+
+def _keeps_a_hue(line: Description, hues: np.ndarray) -> bool:
+    """Return whether a line has, on the whole, a trace of one of these hues."""
+    return bool(np.any(hues @ tint_of(np.median(line.absorbed, axis=0)) > BLACK_TINT))
+
+
+def used_hues(absorbed: np.ndarray, hues: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the hues of the pens that these rows of absorption surely show."""
+    names = nearest_pen(absorbed, hues).tolist()
+    return {name: hue for name, hue in hues.items() if SPACING_PX * names.count(name) > COLOURED_PX}
 
 
 def is_opening(line: Description) -> np.ndarray:
@@ -58,13 +69,15 @@ def looks_the_same(line: Description, part: np.ndarray) -> np.ndarray:
     return ((line.absorbed > LIKE_DARKNESS[0] * usual) & (line.absorbed < LIKE_DARKNESS[1] * usual)).all(axis=1)
 
 
-def find_inks(lines: list[Description], believed: list[np.ndarray], black_announced: bool) -> list[Ink]:
+def find_inks(
+    lines: list[Description], believed: list[np.ndarray], pens: PenColours, black_announced: bool
+) -> list[Ink]:
     """Return the inks that are in use. `believed` says at which vertices nothing speaks against each line."""
-    inks, total = [], sum(int(np.sum(own)) for own in believed)
+    inks, total, hues = [], sum(int(np.sum(own)) for own in believed), np.empty((0, 3))
     for coloured in (True, False):
         odds = 1.0 if coloured else ANNOUNCED_ODDS if black_announced else SURE_ODDS
         least_px = COLOURED_PX if coloured or black_announced else BLACK_PX
-        rows = [np.empty((0, 2))]
+        rows = [np.empty((0, 4))]
         for line, own in zip(lines, believed, strict=True):
             sure = (
                 own
@@ -76,11 +89,13 @@ def find_inks(lines: list[Description], believed: list[np.ndarray], black_announ
             sure = sure & (
                 coloured or ((line.absorbed.max(axis=1) > PALEST_BLACK) & (black_announced | ~is_opening(line)))
             )
-            if line.candidate.origin is Origin.PEN and sure.any():
-                rows.append(np.c_[line.absorbed[sure].max(axis=1), np.full(sure.sum(), line.candidate.span_px)])
-        found = np.vstack(rows)
-        if SPACING_PX * len(found) > least_px and len(found) > MARKED_SHARE * total:
-            inks.append(Ink(coloured, *np.median(found, axis=0).tolist()))
+            if line.candidate.origin is Origin.PEN and sure.any() and not _keeps_a_hue(line, hues):
+                rows.append(np.c_[line.absorbed[sure], np.full(sure.sum(), line.candidate.span_px)])
+        absorbed, spans = np.hsplit(np.vstack(rows), [3])
+        if SPACING_PX * len(spans) > least_px and len(spans) > MARKED_SHARE * total:
+            if coloured:
+                hues = np.reshape([*used_hues(absorbed, learn_hues(absorbed, pens)).values()], (-1, 3))
+            inks.append(Ink(coloured, float(np.median(absorbed.max(axis=1))), float(np.median(spans)), hues))
     return inks
 
 

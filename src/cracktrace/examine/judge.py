@@ -9,12 +9,11 @@ from scipy.spatial import KDTree
 
 from cracktrace import polyline
 from cracktrace.crackmap import DIRECTIONS
-from cracktrace.detect.pens import SURE_TINT, black_pen, is_coloured, learn_hues, nearest_pen, tint_of
+from cracktrace.detect.pens import SURE_TINT, black_pen, is_coloured, learn_hues, tint_of
 from cracktrace.examine.describe import Descriptions
 from cracktrace.examine.describe_areas import AreaDescription
 from cracktrace.examine.description import Description, has_not_parted, has_parted
 from cracktrace.examine.inks import (
-    COLOURED_PX,
     Ink,
     black_is_announced,
     find_inks,
@@ -22,6 +21,7 @@ from cracktrace.examine.inks import (
     looks_drawn,
     looks_the_same,
     pen_directions,
+    used_hues,
 )
 from cracktrace.examine.records import DetectionSettings, PlacedPhoto
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
@@ -319,7 +319,7 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
     )
     rulings = [_rulings(line, context) for line in lines]
     announced = black_is_announced(settings.pens, settings.cracks_marked)
-    if inks := tuple(find_inks(lines, [ruling < 0 for ruling in rulings], announced)):
+    if inks := tuple(find_inks(lines, [ruling < 0 for ruling in rulings], settings.pens, announced)):
         context = replace(context, marked=True, inks=inks)
         rulings = [_rulings(line, context) for line in lines]
     rulings = rulings if context.compared else _in_company(lines, rulings, context)
@@ -338,8 +338,7 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
     on_sheet = any(s.line.candidate.origin is Origin.DRAWING for s in drawn)
     if (on_sheet and not is_coloured(absorbed).any()) or (described.compared and black == "initial"):
         black = None  # a drawing all in black says nothing of direction, and a new line was not there before loading
-    names = nearest_pen(absorbed, hues).tolist()
-    used = {name for name in hues if not on_sheet and SPACING_PX * names.count(name) > COLOURED_PX}
+    used = set() if on_sheet else set(used_hues(absorbed, hues))
     pens = {s: _steady(pen_directions(s.line, hues, used, black)) for s in drawn}
     stretches = [replace(s, directions=pens[s]) if s in pens else s for s in stretches]
     believed = _once_each([s for s in stretches if s.verdict in (CRACK, PEN_LINE)])
