@@ -117,10 +117,20 @@ def test_old_marks_are_not_new_cracks_and_an_initial_crack_stays_initial(tmp_pat
     assert lengths == pytest.approx({"initial": 199, "positive": 99}, rel=0.07)
 
 
-def test_a_black_pen_line_marks_an_initial_crack_and_is_not_measured(tmp_path):
-    (found,) = loading_test(tmp_path, [shoot([crack((15, 60), 5, 200, 0.15, direction=0, pen=True)])]).maps
-    assert found.length == pytest.approx(199, rel=0.08)
-    assert found.max_width < 0.3
+@pytest.mark.parametrize(
+    ("top", "degrees", "length", "width", "seed"),
+    [(60, 5, 200, 0.15, 0), (140, -20, 200, 0.15, 0), (100, 3, 120, 0.2, 0), (90, -3, 210, 0.1, 7)],
+)
+def test_a_black_pen_line_marks_an_initial_crack_and_is_not_measured(tmp_path, top, degrees, length, width, seed):
+    marked = crack((15, top), degrees, length, width, seed, direction=0, pen=True)
+    (found,) = loading_test(tmp_path, [shoot([marked])]).maps
+    assert found.length == pytest.approx(length - 1, rel=0.08)
+    assert found.max_width is None or found.max_width < 0.3  # the ink would read 1 mm
+
+
+def test_a_clear_crack_beside_a_black_pen_line_has_its_own_width(tmp_path):
+    (found,) = loading_test(tmp_path, [shoot([crack((15, 30), 30, 200, 0.3, direction=0, pen=True)])]).maps
+    assert found.max_width == pytest.approx(0.3, abs=0.05)
 
 
 def test_a_boundary_crack_is_measured_as_its_opening(tmp_path):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from cracktrace.crackmap import DIRECTIONS
 from cracktrace.detect.pens import SAME_HUE_DEG, PenColours, black_pen, is_coloured, learn_hues, nearest_pen, tint_of
@@ -14,6 +15,7 @@ from cracktrace.trace.tracks import NO_DIRECTION
 SURE_INK, SURE_ODDS = 0.6, 2  # the probability, and the odds over a crack, from which a line is surely a pen's
 ANNOUNCED_ODDS = 0.6  # the odds that are enough where the user has said that there is black ink
 COLOURED_PX, BLACK_PX = 80, 250  # the length of such lines that shows a pen to be in use; cracks can look like black
+STROKE_PX, AT_STROKE_PX = 50, 13  # this much shows one stroke to be ink; its rest and its crack lie this near
 PALEST_BLACK = 0.25  # a black marker absorbs more of the light than this
 MARKED_SHARE = 0.03  # and their least share of all lines
 LIKE_DARKNESS, LIKE_SPAN = (0.8, 1.3), 1.7  # a line within these factors of a pen's looks like it
@@ -69,26 +71,23 @@ def looks_the_same(line: Description, part: np.ndarray) -> np.ndarray:
     return ((line.absorbed > LIKE_DARKNESS[0] * usual) & (line.absorbed < LIKE_DARKNESS[1] * usual)).all(axis=1)
 
 
+def _may_be_ink(line: Description, coloured: bool, black_announced: bool) -> np.ndarray:
+    likely = (line.twin >= 0) & (line.pen > SURE_INK) & (is_coloured(line.absorbed) == coloured)
+    black = (line.absorbed.max(axis=1) > PALEST_BLACK) & (black_announced | ~is_opening(line))
+    return np.asarray(likely & (coloured | black))
+
+
 def find_inks(
     lines: list[Description], believed: list[np.ndarray], pens: PenColours, black_announced: bool
 ) -> list[Ink]:
     """Return the inks that are in use. `believed` says at which vertices nothing speaks against each line."""
     inks, total, hues = [], sum(int(np.sum(own)) for own in believed), np.empty((0, 3))
     for coloured in (True, False):
-        odds = 1.0 if coloured else ANNOUNCED_ODDS if black_announced else SURE_ODDS
         least_px = COLOURED_PX if coloured or black_announced else BLACK_PX
         rows = [np.empty((0, 4))]
         for line, own in zip(lines, believed, strict=True):
-            sure = (
-                own
-                & (line.twin >= 0)
-                & (line.pen > SURE_INK)
-                & (line.pen > odds * line.crack)
-                & (is_coloured(line.absorbed) == coloured)
-            )
-            sure = sure & (
-                coloured or ((line.absorbed.max(axis=1) > PALEST_BLACK) & (black_announced | ~is_opening(line)))
-            )
+            odds = 1.0 if coloured else ANNOUNCED_ODDS if black_announced else SURE_ODDS
+            sure = own & _may_be_ink(line, coloured, black_announced) & (line.pen > odds * line.crack)
             if line.candidate.origin is Origin.PEN and sure.any() and not _keeps_a_hue(line, hues):
                 rows.append(np.c_[line.absorbed[sure], np.full(sure.sum(), line.candidate.span_px)])
         absorbed, spans = np.hsplit(np.vstack(rows), [3])
@@ -97,6 +96,25 @@ def find_inks(
                 hues = np.reshape([*used_hues(absorbed, learn_hues(absorbed, pens)).values()], (-1, 3))
             inks.append(Ink(coloured, float(np.median(absorbed.max(axis=1))), float(np.median(spans)), hues))
     return inks
+
+
+def lone_strokes(lines: list[Description], believed: list[np.ndarray]) -> dict[Description, Ink]:
+    """Return for the lines at a sure black stroke that stroke's ink. One stroke says nothing of the rest of a photo."""
+    tree = shapely.STRtree([shapely.LineString(line.candidate.points_px) for line in lines])
+    pieces, found = list[tuple[int, Ink]](), dict[Description, Ink]()
+    for number, (line, own) in enumerate(zip(lines, believed, strict=True)):
+        sure = own & _may_be_ink(line, False, False) & ((line.pen > SURE_ODDS * line.crack) | (line.twin > 0))
+        if line.candidate.origin in (Origin.PEN, Origin.CRACK) and SPACING_PX * sure.sum() > STROKE_PX:
+            absorbed = float(np.median(line.absorbed[sure].max(axis=1)))
+            pieces.append((number, Ink(False, absorbed, line.candidate.span_px, np.empty((0, 3)))))
+    while pieces:
+        number, ink = pieces.pop()
+        for near in tree.query(tree.geometries[number], "dwithin", AT_STROKE_PX).tolist():
+            line = lines[near]
+            if line not in found and line.candidate.origin is Origin.PEN and ink.drew(line):
+                pieces.append((near, ink))
+            found.setdefault(line, ink)
+    return found
 
 
 def looks_drawn(line: Description) -> bool:

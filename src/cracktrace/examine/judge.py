@@ -18,6 +18,7 @@ from cracktrace.examine.inks import (
     black_is_announced,
     find_inks,
     is_opening,
+    lone_strokes,
     looks_drawn,
     looks_the_same,
     pen_directions,
@@ -324,12 +325,13 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
         rulings = [_rulings(line, context) for line in lines]
     rulings = rulings if context.compared else _in_company(lines, rulings, context)
     black_seen = announced or any(not ink.is_coloured for ink in inks)
-    odds = INK_ODDS["black pen seen" if black_seen else "marked" if context.marked else "unmarked"]
-    stretches = [
-        stretch
-        for line, ruling in zip(lines, rulings, strict=True)
-        for stretch in _stretches(line, ruling, _is_ink(line, odds, inks))
-    ]
+    strokes = {} if black_seen else lone_strokes(lines, [ruling < 0 for ruling in rulings])
+    stretches = []
+    for line, ruling in zip(lines, rulings, strict=True):
+        own = replace(context, marked=True, inks=(*inks, strokes[line])) if line in strokes else context
+        best = max(ruling, _rulings(line, own), key=lambda each: np.sum(each < 0)) if line in strokes else ruling
+        odds = INK_ODDS["black pen seen" if black_seen else "marked" if own.marked else "unmarked"]
+        stretches += _stretches(line, best, _is_ink(line, odds, own.inks))
 
     drawn = [s for s in stretches if s.verdict == PEN_LINE or s.line.candidate.origin is Origin.DRAWING]
     drawn = [s for s in drawn if s.line.candidate.origin is not Origin.CHALK]
