@@ -83,10 +83,10 @@ def find_inks(
     """Return the inks that are in use. `believed` says at which vertices nothing speaks against each line."""
     inks, total, hues = [], sum(int(np.sum(own)) for own in believed), np.empty((0, 3))
     for coloured in (True, False):
+        odds = 1.0 if coloured else ANNOUNCED_ODDS if black_announced else SURE_ODDS
         least_px = COLOURED_PX if coloured or black_announced else BLACK_PX
         rows = [np.empty((0, 4))]
         for line, own in zip(lines, believed, strict=True):
-            odds = 1.0 if coloured else ANNOUNCED_ODDS if black_announced else SURE_ODDS
             sure = own & _may_be_ink(line, coloured, black_announced) & (line.pen > odds * line.crack)
             if line.candidate.origin is Origin.PEN and sure.any() and not _keeps_a_hue(line, hues):
                 rows.append(np.c_[line.absorbed[sure], np.full(sure.sum(), line.candidate.span_px)])
@@ -103,7 +103,8 @@ def lone_strokes(lines: list[Description], believed: list[np.ndarray]) -> dict[D
     tree = shapely.STRtree([shapely.LineString(line.candidate.points_px) for line in lines])
     pieces, found = list[tuple[int, Ink]](), dict[Description, Ink]()
     for number, (line, own) in enumerate(zip(lines, believed, strict=True)):
-        sure = own & _may_be_ink(line, False, False) & ((line.pen > SURE_ODDS * line.crack) | (line.twin > 0))
+        sure = own & _may_be_ink(line, coloured=False, black_announced=False)
+        sure &= (line.pen > SURE_ODDS * line.crack) | (line.twin > 0)
         if line.candidate.origin in (Origin.PEN, Origin.CRACK) and SPACING_PX * sure.sum() > STROKE_PX:
             absorbed = float(np.median(line.absorbed[sure].max(axis=1)))
             pieces.append((number, Ink(False, absorbed, line.candidate.span_px, np.empty((0, 3)))))

@@ -328,8 +328,10 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
     strokes = {} if black_seen else lone_strokes(lines, [ruling < 0 for ruling in rulings])
     stretches = []
     for line, ruling in zip(lines, rulings, strict=True):
-        own = replace(context, marked=True, inks=(*inks, strokes[line])) if line in strokes else context
-        best = max(ruling, _rulings(line, own), key=lambda each: np.sum(each < 0)) if line in strokes else ruling
+        own, best = context, ruling
+        if line in strokes:
+            own = replace(context, marked=True, inks=(*inks, strokes[line]))
+            best = max(ruling, _rulings(line, own), key=lambda each: np.sum(each < 0))  # whichever keeps more of it
         odds = INK_ODDS["black pen seen" if black_seen else "marked" if own.marked else "unmarked"]
         stretches += _stretches(line, best, _is_ink(line, odds, own.inks))
 
