@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scenes import plain_map, straight_run
+from scipy.ndimage import gaussian_filter
 
 from cracktrace import polyline
 from cracktrace.crackmap import KINDS, Grid
@@ -11,8 +12,9 @@ from cracktrace.errors import InputError
 from cracktrace.measure.kind import Rule, classify
 from cracktrace.measure.layout import Layout, Member
 from cracktrace.measure.summary import Vertices, joined_groups, mean_spacing, scale_reading
-from cracktrace.photo.sampling import across, sample
+from cracktrace.photo.sampling import across, sample, sample_roughly
 from cracktrace.rectify.mapping import Mapping, by_corners, by_scale
+from cracktrace.smoothing import smoothed
 
 coordinates = st.floats(-500, 500)
 lines = st.lists(st.tuples(coordinates, coordinates), min_size=2, max_size=12).map(np.array)
@@ -105,3 +107,23 @@ def test_profiles_read_the_same_values_as_single_points_also_beyond_the_border(s
     where = across(line, np.arange(-8, 9.0))
     # Older OpenCV places a point to a 32nd of a pixel.
     assert np.abs(sample(image, where).ravel() - sample(image, where.reshape(-1, 2)).ravel()).max() < 3
+
+
+@given(st.integers(0, 10_000), st.sampled_from([(), (3,)]), st.sampled_from([(1,), (9,), (5, 4)]))
+def test_rough_samples_are_within_the_rounding_of_exact_ones(seed, channels, shape):
+    rng = np.random.default_rng(seed)
+    image, points = rng.integers(100, 120, (30, 40, *channels), np.uint8), rng.uniform(-9, 50, (*shape, 2))
+    assert sample_roughly(image, points) == pytest.approx(sample(image, points), abs=1)
+
+
+@given(st.integers(1, 40), st.sampled_from([(), (1,), (7,)]), st.floats(0.3, 20), st.booleans())
+def test_smoothing_is_scipys_even_where_it_reaches_past_both_ends(count, columns, sigma, nearest):
+    values, sigmas = np.random.default_rng(count).random((count, *columns)), (sigma, 0.7)[: 1 + len(columns)]
+    expected = gaussian_filter(values, sigmas, mode="nearest" if nearest else "reflect")
+    assert smoothed(values, *sigmas, nearest=nearest) == pytest.approx(expected, abs=1e-6)
+
+
+@given(st.integers(1, 12), st.floats(0.5, 20))
+def test_smoothing_leaves_a_straight_line_as_it_is_however_short(count, sigma):
+    points = np.outer(np.arange(count), [3.0, -2.0]) + 7
+    assert polyline.smooth(points, sigma) == pytest.approx(points)

@@ -46,7 +46,7 @@ def test_a_speckled_wall_gives_cracks_openings_slips_and_gauges(tmp_path):
 
 
 def test_openings_calibrate_a_flat_camera_and_a_nudge_makes_gauges_unknown(tmp_path):
-    result, true = analysed(tmp_path, replace(SMALL, camera=Camera(tone=0.55), cracks_each_way=4, nudge_px=8), 1 / 110)
+    result, true = analysed(tmp_path, replace(SMALL, camera=Camera(tone=0.55), cracks_each_way=4, nudge_px=8), 1 / 75)
     _, _, widths, vertices = compare(result.maps[1], true)
     assert result.maps[1].record["calibration"]["source"] == "motion"
     assert np.nanmedian((vertices.widths / widths)[widths > 0.15]) == pytest.approx(1, abs=0.1)

@@ -1,6 +1,7 @@
 """What Windows, macOS, other packages and clusters do differently."""
 
 import mimetypes
+import os
 import unicodedata
 from concurrent.futures import Future
 from dataclasses import replace
@@ -14,13 +15,15 @@ from scenes import SCALE, plain_map, straight_run, two_cracks
 
 import cracktrace
 from cracktrace.detect.accelerator import choose_device
-from cracktrace.detect.network import TiledNetwork, model_file, running_file
+from cracktrace.detect.network import model_file, running_file
+from cracktrace.detect.tiles import TiledNetwork
 from cracktrace.export.dxf import dxf_bytes
 from cracktrace.export.sheet import map_sheet
 from cracktrace.jobs import publish
 from cracktrace.review.server import create_app
 from cracktrace.settings import Settings
 from cracktrace.work import threads, workers
+from cracktrace.work.cache import Cache
 
 
 def test_scripts_are_served_as_scripts_whatever_the_registry_says(analysed_test):
@@ -54,6 +57,17 @@ def test_a_task_that_kills_every_worker_fails_alone():
     distributed, lost = pytest.importorskip("distributed"), Future()
     lost.set_exception(distributed.KilledWorker("examine", None, 3))
     assert isinstance(workers._outcome(lost), cracktrace.InputError)
+
+
+def test_work_that_is_put_aside_is_done_here_if_the_helper_dies(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "cores", lambda: 2)
+    here = os.getpid()
+    with workers.Workers(Cache(tmp_path), 1, may_share=True) as shared:
+        assert shared.aside(os.getpid)() == here
+        shared.start_helper()
+        assert shared.aside(os.getpid)() != here
+        assert shared.aside(lambda: os.getpid() == here or os._exit(1))() is True
+        assert shared.aside(os.getpid)() == here
 
 
 def test_an_accelerator_that_does_not_start_leaves_the_work_to_the_processor(photo, tmp_path, monkeypatch):

@@ -18,9 +18,9 @@ SOURCE = ROOT / "src" / "cracktrace"
 MODULES = sorted(path for path in SOURCE.rglob("*.py") if path.parent != SOURCE or not path.name.startswith("__"))
 # Each may import only from itself and from those before it.
 LAYERS = [
-    "errors", "files", "language", "notes", "polyline", "groups", "normal", "crackmap", "settings", "work", "photo",
-    "rectify", "detect", "motion", "trace", "measure", "assess", "examine", "assemble", "inputs", "series", "survey",
-    "corrections", "tabulate", "export", "jobs", "review", "simulate", "training", "cli",
+    "errors", "files", "language", "notes", "smoothing", "polyline", "groups", "normal", "medians", "crackmap",
+    "settings", "work", "photo", "rectify", "detect", "motion", "trace", "measure", "assess", "examine", "assemble",
+    "inputs", "series", "survey", "corrections", "tabulate", "export", "jobs", "review", "simulate", "training", "cli",
 ]  # fmt: skip
 
 

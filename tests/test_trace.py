@@ -12,7 +12,7 @@ from cracktrace.trace.areas import outlines
 from cracktrace.trace.graph import branches_of, prune
 from cracktrace.trace.lines import trace_lines
 from cracktrace.trace.link import follow_through
-from cracktrace.trace.snap import best_path
+from cracktrace.trace.snap import best_paths
 from cracktrace.trace.thin import skeleton_pixels
 from cracktrace.trace.tracks import PEN, PHOTO, Reach, Tracks, new_track
 
@@ -146,4 +146,11 @@ def test_a_line_is_thinned_alike_across_the_seams_of_bands():
 def test_a_long_path_is_found_as_if_in_one_piece():
     wanted = np.round(7 + 5 * np.sin(np.arange(1000) / 17)).astype(int)
     reward = np.random.default_rng(0).uniform(0, 0.3, (1000, 15)) + (np.arange(15) == wanted[:, None])
-    assert best_path(reward, 0.08).tolist() == wanted.tolist()
+    assert best_paths([reward], 0.08)[0].tolist() == wanted.tolist()
+
+
+@given(st.lists(st.tuples(st.integers(2, 400), st.integers(3, 12)), min_size=2, max_size=4))
+def test_paths_that_are_found_together_are_those_found_alone(shapes):
+    rewards = [np.random.default_rng(shape).normal(-1, 1, shape) for shape in shapes]
+    for reward, path in zip(rewards, best_paths(rewards, 0.08), strict=True):
+        assert path.tolist() == best_paths([reward], 0.08)[0].tolist()

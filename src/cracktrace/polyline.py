@@ -1,22 +1,28 @@
 """Arithmetic on polylines: arrays of shape (n, 2), x then y, in any one unit."""
 
-import cv2
 import numpy as np
 from scipy.ndimage import median_filter
+
+from cracktrace.smoothing import gaussian
+
+
+def _norms(vectors: np.ndarray) -> np.ndarray:
+    x, y = vectors.T
+    return np.sqrt(x * x + y * y)  # several times quicker than np.hypot
 
 
 def stations(points: np.ndarray) -> np.ndarray:
     """Distance along the line to each vertex."""
-    return np.concatenate([[0.0], np.cumsum(np.hypot(*(points[1:] - points[:-1]).T))])
+    return np.concatenate([[0.0], np.cumsum(_norms(points[1:] - points[:-1]))])
 
 
 def length(points: np.ndarray) -> float:
-    return float(np.hypot(*(points[1:] - points[:-1]).T).sum())
+    return float(_norms(points[1:] - points[:-1]).sum())
 
 
 def shares(points: np.ndarray) -> np.ndarray:
     """The length that each vertex stands for: half of the segment on either side."""
-    halves = np.hypot(*np.diff(points, axis=0).T) / 2
+    halves = _norms(points[1:] - points[:-1]) / 2
     return np.concatenate([halves, [0.0]]) + np.concatenate([[0.0], halves])
 
 
@@ -37,14 +43,15 @@ def resample(points: np.ndarray, spacing: float) -> np.ndarray:
 
 def smooth(points: np.ndarray, sigma: float) -> np.ndarray:
     """Gaussian smoothing over `sigma` vertices. The ends stay put, so the line does not shrink from them."""
-    reach = int(4 * sigma + 1)
-    if len(points) > reach:  # the same as below, and several times quicker
+    if len(points) < 2:
+        return points.astype(float)
+    reach, padded = int(4 * sigma + 1), points
+    while (lacking := reach - (len(padded) - len(points)) // 2) > 0:
+        more = min(lacking, len(padded) - 1)  # the line goes on as itself, turned about its end
         padded = np.concatenate(
-            [2.0 * points[0] - points[reach:0:-1], points, 2.0 * points[-1] - points[-2 : -reach - 2 : -1]]
+            [2.0 * padded[0] - padded[more:0:-1], padded, 2.0 * padded[-1] - padded[-2 : -more - 2 : -1]]
         )
-    else:
-        padded = np.pad(points.astype(float), ((reach, reach), (0, 0)), mode="reflect", reflect_type="odd")
-    kernel = cv2.getGaussianKernel(2 * reach + 1, sigma)[:, 0]
+    kernel = gaussian(sigma, reach)
     return np.array([np.correlate(values, kernel) for values in padded.T]).T
 
 
@@ -52,7 +59,7 @@ def tangents(points: np.ndarray, sigma: float = 0.0) -> np.ndarray:
     """Unit directions at each vertex, smoothed over `sigma` vertices."""
     points = smooth(points, sigma) if sigma else points
     steps = np.concatenate([points[1:2] - points[:1], points[2:] - points[:-2], points[-1:] - points[-2:-1]])
-    return steps / np.maximum(np.hypot(*steps.T), 1e-12)[:, None]
+    return steps / np.maximum(_norms(steps), 1e-12)[:, None]
 
 
 def normals(points: np.ndarray, sigma: float = 0.0) -> np.ndarray:

@@ -6,11 +6,13 @@ import numpy as np
 from cracktrace.photo.bands import bands
 
 STRIDE_PX = 32  # the networks' coarsest layer; inputs are padded to a multiple of it
+SCOUT_STEP_PX = 16  # the scout answers for every so many pixels, starting at the first
 CRACK_WINDOW_PX = 41
 SPALL_WINDOW_PX = 161  # for the spall network in model folders of the first release
 CLUTTER_KINDS = ("writing", "wire", "ruled")  # what the crack network names besides cracks and pen lines
 SURFACE_KINDS = ("spall", "bar", "other")  # what the surface model marks; the rest is wall
 CONTRAST_STEP, CONTRAST_ZERO = 0.01, 160  # contrast as bytes, which leave more room for what is darker
+BLOCK_CHANNELS = 16  # the quick crack network gives so many bytes for each 2 by 2 block, of which the last are unused
 LOGIT_STEPS = 16  # logits as bytes have this many steps to the unit, and 128 for 0
 # The offset keeps the noise of nearly black pixels from looking like contrast.
 _LOG_VALUE = np.log(np.arange(256, dtype=np.float32) + 12)

@@ -8,8 +8,10 @@ import numpy as np
 import shapely
 
 from cracktrace.detect.features import CLUTTER_KINDS
-from cracktrace.detect.network import TILE_PX, TiledNetwork, Wanted, running_file
+from cracktrace.detect.network import running_file, scout_file
 from cracktrace.detect.plane import Plane
+from cracktrace.detect.scout import cells_with_lines
+from cracktrace.detect.tiles import TILE_PX, TiledNetwork, Wanted
 from cracktrace.photo.bands import Band, bands
 from cracktrace.photo.sampling import halve, to_grey
 from cracktrace.work.memory import give_back_memory
@@ -124,19 +126,21 @@ def find_lines(
     region_px: shapely.Geometry | None = None,
     tile_px: int = TILE_PX,
     levels: int = LEVELS,
+    scouted: bool = False,
 ) -> LineEvidence:
     """Return the evidence of lines. It depends only on the pixels nearby, whatever the photo's size.
 
-    Tiles that do not touch `region_px` may be left at zero.
+    Tiles that do not touch `region_px` may be left at zero, and if it is `scouted`, so is what looks bare to the scout.
     """
-    network, pyramid = TiledNetwork(running_file("cracks", model)), [rgb]
+    network, pyramid = TiledNetwork(running_file("cracks", model), scout_file(model) if scouted else None), [rgb]
     while len(pyramid) < levels:
         pyramid.append(halve(pyramid[-1]))
     lines, clutter = list[np.ndarray](), list[np.ndarray]()
     wall = cv2.convertScaleAbs(cv2.blur(to_grey(pyramid[-1]), (WALL_WINDOW_PX,) * 2), alpha=SOLID_SHARE)
     grey = wall  # of the coarser size, once there is one
     for level in reversed(range(levels)):
-        planes = network.chances(pyramid[-1], _touching(region_px, 2**level), tile_px)
+        shown = cells_with_lines(lines) if lines else None
+        planes = network.chances(pyramid[-1], _touching(region_px, 2**level), tile_px, shown)
         if lines:
             give_back_memory()
             lines = fuse_levels(planes, lines, grey, _inside_wide(grey, wall, lines[0], 2 ** (level + 1)))

@@ -1,10 +1,8 @@
-"""Run the networks over a photo of any size, in tiles that leave no seams."""
+"""Find, load and run the networks' files."""
 
 import threading
-from collections.abc import Callable
 from contextlib import nullcontext
 from functools import lru_cache
-from itertools import product
 from pathlib import Path
 
 import cv2
@@ -12,21 +10,16 @@ import numpy as np
 import onnxruntime
 
 from cracktrace.detect.accelerator import PROCESSOR, Device, choose_device, open_session
-from cracktrace.detect.features import CRACK_WINDOW_PX, LOGIT_STEPS, STRIDE_PX, contrast, contrast_bytes
+from cracktrace.detect.features import LOGIT_STEPS
 from cracktrace.errors import InputError
 from cracktrace.files import read_bytes
 from cracktrace.work.digest import file_digest
 from cracktrace.work.memory import give_back_memory
-from cracktrace.work.threads import in_threads
 
 MODEL_NAMES = ("cracks", "surfaces")
 RETIRED_NAMES = ("spalls",)  # in the model folders of the first release
-TILE_PX = 1344
-MARGIN_PX = 128  # what a tile is given of its neighbours; beyond this, a pixel has little say
 _SIGMOID = np.round(255 / (1 + np.exp(-(np.arange(256) - 128) / LOGIT_STEPS))).astype(np.uint8)
 _ONE_AT_A_TIME = threading.Lock()
-
-Wanted = Callable[[int, int, int, int], bool]  # given a tile's left, top, right and bottom
 
 
 def own_file(name: str, folder: Path | None) -> Path | None:
@@ -52,14 +45,20 @@ def device() -> Device:
 
 def running_file(name: str, folder: Path | None) -> Path:
     """Return a model's file. On the processor that is the 8-bit copy beside it, where there is one."""
-    quick = (exact := model_file(name, folder)).with_stem(f"{name}-8bit")
+    quick = (exact := model_file(name, folder)).with_stem(f"{name}-quick")
     return quick if quick.is_file() and device().name == PROCESSOR else exact
+
+
+def scout_file(folder: Path | None) -> Path | None:
+    """Return the scout, unless the user has a crack network of their own, whose cracks the scout may not know."""
+    return None if own_file("cracks", folder) else model_file("scout", None)
 
 
 def model_record(folder: Path | None) -> dict[str, str]:
     """Return the start of each model file's SHA-256."""
     files = {name: running_file(name, folder) for name in MODEL_NAMES}
     files["spalls"] = own_file("surfaces", folder) or own_file("spalls", folder) or files["surfaces"]
+    files |= {"scout": scout} if (scout := scout_file(folder)) else {}
     return {name: file_digest(path)[:12] for name, path in files.items()}
 
 
@@ -81,10 +80,11 @@ def unload_models() -> None:
     give_back_memory()
 
 
-def run_model(session: onnxruntime.InferenceSession, picture: np.ndarray) -> list[np.ndarray]:
+def run_model(session: onnxruntime.InferenceSession, *inputs: np.ndarray) -> list[np.ndarray]:
     """Return a network's outputs for one picture. Not every accelerator takes several at once."""
+    fed = {given.name: values[None] for given, values in zip(session.get_inputs(), inputs, strict=True)}
     with nullcontext() if device().name == PROCESSOR else _ONE_AT_A_TIME:
-        return [output[0] for output in session.run(None, {session.get_inputs()[0].name: picture[None]})]
+        return [output[0] for output in session.run(None, fed)]
 
 
 def to_chance(logits: np.ndarray) -> np.ndarray:
@@ -92,44 +92,3 @@ def to_chance(logits: np.ndarray) -> np.ndarray:
     if logits.dtype != np.uint8:
         logits = cv2.addWeighted(logits, LOGIT_STEPS, logits, 0, 128, dtype=cv2.CV_8U)
     return cv2.LUT(logits, _SIGMOID)
-
-
-class TiledNetwork:
-    """The crack network."""
-
-    def __init__(self, path: Path) -> None:
-        self._session = load_model(path)
-        self._takes_bytes = self._session.get_inputs()[0].name == "bytes"
-        # How many pixels each value of each plane stands for: lines come at full size, and clutter at half.
-        self._steps = [1, 1] + [2] * (
-            int(self._session.get_modelmeta().custom_metadata_map["clutter_kinds"])
-            if self._takes_bytes
-            else sum(output.shape[1] for output in self._session.get_outputs()[1:])
-        )
-
-    def _logits(self, rgb: np.ndarray) -> list[np.ndarray]:
-        if not self._takes_bytes:
-            return [plane for output in run_model(self._session, contrast(rgb, CRACK_WINDOW_PX)) for plane in output]
-        (blocks,) = run_model(self._session, contrast_bytes(rgb))
-        pairs = blocks.view(np.uint16)  # the two pixels of a block's row
-        lines = (np.stack([pairs[..., row], pairs[..., row + 1]], axis=1).view(np.uint8) for row in (0, 2))
-        clutter = (blocks[..., 8 + kind] for kind in range(len(self._steps) - 2))
-        return [*(plane.reshape(2 * len(blocks), -1) for plane in lines), *clutter]
-
-    def chances(self, rgb: np.ndarray, wanted: Wanted | None = None, tile_px: int = TILE_PX) -> list[np.ndarray]:
-        """Return the probabilities, from 0 to 255, of crack, pen line and each kind of clutter that it knows."""
-        rows, columns = rgb.shape[:2]
-        high, wide = (STRIDE_PX * int(np.ceil(side / np.ceil(side / tile_px) / STRIDE_PX)) for side in (rows, columns))
-        planes = [np.zeros((-(-rows // step), -(-columns // step)), np.uint8) for step in self._steps]
-
-        def fill(corner: tuple[int, int]) -> None:
-            top, left = corner
-            y, x = max(0, top - MARGIN_PX), max(0, left - MARGIN_PX)
-            logits = self._logits(rgb[y : top + high + MARGIN_PX, x : left + wide + MARGIN_PX])
-            for plane, found, step in zip(planes, logits, self._steps, strict=True):
-                part = plane[top // step : (top + high) // step, left // step : (left + wide) // step]
-                part[:] = to_chance(found[(top - y) // step :, (left - x) // step :][: len(part), : part.shape[1]])
-
-        corners = product(range(0, rows, high), range(0, columns, wide))
-        in_threads(fill, [(y, x) for y, x in corners if not wanted or wanted(x, y, x + wide, y + high)])
-        return planes

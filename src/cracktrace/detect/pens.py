@@ -8,7 +8,7 @@ import numpy as np
 from cracktrace.detect.plane import Plane
 from cracktrace.errors import InputError
 from cracktrace.photo.bands import BAND_ROWS, Band, bands
-from cracktrace.photo.sampling import across, halve, reduce_to, sample
+from cracktrace.photo.sampling import across, halve, reduce_to, sample, sample_roughly
 from cracktrace.work.threads import in_threads
 
 PenColours = dict[str, tuple[int, int, int]]  # by loading direction
@@ -32,7 +32,11 @@ FLANKS_PX = (-14.0, -10.0, 10.0, 14.0)  # where the wall beside a line is read
 
 def tint_of(absorbed: np.ndarray) -> np.ndarray:
     """Return absorption less its grey part. Its direction is the hue, whatever the line's width or the light."""
-    return absorbed - absorbed.mean(axis=-1, keepdims=True)
+    return absorbed @ (np.eye(3) - 1 / 3)
+
+
+def tint_strength(absorbed: np.ndarray) -> np.ndarray:
+    return np.sqrt(tint_of(absorbed) ** 2 @ np.ones(3))
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
@@ -73,13 +77,14 @@ def find_ink(rgb: np.ndarray, colours: PenColours) -> Plane:
 
 def absorbed_along(rgb: np.ndarray, line_px: np.ndarray, span_px: float = 0.0) -> np.ndarray:
     """Return the share of the wall's red, green and blue light that a line absorbs at each vertex."""
-    values = sample(rgb, across(line_px, np.array([*FLANKS_PX, -1, 0, 1]) * max(1, span_px / FLANKS_PX[2]))) + 5
-    return 1 - values[:, len(FLANKS_PX) :].mean(axis=1) / np.median(values[:, : len(FLANKS_PX)], axis=1)
+    where = across(line_px, np.array([*FLANKS_PX, -1, 0, 1]) * max(1, span_px / FLANKS_PX[2]))
+    a, b, c, d, *core = sample_roughly(rgb, where.swapaxes(0, 1)) + 5
+    middle_two = np.maximum(np.minimum(a, b), np.minimum(c, d)) + np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return 1 - (sum(core) / len(core)) / (middle_two / 2)
 
 
 def is_coloured(absorbed: np.ndarray) -> np.ndarray:
-    strength = np.linalg.norm(tint_of(absorbed), axis=-1)
-    return strength > np.maximum(FAINTEST_TINT, FALSE_TINT * absorbed.max(axis=-1))
+    return tint_strength(absorbed) > np.maximum(FAINTEST_TINT, FALSE_TINT * reduce(np.maximum, absorbed.T))
 
 
 def nearest_pen(absorbed: np.ndarray, hues: dict[str, np.ndarray], within_deg: float = WIDEST_HUE_DEG) -> np.ndarray:
@@ -105,7 +110,7 @@ def ink_at(rgb: np.ndarray, point_px: np.ndarray) -> tuple[int, ...]:
     around = sample(rgb, point_px + np.stack(np.meshgrid(steps, steps), axis=-1)) + 5
     near = np.s_[3 * PICK_PX : 5 * PICK_PX + 1]
     absorbed = (1 - around[near, near] / np.percentile(around, 70, axis=(0, 1))).reshape(-1, 3)
-    merit = absorbed.max(axis=1) + 4 * np.linalg.norm(tint_of(absorbed), axis=1)  # colour wins over a grid line
+    merit = absorbed.max(axis=1) + 4 * tint_strength(absorbed)  # colour wins over a grid line
     ink = absorbed[np.argsort(-merit)[:PICK_PX]].mean(axis=0)
     if ink.max() < FAINTEST_PICKED:
         raise InputError("There is no ink there. Zoom in, and click on a pen's line.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from cracktrace.photo.sampling import enlarged, sample
+from cracktrace.photo.sampling import enlarged, sample_roughly
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,15 @@ class Plane:
 
     def at(self, points_px: np.ndarray) -> np.ndarray:
         """Return the probability, from 0 to 1, at points of the photo."""
-        return sample(self.values, self.from_photo(points_px)) / 255
+        return sample_roughly(self.values, self.from_photo(points_px)) / 255
 
     def over(self, points_px: np.ndarray) -> np.ndarray:
         """Return the values at a raster of points of the photo, of shape (rows, columns, 2)."""
-        return cv2.remap(self.values, self.from_photo(points_px).astype(np.float32), None, cv2.INTER_LINEAR)
+        return cv2.remap(self.values, self.from_photo(points_px).astype(np.float32, copy=False), None, cv2.INTER_LINEAR)
 
     def from_photo(self, points_px: np.ndarray) -> np.ndarray:
-        return enlarged(points_px - self.corner_px, 1 / self.step_px)
+        within = points_px - np.array(self.corner_px, np.float32) if any(self.corner_px) else points_px
+        return within if self.step_px == 1 else enlarged(within, 1 / self.step_px)
 
     def to_photo(self, points: np.ndarray) -> np.ndarray:
         return enlarged(points, self.step_px) + self.corner_px

@@ -66,7 +66,7 @@ def _seen_by(path: Path, rgb: np.ndarray) -> list[Plane]:
         picture = np.ascontiguousarray(pictures[size][:, ::way])
         return [to_chance(cv2.resize(logits[:, ::way], shape[1::-1])) for logits in _logits(path, picture)]
 
-    chances = in_threads(look, views)
+    chances = in_threads(look, views[::-1])[::-1]  # the largest first, so that the cores finish together
     weights = np.array([SIZES_PX[size][: len(chances[0])] for size, _ in views])
     means = np.zeros((len(chances[0]), *shape[:2]), np.float32)
     for planes, shares in zip(chances, weights / weights.sum(axis=0), strict=True):

@@ -58,13 +58,19 @@ def _changed_patches(pair: PhotoPair, both: shapely.Geometry) -> shapely.Geometr
     return shapely.union_all([shapely.Polygon(), *(shapely.transform(patch, canvas.to_face) for patch in patches)])
 
 
+def _small_parts(mask: np.ndarray) -> np.ndarray:
+    """Return those parts of a mask that are small enough to be fittings."""
+    if not cv2.countNonZero(mask):
+        return mask
+    _, labels, sizes, _ = cv2.connectedComponentsWithStats(mask)
+    return (sizes[:, cv2.CC_STAT_AREA] < LARGEST_FITTING * labels.size)[labels] & mask
+
+
 def _dark_objects(grey: np.ndarray) -> np.ndarray:
     """Return a mask of the broad, dark things on a surface, such as gauges, with a margin."""
     dark = (grey < DARK_OBJECT * np.median(grey[::8, ::8])).view(np.uint8)
-    core = cv2.erode(dark, np.ones((OBJECT_PX, OBJECT_PX)))
-    _, labels, sizes, _ = cv2.connectedComponentsWithStats(core)
-    small = (sizes[:, cv2.CC_STAT_AREA] < LARGEST_FITTING * labels.size)[labels] & (core > 0)  # more is a shadow
-    return cv2.dilate(small.view(np.uint8), np.ones((2 * OBJECT_PX + 1,) * 2))
+    small = _small_parts(cv2.erode(dark, np.ones((OBJECT_PX, OBJECT_PX))))  # more is a shadow
+    return cv2.dilate(small, np.ones((2 * OBJECT_PX + 1,) * 2))
 
 
 def _field(
@@ -76,9 +82,8 @@ def _field(
     new, shown_now = rectified(pair.now, pair.now_mapping, canvas, blur_px=NOISE_SIGMA_PX)
     where = np.ascontiguousarray(lookup(pair.now_mapping, canvas)[::2, ::2])
     chance = np.max([plane.over(where) for plane in (lines.wire, lines.writing, lines.pen, surfaces.spall)], axis=0)
-    _, labels, sizes, _ = cv2.connectedComponentsWithStats((surfaces.other.over(where) > COVERED).view(np.uint8))
-    fitting = sizes[:, cv2.CC_STAT_AREA] < LARGEST_FITTING * labels.size
-    covered = cv2.resize(((chance > COVERED) | fitting[labels]).view(np.uint8), old.shape[::-1])
+    fittings = _small_parts((surfaces.other.over(where) > COVERED).view(np.uint8))
+    covered = cv2.resize((chance > COVERED) | fittings, old.shape[::-1])
     covered |= _dark_objects(old)
     for line, thickness_px in before.obstructions.strokes:
         draw_lines(covered, [canvas.to_pixels(line)], 1, thickness_px * pair.pixel / canvas.pixel)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from cracktrace import polyline
 from cracktrace.detect.lines import LineEvidence
@@ -19,7 +19,8 @@ from cracktrace.examine.records import DetectionSettings, PlacedPhoto
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.ruler import Ruler
 from cracktrace.examine.trace import WORTH_REFINING_PX, Candidate, Candidates, Origin
-from cracktrace.photo.sampling import across, sample, within
+from cracktrace.photo.sampling import across, sample_roughly, within
+from cracktrace.smoothing import smoothed
 from cracktrace.trace.tracks import Neighbours
 
 NEAR_PX = np.array([-1.5, 0.0, 1.5])  # a line takes the highest probability among these offsets
@@ -70,20 +71,18 @@ def _wiggle_px(points_px: np.ndarray, span_px: float) -> float:
     sigma = SMOOTH_VERTICES * max(1, span_px / WIDEST_SNAPPED_PX)
     fine = polyline.smooth(points_px, sigma / 4)
     aside = ((fine - polyline.smooth(fine, sigma)) * polyline.normals(fine, sigma)).sum(axis=1)
-    uneven = np.abs(aside - gaussian_filter1d(aside, sigma))  # an even bend is no wiggle
-    return float(min(np.median(uneven), np.percentile(gaussian_filter1d(uneven, 2 * sigma), CALMEST)))
+    uneven = np.abs(aside - smoothed(aside, sigma))  # an even bend is no wiggle
+    return float(min(np.median(uneven), np.percentile(smoothed(uneven, 2 * sigma), CALMEST)))
 
 
 def _twin(photo: Photo, planes: LineEvidence, candidate: Candidate, pen: np.ndarray) -> np.ndarray | float:
     where = across(candidate.points_px, np.r_[0, -TWIN_PX, TWIN_PX])
     if candidate.span_px > WIDEST_SNAPPED_PX or planes.pen.at(where[::4]).max() < TWIN_CHANCE:
         return 0.0
-    grey, either = gaussian_filter1d(
-        [sample(photo.grey, where), np.maximum(planes.crack.at(where), planes.pen.at(where))],
-        ALONG_VERTICES / 2,
-        axis=1,
-    )
-    dark = np.percentile(grey, 75, axis=1, keepdims=True) - grey
+    grey = smoothed(sample_roughly(photo.grey, where), ALONG_VERTICES / 2)
+    either = smoothed(np.maximum(planes.crack.at(where), planes.pen.at(where)), ALONG_VERTICES / 2)
+    light = np.sort(grey, axis=1)[:, 3 * grey.shape[1] // 4 - 1 :][:, :2].mean(axis=1, keepdims=True)
+    dark = light - grey
     other = np.where(either[:, 1:] > TWIN_CHANCE, dark[:, 1:], 0).max(axis=1)
     return (other > 0) * (
         1.0 * ((dark[:, 0] > TWIN_DARKER * other) & (pen > TWIN_CHANCE)) - (other > TWIN_DARKER * dark[:, 0])
@@ -92,7 +91,7 @@ def _twin(photo: Photo, planes: LineEvidence, candidate: Candidate, pen: np.ndar
 
 def _darkness_px(grey: np.ndarray, where: np.ndarray, span_px: float, slack: int) -> np.ndarray:
     """Return how much darker than both its sides a line is, from profiles across it that are a pixel apart."""
-    profiles = gaussian_filter1d(sample(grey, where), ALONG_VERTICES, axis=0) + 1
+    profiles = smoothed(sample_roughly(grey, where), ALONG_VERTICES) + 1
     core, middle = int(span_px) | 1, where.shape[1] // 2
     means = uniform_filter1d(profiles, core, axis=1)
     at = np.arange(middle - slack, middle + slack + 1)
@@ -156,9 +155,9 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             return line
         if candidate.origin in (Origin.WRITING, Origin.WIRE):
             return replace(line, crack=planes.crack.at(points_px), pen=planes.pen.at(points_px))
-        near = across(points_px, NEAR_PX * max(1, span / WIDEST_SNAPPED_PX))
-        crack, pen, writing, wire, ruled = gaussian_filter1d(
-            [plane.at(near).max(axis=1) for plane in vars(planes).values()], ALONG_VERTICES, axis=1
+        near = across(points_px, NEAR_PX * max(1, span / WIDEST_SNAPPED_PX)).swapaxes(0, 1).copy()
+        crack, pen, writing, wire, ruled = (
+            smoothed(plane.at(near).max(axis=0), ALONG_VERTICES) for plane in vars(planes).values()
         )
         line = replace(
             line,
@@ -173,7 +172,7 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             straight=is_straight(points_px, span),
             ends_cut_off=int((~within(photo.grey.shape, points_px[[0, -1]], BORDER_PX + span / 2)).sum()),
             wiggle_px=_wiggle_px(points_px, span),
-            absorbed=gaussian_filter1d(absorbed_along(photo.rgb, points_px, span), ALONG_VERTICES, axis=0),
+            absorbed=smoothed(absorbed_along(photo.rgb, points_px, span), ALONG_VERTICES),
             twin=_twin(photo, planes, candidate, pen),
             rim_of=rim_owner[rims.along(points_px, RIM_PX + span / 2)],
         )

@@ -1,9 +1,11 @@
 """What is known of one candidate line."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from cracktrace.detect.pens import is_coloured, tint_of
 from cracktrace.examine.trace import Candidate
 
 PARTED_SIGMAS, LEAST_PARTING_PX = 4.0, 0.05  # an opening counts if it exceeds both
@@ -37,6 +39,19 @@ class Description:
     opening_px: np.ndarray | float = np.nan  # since the earlier photo
     opening_error_px: np.ndarray | float = np.nan
 
+    @cached_property
+    def coloured(self) -> np.ndarray:
+        return is_coloured(self.absorbed)
+
+    @cached_property
+    def most_absorbed(self) -> np.ndarray:
+        """The share of the light, in the colour of which it absorbs most."""
+        return self.absorbed.max(axis=1)
+
+    @cached_property
+    def usual_tint(self) -> np.ndarray:
+        return tint_of(np.median(self.absorbed, axis=0))
+
 
 def has_parted(line: Description) -> np.ndarray:
     return np.asarray(line.opening_px > np.maximum(PARTED_SIGMAS * line.opening_error_px, LEAST_PARTING_PX))
@@ -44,4 +59,5 @@ def has_parted(line: Description) -> np.ndarray:
 
 def has_not_parted(line: Description, share: float = UNPARTED_SHARE) -> np.ndarray:
     """Return where a line's sides have surely parted by less than this share of its darkness."""
-    return np.asarray(line.opening_px + UNPARTED_SIGMAS * line.opening_error_px < share * line.darkness_px)
+    opening_px = np.maximum(line.opening_px, -line.opening_error_px)  # sides that seem to overlap show only a poor fit
+    return np.asarray(opening_px + UNPARTED_SIGMAS * line.opening_error_px < share * line.darkness_px)

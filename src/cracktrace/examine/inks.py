@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from cracktrace.crackmap import DIRECTIONS
-from cracktrace.detect.pens import SAME_HUE_DEG, PenColours, black_pen, is_coloured, learn_hues, nearest_pen, tint_of
+from cracktrace.detect.pens import SAME_HUE_DEG, PenColours, black_pen, learn_hues, nearest_pen
 from cracktrace.examine.description import Description
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.trace import Origin
@@ -34,16 +34,16 @@ class Ink:
     hues: np.ndarray  # of the coloured pens that the photo shows, in rows
 
     def is_its_colour(self, line: Description) -> np.ndarray:
-        return (is_coloured(line.absorbed) | _keeps_a_hue(line, self.hues)) == self.is_coloured
+        return (line.coloured | _keeps_a_hue(line, self.hues)) == self.is_coloured
 
     def hides(self, line: Description) -> np.ndarray:
         """Return where a line cannot be told from this ink: it is as dark, of its kind of colour, and no thicker."""
-        dark = line.absorbed.max(axis=1) > LIKE_DARKNESS[0] * self.absorbed
+        dark = line.most_absorbed > LIKE_DARKNESS[0] * self.absorbed
         return dark & self.is_its_colour(line) & (line.candidate.span_px < LIKE_SPAN * self.span_px)
 
     def drew(self, line: Description) -> bool:
         """Return whether a whole line looks just like this ink."""
-        ratio = np.median(line.absorbed.max(axis=1)) / self.absorbed
+        ratio = np.median(line.most_absorbed) / self.absorbed
         alike = np.mean(self.is_its_colour(line)) > 0.5 and ratio < LIKE_DARKNESS[1]
         thickness = line.candidate.span_px / self.span_px
         return bool(alike and ratio > LIKE_DARKNESS[0] ** 2 and 1 / LIKE_SPAN < thickness < LIKE_SPAN)
@@ -51,7 +51,7 @@ class Ink:
 
 def _keeps_a_hue(line: Description, hues: np.ndarray) -> bool:
     """Return whether a line has, on the whole, a trace of one of these hues."""
-    return bool(np.any(hues @ tint_of(np.median(line.absorbed, axis=0)) > BLACK_TINT))
+    return bool(np.any(hues @ line.usual_tint > BLACK_TINT))
 
 
 def used_hues(absorbed: np.ndarray, hues: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -72,8 +72,8 @@ def looks_the_same(line: Description, part: np.ndarray) -> np.ndarray:
 
 
 def _may_be_ink(line: Description, coloured: bool, black_announced: bool) -> np.ndarray:
-    likely = (line.twin >= 0) & (line.pen > SURE_INK) & (is_coloured(line.absorbed) == coloured)
-    black = (line.absorbed.max(axis=1) > PALEST_BLACK) & (black_announced | ~is_opening(line))
+    likely = (line.twin >= 0) & (line.pen > SURE_INK) & (line.coloured == coloured)
+    black = (line.most_absorbed > PALEST_BLACK) & (black_announced | ~is_opening(line))
     return np.asarray(likely & (coloured | black))
 
 
@@ -137,11 +137,11 @@ def pen_directions(line: Description, hues: dict[str, np.ndarray], used: set[str
 
     `used` names the coloured pens that the photo surely shows, and `black` the direction that black stands for.
     """
-    dark, tint = black or "", tint_of(np.median(line.absorbed, axis=0))
+    dark, tint = black or "", line.usual_tint
     if used and tint @ hues[likeliest := max(sorted(used), key=lambda name: tint @ hues[name])] > BLACK_TINT:
         dark = likeliest
-    names = np.where(is_coloured(line.absorbed), nearest_pen(line.absorbed, hues, SAME_HUE_DEG), dark)
-    labels = np.array([DIRECTIONS.index(name) if name else NO_DIRECTION for name in names])
+    names = np.where(line.coloured, nearest_pen(line.absorbed, hues, SAME_HUE_DEG), dark)
+    labels = np.select([names == name for name in DIRECTIONS], list(range(len(DIRECTIONS))), NO_DIRECTION)
     return np.broadcast_to(labels, len(line.points))
 
 

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
 from cracktrace import polyline
 from cracktrace.crackmap import DIRECTIONS
-from cracktrace.detect.pens import SURE_TINT, black_pen, is_coloured, learn_hues, tint_of
+from cracktrace.detect.pens import SURE_TINT, black_pen, is_coloured, learn_hues, tint_strength
 from cracktrace.examine.describe import Descriptions
 from cracktrace.examine.describe_areas import AreaDescription
 from cracktrace.examine.description import Description, has_not_parted, has_parted
@@ -38,6 +37,7 @@ from cracktrace.examine.rules import (
 )
 from cracktrace.examine.trace import Origin, area_threshold
 from cracktrace.notes import Note
+from cracktrace.smoothing import smoothed
 from cracktrace.trace.lines import FAINTEST
 from cracktrace.trace.tracks import NO_DIRECTION, Neighbours
 
@@ -149,7 +149,7 @@ def _motion_is_believable(lines: list[Description]) -> bool:
 
 def _goes_on(line: Description, gap: slice, kept: np.ndarray) -> bool:
     """Return whether a line still shows as itself along a stretch that something speaks against."""
-    likeness, coloured = (np.broadcast_to(x, len(kept)) for x in (line.crack + line.pen, is_coloured(line.absorbed)))
+    likeness, coloured = (np.broadcast_to(x, len(kept)) for x in (line.crack + line.pen, line.coloured))
     return bool(likeness[gap].mean() > FAINTEST and coloured[gap].mean() >= coloured[kept].mean() - 0.5)
 
 
@@ -204,15 +204,15 @@ def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.n
     count, origin = len(line.points), line.candidate.origin
     if origin not in (Origin.CRACK, Origin.PEN, Origin.COLOUR):
         return np.full(count, origin is Origin.CHALK)
-    odds = np.where(is_coloured(line.absorbed), min(1.0, 2 * black_odds), black_odds)
+    odds = np.where(line.coloured, min(1.0, 2 * black_odds), black_odds)
     lead = line.pen + (origin is Origin.PEN) * line.wire + (origin is Origin.COLOUR) / 2 - odds * line.crack
     lead = lead + np.any([ink.hides(line) for ink in inks], axis=0)
     if black_odds >= 1:
-        lead = np.where(is_opening(line) & ~is_coloured(line.absorbed), -1, lead)
-    clearly_coloured = np.linalg.norm(tint_of(line.absorbed), axis=1) > SURE_TINT / 2
-    lead = lead + clearly_coloured * is_coloured(line.absorbed) * any(ink.is_coloured for ink in inks)
+        lead = np.where(is_opening(line) & ~line.coloured, -1, lead)
+    clearly_coloured = tint_strength(line.absorbed) > SURE_TINT / 2
+    lead = lead + clearly_coloured * line.coloured * any(ink.is_coloured for ink in inks)
     lead = np.where((line.twin > 0) | ((line.twin < 0) & ~clearly_coloured), 2 * line.twin, lead)
-    ink = gaussian_filter1d(np.broadcast_to(lead, count), INK_VERTICES) > 0
+    ink = smoothed(np.broadcast_to(lead, count), INK_VERTICES) > 0
     if origin is Origin.PEN and ink.mean() > 0.5:
         ink |= looks_the_same(line, ink) & ~is_opening(line)
     for start, stop in sorted(polyline.spans(ink) + polyline.spans(~ink), key=lambda span: span[1] - span[0])[:-1]:
@@ -224,7 +224,7 @@ def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.n
 def _steady(labels: np.ndarray) -> np.ndarray:
     """Return at each vertex the direction that most of its neighbours have."""
     ways = range(NO_DIRECTION, len(DIRECTIONS))
-    return np.argmax([gaussian_filter1d((labels == way).astype(float), 2 * INK_VERTICES) for way in ways], axis=0) - 1
+    return np.argmax([smoothed(labels == way, 2 * INK_VERTICES) for way in ways], axis=0) - 1
 
 
 def _stretches(line: Description, ruling: np.ndarray, ink: np.ndarray) -> list[Stretch]:

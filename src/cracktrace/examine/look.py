@@ -21,6 +21,8 @@ from cracktrace.work.threads import meanwhile
 SURROUND_PX = 64  # this much around the face is looked at too
 ALIGNMENT_PX = 256  # the part that is looked at starts on a multiple of this, so that its tiles are the whole photo's
 LARGE_PIXELS = 40_000_000  # beside such a photo, the networks do not keep their memory
+SCOUTED_PIXELS = 2_000_000  # on a smaller face, the scout would save next to no time
+UNSCOUTED = 0.7  # from this sensitivity on, lines are wanted that are too faint for the scout
 QUALITY_PATCHES = 10  # along each side of the face
 
 
@@ -63,7 +65,9 @@ def look(photo: Photo, settings: DetectionSettings, before: ReferencePhoto | Non
     planes = vars(find_surfaces(face, settings.model)).values()  # first, while there is room in memory
     surfaces = SurfaceEvidence(*(plane.moved(tuple(low.tolist())) for plane in planes))
     make_room()
-    found = find_lines(rgb, settings.model, shapely.transform(region_px, lambda points: points - corner))
+    seen_px = shapely.transform(region_px, lambda points: points - corner)
+    scouted = face.size > 3 * SCOUTED_PIXELS and settings.sensitivity < UNSCOUTED
+    found = find_lines(rgb, settings.model, seen_px, scouted=scouted)
     lines = LineEvidence(*(plane.moved(corner) for plane in vars(found).values()))
     make_room()
 

@@ -7,8 +7,8 @@ from cracktrace import polyline
 from cracktrace.crackmap import DAMAGE_KINDS, DRAWN, Damage, LeftOut, merged
 from cracktrace.examine.compare import LARGEST_FITTING
 from cracktrace.examine.judge import CRACK, PEN_LINE, SHORTEST_PX, Stretch, Verdicts
-from cracktrace.examine.look import Evidence
-from cracktrace.examine.pictures import fit_picture, rectified_picture
+from cracktrace.examine.look import Surroundings
+from cracktrace.examine.pictures import Pictures
 from cracktrace.examine.place import Photo
 from cracktrace.examine.records import DetectionSettings, Findings, Obstructions
 from cracktrace.examine.ruler import Ruler
@@ -72,19 +72,19 @@ def _left_out(verdicts: Verdicts, mapped: list[Stretch], pixel: float) -> list[L
 
 
 def measure(
-    photo: Photo, evidence: Evidence | None, verdicts: Verdicts, settings: DetectionSettings, picture_px: int
+    photo: Photo, around: Surroundings | None, verdicts: Verdicts, settings: DetectionSettings, pictures: Pictures
 ) -> Findings:
-    """Return the findings of a photo, or of a drawing, which has no `evidence` and no widths."""
+    """Return the findings of a photo, or of a drawing, which has nothing `around` and no widths."""
     placed, wanted = photo.placed, (CRACK, PEN_LINE) if settings.trace_pens else (CRACK,)
     mapped = [stretch for stretch in verdicts.stretches if stretch.verdict in wanted and not stretch.repeats]
     believed = [judged for judged in verdicts.areas if judged.verdict in DAMAGE_KINDS]
     damage = merged([Damage(part, v.verdict, v.confidence) for v in believed for part in v.area.parts])
     tracks, obstructions = [_track(stretch) for stretch in mapped], _obstructions(verdicts, damage, photo)
     samples = [Samples.unknown(len(track), DRAWN) for track in tracks]
-    if evidence and settings.with_widths:
+    if around and settings.with_widths:
         ruler = Ruler(photo.grey, placed, settings.width_gauge_mm, obstructions, photo.rgb)
         samples = in_threads(lambda track: ruler.samples(track["xy"], track["source"] == PEN), tracks)
-    comparison = evidence.around().comparison if evidence else None
+    comparison = around.comparison if around else None
     return Findings(
         placed,
         tracks,
@@ -92,9 +92,9 @@ def measure(
         damage,
         _left_out(verdicts, mapped, placed.pixel),
         obstructions,
-        rectified_picture(photo.rgb, placed, picture_px),
-        evidence.around().quality if evidence else None,
-        fit_picture(photo.rgb, placed) if placed.mapping.method in ("grid", "corners", "texture") else None,
+        pictures[0],
+        around.quality if around else None,
+        pictures[1],
         comparison.both - comparison.changed if comparison else None,
         comparison.motion if comparison else None,
         placed.notes + verdicts.notes,

@@ -15,6 +15,7 @@ FIT_PX = 3000
 STRAIN_PX = 1600
 STRAIN_RANGE = (0.001, 0.1)  # the ends of the colour scale, which is logarithmic and the same for every step
 UNMATCHED_GREY = 150
+Pictures = tuple[Picture, Blob | None]  # the rectified photo, and the photo with its fit drawn on it
 
 
 def draw_lines(mask: np.ndarray, lines_px: list[np.ndarray], value: int | tuple[int, ...], thickness_px: float) -> None:
@@ -30,7 +31,7 @@ def decode_jpeg(content: bytes) -> np.ndarray:
     return cv2.imdecode(np.frombuffer(content, np.uint8), cv2.IMREAD_COLOR_RGB)
 
 
-def rectified_picture(rgb: np.ndarray, placed: PlacedPhoto, longest_px: int = RECTIFIED_PX) -> Picture:
+def _rectified_picture(rgb: np.ndarray, placed: PlacedPhoto, longest_px: int) -> Picture:
     shown = placed.outline & placed.mapping.footprint()
     canvas = Canvas.over(shown.bounds, placed.pixel, longest_px)
     return Picture(canvas, Blob(encode_jpeg(rectified(rgb, placed.mapping, canvas)[0])), shown)
@@ -51,7 +52,7 @@ def strain_picture(strain: np.ndarray, field: Field, shown: shapely.Geometry) ->
     return Picture(canvas, Blob(encode_jpeg(rgb, 85)), shown)
 
 
-def fit_picture(rgb: np.ndarray, placed: PlacedPhoto) -> Blob:
+def _fit_picture(rgb: np.ndarray, placed: PlacedPhoto) -> Blob:
     """Return the photo with the fitted grid or outline in green, and the crossings that were found in magenta."""
     small, factor = reduce_to(rgb, FIT_PX)
     small, pen = small.copy(), max(1, round(max(small.shape) / 1500))
@@ -62,3 +63,8 @@ def fit_picture(rgb: np.ndarray, placed: PlacedPhoto) -> Blob:
     for centre in enlarged(crossings_px, 1 / factor).round().astype(int).tolist():
         cv2.circle(small, centre, 7 * pen, (255, 0, 200), pen, cv2.LINE_AA)
     return Blob(encode_jpeg(small, 75))
+
+
+def pictures_of(rgb: np.ndarray, placed: PlacedPhoto, longest_px: int = RECTIFIED_PX) -> Pictures:
+    fitted = placed.mapping.method in ("grid", "corners", "texture")
+    return _rectified_picture(rgb, placed, longest_px), _fit_picture(rgb, placed) if fitted else None

@@ -1,12 +1,15 @@
 """Move a traced line onto the middle of its trough."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy.ndimage import gaussian_filter, gaussian_filter1d, median_filter
+from scipy.ndimage import median_filter
 
 from cracktrace import polyline
-from cracktrace.measure.width import typical_trough
-from cracktrace.photo.sampling import NORMAL_SIGMA, across, sample, within
-from cracktrace.trace.snap import snap
+from cracktrace.measure.width import typical_troughs
+from cracktrace.photo.sampling import NORMAL_SIGMA, across, on_normals, sample_roughly, within
+from cracktrace.smoothing import smoothed
+from cracktrace.trace.snap import snap_each
 
 SPACING_PX = 2.0  # between the vertices of a finished line
 OVERSHOOT_PX = 44  # the network runs on by up to this where a crack stops short
@@ -19,6 +22,7 @@ TRACED_WITHIN_PX = 1.5  # how far the network's ridge strays from a hairline
 BLUR_PX = 1.5  # what a sharp photo adds to a crack's span
 GAP_FLOOR = 0.62  # a gap has under this share of the wall's brightness
 GAP_LEVEL = 0.45  # and ends at this share of its depth
+TOGETHER = 64  # lines that are worked on at once
 CLEAR = 7  # a trough this many times deeper than the wall's noise has wiggles that are real
 
 
@@ -28,7 +32,7 @@ def _dark_part(grey: np.ndarray, line_px: np.ndarray, span: float) -> slice:
         return slice(None)
     cuts = []
     for end in (line_px[: 2 * reach], line_px[: -2 * reach - 1 : -1]):
-        side, middle, other = sample(grey, across(end, np.array([-1, 0, 1]) * (span + 1))).T
+        side, middle, other = sample_roughly(grey, across(end, np.array([-1, 0, 1]) * (span + 1))).T
         dark = median_filter((side + other) / 2 - middle, 5, mode="nearest")
         usual = np.median(dark[reach:])
         gained = np.r_[0, np.cumsum(np.minimum(dark[:reach], usual) - FADED * usual)]
@@ -42,8 +46,7 @@ def _centred(grey: np.ndarray, line_px: np.ndarray, span: float) -> np.ndarray:
     stride = max(1, half // LEAST_REACH_PX)
     stations, offsets = np.arange(0, len(line_px), 2 * stride), np.arange(-half, half + 1.0, stride)
     normals, middle = polyline.normals(line_px, max(NORMAL_SIGMA, span / 2)), len(offsets) // 2
-    profiles = sample(grey, line_px[stations, None] + normals[stations, None] * offsets[:, None])
-    profiles = gaussian_filter(profiles, GRAIN_SIGMAS)
+    profiles = smoothed(sample_roughly(grey, on_normals(line_px[stations], normals[stations], offsets)), *GRAIN_SIGMAS)
     wall = np.minimum(*(np.sort(side)[:, 3 * middle // 4] for side in (profiles[:, :middle], profiles[:, middle:])))
     floor = profiles[:, middle - 2 : middle + 3].min(axis=1)
     light, index = profiles > (wall - GAP_LEVEL * (wall - floor))[:, None], np.arange(len(offsets))
@@ -55,7 +58,7 @@ def _centred(grey: np.ndarray, line_px: np.ndarray, span: float) -> np.ndarray:
         return line_px
     known = is_gap | (span <= WIDEST_SNAPPED_PX)  # a wide line keeps its course where its edges do not show
     shifts = np.interp(stations, stations[known], (is_wide * (offsets[0] + stride * (left + right) / 2))[known])
-    shifts = gaussian_filter1d(median_filter(shifts, 5, mode="nearest"), 1.0, mode="nearest")
+    shifts = smoothed(median_filter(shifts, 5, mode="nearest"), 1.0, nearest=True)
     return polyline.resample(line_px + normals * np.interp(np.arange(len(line_px)), stations, shifts)[:, None], 1.0)
 
 
@@ -69,16 +72,35 @@ def _to_the_frame(line_px: np.ndarray, span: float, shape: tuple[int, ...]) -> n
     return line_px
 
 
-def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return a traced line moved onto the middle of its trough, and the trough's typical span."""
-    line_px = polyline.resample(line_px, 1.0)
-    span, clarity = typical_trough(grey, line_px)
+def _finished(grey: np.ndarray, line_px: np.ndarray, span: float, clarity: float) -> np.ndarray:
     if span > WIDEST_SNAPPED_PX:
         centred = _centred(grey, polyline.resample(polyline.smooth(line_px, span / 3), 1.0), span)
-        snapped = _to_the_frame(polyline.smooth(centred, span / 10), span, grey.shape)
-    else:
-        snapped = snap(grey, line_px, TRACED_WITHIN_PX + span / 4, max(1.0, span - BLUR_PX))
-        snapped = _centred(grey, snapped, span) if clarity > CLEAR else snapped
-    snapped = snapped[_dark_part(grey, snapped, span)]
-    smoothed = polyline.smooth(snapped, 1.0 if clarity > CLEAR else 2.0)  # noise would add to the length
-    return np.clip(polyline.resample(smoothed, SPACING_PX), -0.5, np.array(grey.shape[::-1]) - 0.5), span
+        line_px = _to_the_frame(polyline.smooth(centred, span / 10), span, grey.shape)
+    elif clarity > CLEAR:
+        line_px = _centred(grey, line_px, span)
+    line_px = line_px[_dark_part(grey, line_px, span)]
+    line_px = polyline.smooth(line_px, 1.0 if clarity > CLEAR else 2.0)  # noise would add to the length
+    return np.clip(polyline.resample(line_px, SPACING_PX), -0.5, np.array(grey.shape[::-1]) - 0.5)
+
+
+def refine_each(grey: np.ndarray, lines_px: Sequence[np.ndarray]) -> list[tuple[np.ndarray, float]]:
+    """Return each traced line moved onto the middle of its trough, and the trough's typical span."""
+    refined = []
+    for first in range(0, len(lines_px), TOGETHER):
+        lines = [polyline.resample(line, 1.0) for line in lines_px[first : first + TOGETHER]]
+        troughs = typical_troughs(grey, lines)
+        narrow = {
+            number: (lines[number], TRACED_WITHIN_PX + span / 4, max(1.0, span - BLUR_PX))
+            for number, (span, _) in enumerate(troughs)
+            if span <= WIDEST_SNAPPED_PX
+        }
+        snapped = dict(zip(narrow, snap_each(grey, list(narrow.values())), strict=True))
+        refined += [
+            (_finished(grey, snapped.get(number, lines[number]), span, clarity), span)
+            for number, (span, clarity) in enumerate(troughs)
+        ]
+    return refined
+
+
+def refine(grey: np.ndarray, line_px: np.ndarray) -> tuple[np.ndarray, float]:
+    return refine_each(grey, [line_px])[0]

@@ -6,12 +6,13 @@ from cracktrace.examine.describe import describe
 from cracktrace.examine.judge import judge
 from cracktrace.examine.look import look
 from cracktrace.examine.measure import measure
-from cracktrace.examine.pictures import RECTIFIED_PX
+from cracktrace.examine.pictures import RECTIFIED_PX, pictures_of
 from cracktrace.examine.place import Photo, place
 from cracktrace.examine.records import DetectionSettings, Findings, Placement, ReferencePhoto
 from cracktrace.examine.sheets import describe_sheet
 from cracktrace.examine.trace import trace
-from cracktrace.photo.kept import kept_rgb
+from cracktrace.photo.kept import kept_grey, kept_rgb
+from cracktrace.work.threads import meanwhile
 
 
 def examine_placed(
@@ -21,8 +22,11 @@ def examine_placed(
     evidence = look(photo, settings, before)
     candidates = trace(photo, evidence, settings)
     descriptions = describe(photo, evidence, candidates, settings)
+    around = evidence.around()
+    del evidence  # the planes are as large as the photo
+    pictures = meanwhile(lambda: pictures_of(photo.rgb, photo.placed, picture_px))
     verdicts = judge(descriptions, photo.placed, settings)
-    return measure(photo, evidence, verdicts, settings, picture_px)
+    return measure(photo, around, verdicts, settings, pictures())
 
 
 def examine(
@@ -34,7 +38,10 @@ def examine(
     before: ReferencePhoto | None = None,
 ) -> Findings:
     """Return what a photo or a drawing shows. `anchor` is a placed photo that this one may be registered on."""
-    photo = place(kept_rgb(path), placement, settings, anchor, is_drawing)
+    earlier = meanwhile(lambda: before and kept_grey(before.photo))
+    rgb, _ = kept_rgb(path), earlier()
+    photo = place(rgb, placement, settings, anchor, is_drawing)
     if is_drawing:
-        return measure(photo, None, judge(describe_sheet(photo), photo.placed, settings), settings, RECTIFIED_PX)
+        verdicts = judge(describe_sheet(photo), photo.placed, settings)
+        return measure(photo, None, verdicts, settings, pictures_of(photo.rgb, photo.placed))
     return examine_placed(photo, settings, before)

@@ -13,9 +13,9 @@ from cracktrace.examine.compare import Comparison
 from cracktrace.examine.look import Evidence
 from cracktrace.examine.place import Photo
 from cracktrace.examine.records import ASKED_CHALK_PX, DetectionSettings
-from cracktrace.examine.refine import SPACING_PX, refine
-from cracktrace.measure.width import typical_trough
-from cracktrace.photo.sampling import sample
+from cracktrace.examine.refine import SPACING_PX, refine_each
+from cracktrace.measure.width import typical_troughs
+from cracktrace.photo.sampling import sample, sample_roughly
 from cracktrace.trace.areas import mean_inside, outlines, snap_outline
 from cracktrace.trace.lines import Line, shifted, trace_lines, trace_strokes
 from cracktrace.trace.snap import snap
@@ -75,18 +75,21 @@ class Candidates:
     areas: list[CandidateArea]
 
 
-def _candidate(origin: Origin, line: Line, plane: Plane, grey: np.ndarray | None) -> Candidate:
-    """Return a line in the photo's pixels, moved onto the middle of its trough in `grey`."""
-    points_px, span = plane.to_photo(line.points_px), SPACING_PX
-    chance = sample(plane.values, line.points_px) / 255
-    if grey is not None and line.group_support_px >= WORTH_REFINING_PX:
-        points_px, span = refine(grey, points_px)
-    else:
-        points_px = polyline.resample(polyline.smooth(points_px, 2.0), SPACING_PX)
-    chance = np.interp(np.linspace(0, 1, len(points_px)), np.linspace(0, 1, len(chance)), chance)
-    return Candidate(
-        origin, points_px, chance, span, plane.step_px * line.support_px, plane.step_px * line.group_support_px
-    )
+def _candidates(origin: Origin, lines: list[Line], plane: Plane, grey: np.ndarray | None) -> list[Candidate]:
+    """Return lines in the photo's pixels, moved onto the middles of their troughs in `grey`."""
+    refined, step, found = {}, plane.step_px, []
+    if grey is not None:
+        worth = [line for line in lines if line.group_support_px >= WORTH_REFINING_PX]
+        refined = dict(zip(worth, refine_each(grey, [plane.to_photo(line.points_px) for line in worth]), strict=True))
+    for line in lines:
+        points_px, span = refined.get(line) or (
+            polyline.resample(polyline.smooth(plane.to_photo(line.points_px), 2.0), SPACING_PX),
+            SPACING_PX,
+        )
+        chance = sample_roughly(plane.values, line.points_px) / 255
+        chance = np.interp(np.linspace(0, 1, len(points_px)), np.linspace(0, 1, len(chance)), chance)
+        found.append(Candidate(origin, points_px, chance, span, step * line.support_px, step * line.group_support_px))
+    return found
 
 
 def _ridges(
@@ -95,7 +98,7 @@ def _ridges(
     lines = trace_lines(plane.values, sensitivity, None if also is None else also.values)
     if origin is Origin.COLOUR:  # specks of colour join up into large groups that mean nothing
         lines = [replace(x, group_support_px=min(x.group_support_px, COLOUR_GROUP * x.support_px)) for x in lines]
-    return [_candidate(origin, line, plane, grey) for line in lines]
+    return _candidates(origin, lines, plane, grey)
 
 
 def _pen_or_wire(evidence: Evidence) -> Plane:
@@ -133,7 +136,7 @@ def _chalk_lines(plane: Plane, sensitivity: float, shortest_px: float) -> list[C
     for line in trace_lines(values, sensitivity):
         span = 2 * plane.step_px * float(np.median(sample(depth, line.points_px)))
         smooth = replace(line, points_px=polyline.smooth(line.points_px, 1 + span / 8))
-        found.append(replace(_candidate(Origin.CHALK, smooth, plane, None), span_px=max(span, SPACING_PX)))
+        found.append(replace(_candidates(Origin.CHALK, [smooth], plane, None)[0], span_px=max(span, SPACING_PX)))
     return found
 
 
@@ -170,8 +173,8 @@ def _boundaries(photo: Photo, comparison: Comparison, boundaries: tuple[np.ndarr
 
 def _earlier(photo: Photo, comparison: Comparison) -> list[Candidate]:
     pair, found = comparison.pair, []
-    for line in comparison.before.lines:
-        span, _ = typical_trough(pair.before, polyline.resample(pair.before_mapping.to_photo(line), 1.0))
+    lines_px = [polyline.resample(pair.before_mapping.to_photo(line), 1.0) for line in comparison.before.lines]
+    for line, (span, _) in zip(comparison.before.lines, typical_troughs(pair.before, lines_px), strict=True):
         points_px = photo.placed.mapping.to_photo(line + pair.shift_at(line))
         found.append(Candidate(Origin.EARLIER, points_px, np.ones(len(line)), span))
     return found

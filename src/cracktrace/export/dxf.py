@@ -12,6 +12,7 @@ from ezdxf.document import Drawing
 from ezdxf.entities.lwpolyline import LWPolylinePoints
 from ezdxf.enums import TextEntityAlignment
 from ezdxf.lldxf.types import DXFTag
+from pydantic_core import to_json
 
 from cracktrace.crackmap import CrackMap
 from cracktrace.export.sheet import Layer, Sheet
@@ -40,8 +41,8 @@ class _PlainPoints(LWPolylinePoints):
     """Vertices without breadths or bulges, written as one tag. With a tag for each, a map takes seconds."""
 
     def dxftags(self) -> Iterator[DXFTag]:
-        points = np.reshape(self.values, (-1, 5))[:, :2].tolist()
-        yield DXFTag(10, "\n 10\n".join(f"{x}\n 20\n{y}" for x, y in points))
+        listed = to_json(np.reshape(self.values, (-1, 5))[:, :2].tolist()).decode()  # quicker than Python's own digits
+        yield DXFTag(10, listed.strip("[]").replace("],[", "\n 10\n").replace(",", "\n 20\n"))
 
 
 class _Plotter:
@@ -82,18 +83,21 @@ class _Plotter:
             len(points) > 3 and bool((points[0] == points[-1]).all()),
             layer.heavy * HEAVY_SHARE * self.height,
         )
-        vertices = project(self.matrix, points[: len(points) - closed]).round(3 if self.zoom >= 1 else 6).tolist()
+        vertices = project(self.matrix, points[: len(points) - closed]).round(3 if self.zoom >= 1 else 6)
         if len(vertices) == 2 and not layer.name.startswith(("CRACK", "STEP", "LEGEND")):
-            self.space.add_line(vertices[0], vertices[1], dxfattribs=self.on(layer))
+            start, stop = vertices.tolist()
+            self.space.add_line(start, stop, dxfattribs=self.on(layer))
         elif self.old:
             more: dict[str, float] = {"flags": const.POLYLINE_GENERATE_LINETYPE_PATTERN}
             more |= dict.fromkeys(("default_start_width", "default_end_width"), breadth)
-            self.space.add_polyline2d(vertices, close=closed, dxfattribs=self.on(layer) | more)
+            self.space.add_polyline2d(vertices.tolist(), close=closed, dxfattribs=self.on(layer) | more)
         else:
             more = {"flags": const.LWPOLYLINE_PLINEGEN, "const_width": breadth}
             line = self.space.add_lwpolyline([], close=closed, dxfattribs=self.on(layer) | more)
             line.lwpoints = _PlainPoints()
-            line.lwpoints.set([(x, y, 0, 0, 0) for x, y in vertices])  # adding them one by one takes quadratic time
+            line.lwpoints.set(
+                np.hstack([vertices, np.zeros((len(vertices), 3))])
+            )  # adding them one by one takes quadratic time
 
     def area(self, layer: Layer, polygon: shapely.Polygon, crossed: bool) -> None:
         rings = [np.array(ring.coords) for ring in shapely.get_rings(polygon)]

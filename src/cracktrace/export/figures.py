@@ -1,36 +1,18 @@
-"""Which figures a loading test gets, and those that set it beside other data."""
+"""Figures that set a loading test beside other data."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from cracktrace.assess.crack_length import Section, predict_crack_lengths
 from cracktrace.assess.load import envelope
-from cracktrace.export.histories import cell_figure, sheet_figure, totals_figure, width_figure
-from cracktrace.export.motion_figures import drift_figure, gauge_figure, slip_figure
-from cracktrace.export.plotting import drift_axis, new_figure, paper_style, svg_bytes
-from cracktrace.export.style import KIND_COLOURS, safe_name
+from cracktrace.export.plotting import drift_axis, new_figure
+from cracktrace.export.style import KIND_COLOURS
 from cracktrace.language import say
-from cracktrace.tabulate.analysis import Analysis
-from cracktrace.tabulate.derived import first_appearances, step_places
 from cracktrace.tabulate.tables import Row
 
 SKELETON_COLOUR = "#b0126e"
-
-
-Plan = tuple[Callable[..., Figure], tuple[Any, ...]]  # what draws a figure, and all that it draws from
-
-
-def _marked_steps(analysis: Analysis) -> tuple[list[int], dict[int, list[str]]]:
-    """Return the rows of the load record that were photographed, and what first appeared at some of them."""
-    places = [at for face in analysis.layouts for at in step_places(analysis, face).values() if at is not None]
-    firsts: dict[int, list[str]] = {}
-    for kind, (crack_map, _) in first_appearances(analysis).items():
-        if crack_map.step and (at := step_places(analysis, crack_map.face)[crack_map.step]) is not None:
-            firsts.setdefault(at, []).append("first spall" if kind == "spall" else f"first {kind} crack")
-    return places, firsts
 
 
 def load_figure(
@@ -113,52 +95,3 @@ def model_figure(rows: Sequence[Row], section: Section, lang: str) -> Figure:
         drift_axis(axes.xaxis, say("Largest drift so far", lang))
         axes.legend()
     return figure
-
-
-def _figures(analysis: Analysis, tables: dict[str, list[Row]]) -> Iterator[tuple[str, Plan]]:
-    settings = analysis.settings
-    for face, layout in analysis.layouts.items():
-        maps = analysis.of_face(face)
-        if len(maps) < 2:
-            continue
-        history, totals, gauges, parts = (
-            [row for row in tables.get(name, []) if row.get("face", "") == face]
-            for name in ("width_history", "totals", "gauges", "drift_parts")
-        )
-        units, whole = maps[0].units, [row for row in history if row["area"] == "all"]
-        if any(f"max_slip_{units}" in row for row in whole):
-            yield safe_name("slip", face), (slip_figure, (whole, units, settings.lang))
-        if any(row["strain"] for row in gauges):
-            yield safe_name("gauges", face), (gauge_figure, (gauges, units, settings.lang))
-        if any(row.get("total_rad") for row in parts):
-            yield safe_name("drift_parts", face), (drift_figure, (parts, settings.lang))
-        for number, area in enumerate(["all", *layout.areas, *(member.name for member in layout.members)]):
-            title = " ".join(filter(None, (face, area if number else say("whole face", settings.lang))))
-            own = [row for row in history if row["area"] == area]
-            yield safe_name("width", face, area), (width_figure, (own, title, settings))
-        if layout.grid:
-            yield safe_name("cells", face), (cell_figure, (history, layout.grid, settings))
-        yield safe_name("totals", face), (totals_figure, ([row for row in totals if row["area"] == "all"], settings))
-        yield safe_name("steps", face), (sheet_figure, (maps, settings))
-    if analysis.load:
-        yield (
-            "load",
-            (load_figure, (*analysis.load, *_marked_steps(analysis), tables.get("skeleton", []), settings.lang)),
-        )
-    if any(row["photo_mm"] is not None for row in tables.get("readings", [])):
-        yield "readings", (readings_figure, (tables["readings"], settings.lang))
-    if analysis.section and "crack_length" in tables:
-        yield "crack_length", (model_figure, (tables["crack_length"], analysis.section, settings.lang))
-
-
-def plan_figures(analysis: Analysis, tables: dict[str, list[Row]]) -> dict[str, Plan]:
-    """Return the figures by name, not yet drawn."""
-    plans: dict[str, Plan] = {}
-    for name, plan in _figures(analysis, tables):
-        plans[f"{name}_{len(plans)}" if name.casefold() in map(str.casefold, plans) else name] = plan
-    return plans
-
-
-def figure_bytes(draw: Callable[..., Figure], arguments: tuple[Any, ...]) -> bytes:
-    with paper_style():
-        return svg_bytes(draw(*arguments))

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -69,6 +70,7 @@ def jww_bytes(sheet: Sheet) -> bytes:
         [*(layer for layer, _ in lines), *(text.layer for text in sheet.texts)], options["layer_groups"]
     )
 
+    @cache
     def base(layer: Layer, is_line: bool) -> dict[str, int]:
         group, number = numbers[_place_of(layer.name)]
         pen = {"pen_style": DASHED if layer.dashed else SOLID, "pen_width": layer.weight * is_line}
@@ -77,10 +79,10 @@ def jww_bytes(sheet: Sheet) -> bytes:
     drawing = ezjww.new(paper_size=A3)
     space, middle = drawing.modelspace(), (low + high) / 2
     for layer, line in lines:
-        on_paper, attributes = shapely.LineString((line - middle) / scale).simplify(TOLERANCE_MM), base(layer, True)
+        on_paper = shapely.LineString((line - middle) / scale).simplify(TOLERANCE_MM, preserve_topology=False)
         for start, stop in pairwise(on_paper.coords):
             if start != stop:
-                space.add_line(start, stop, jwwattribs=attributes)
+                space.add_line(start, stop, jwwattribs=base(layer, True))
     for text in sheet.texts:
         shown, size = text.text.encode("cp932", "replace").decode("cp932").replace("^", "^ "), 1.3 * text.height / scale
         length = size * sum(1 if unicodedata.east_asian_width(letter) in "WF" else 0.5 for letter in shown)

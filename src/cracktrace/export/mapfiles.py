@@ -16,6 +16,7 @@ from cracktrace.export.style import thumbnail_name
 from cracktrace.rectify.warp import Canvas
 from cracktrace.settings import Settings
 from cracktrace.survey.defects import coverage
+from cracktrace.work.threads import meanwhile
 
 OVERLAY_PX, SURVEY_OVERLAY_PX, SMALLEST_OVERLAY_PX = 1800, 3000, 700
 MOSAIC_PX = 6000
@@ -36,10 +37,9 @@ def _world_file(canvas: Canvas) -> bytes:
     return "".join(f"{value:.9g}\n" for value in (canvas.pixel, 0, 0, -canvas.pixel, x, y)).encode()
 
 
-def map_files(
+def _pictures(
     crack_map: CrackMap, pictures: list[Picture], strains: list[Picture], settings: Settings
 ) -> dict[str, bytes]:
-    """Return the drawings and pictures of a map, by their paths in the results folder."""
     name, bounds, is_survey = crack_map.name, crack_map.outline.bounds, "survey" in crack_map.record
     finest, side = min(picture.canvas.pixel for picture in pictures), max(bounds[2] - bounds[0], bounds[3] - bounds[1])
     canvas = Canvas.over(
@@ -48,7 +48,6 @@ def map_files(
     backdrop = mosaic(pictures, canvas)
     picture = overlay(crack_map, backdrop, canvas, settings)
     files = {
-        f"left-out/{name}.geojson": left_out_bytes(crack_map),
         f"maps/{name}.png": _png(picture),
         thumbnail_name(name): _thumbnail(picture),
     }
@@ -56,19 +55,6 @@ def map_files(
         strain = mosaic(strains, canvas)
         files[f"strain/{name}.jpg"], files[f"strain/{name}.jgw"] = encode_jpeg(strain), _world_file(canvas)
         files[thumbnail_name(f"{name}_strain")] = _thumbnail(strain_page(crack_map, strain, canvas, settings.lang))
-    underlay = None
-    if (
-        settings.underlay
-        or is_survey
-        or crack_map.record["views"][0]["mapping"]["method"] not in ("none", "scale", "page")
-    ):
-        alone = len(pictures) == 1 and not crack_map.unseen
-        full = pictures[0].canvas if alone else Canvas.over(bounds, finest, MOSAIC_PX)
-        files[f"rectified/{name}.jpg"] = pictures[0].jpeg.read() if alone else encode_jpeg(mosaic(pictures, full))
-        files[f"rectified/{name}.jgw"] = _world_file(full)
-        underlay = (f"../rectified/{name}.jpg", full) if settings.underlay or is_survey else None
-    sheet = map_sheet(crack_map, settings)
-    files |= {f"maps/{name}.dxf": dxf_bytes(sheet, underlay), f"maps/{name}.jww": jww_bytes(sheet)}
     if is_survey:
         covered = coverage_picture(crack_map, coverage(crack_map), backdrop, canvas, settings.lang)
         files |= {
@@ -76,3 +62,21 @@ def map_files(
             thumbnail_name(f"{name}_coverage"): _thumbnail(covered),
         }
     return files
+
+
+def map_files(
+    crack_map: CrackMap, pictures: list[Picture], strains: list[Picture], settings: Settings
+) -> dict[str, bytes]:
+    """Return the drawings and pictures of a map, by their paths in the results folder."""
+    drawn = meanwhile(lambda: _pictures(crack_map, pictures, strains, settings))
+    name, files, underlay = crack_map.name, {}, None
+    is_underlaid = settings.underlay or "survey" in crack_map.record
+    if is_underlaid or crack_map.record["views"][0]["mapping"]["method"] not in ("none", "scale", "page"):
+        alone, finest = len(pictures) == 1 and not crack_map.unseen, min(picture.canvas.pixel for picture in pictures)
+        full = pictures[0].canvas if alone else Canvas.over(crack_map.outline.bounds, finest, MOSAIC_PX)
+        files[f"rectified/{name}.jpg"] = pictures[0].jpeg.read() if alone else encode_jpeg(mosaic(pictures, full))
+        files[f"rectified/{name}.jgw"] = _world_file(full)
+        underlay = (f"../rectified/{name}.jpg", full) if is_underlaid else None
+    sheet = map_sheet(crack_map, settings)
+    files |= {f"maps/{name}.dxf": dxf_bytes(sheet, underlay), f"maps/{name}.jww": jww_bytes(sheet)}
+    return files | {f"left-out/{name}.geojson": left_out_bytes(crack_map)} | drawn()

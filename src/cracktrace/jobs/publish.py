@@ -1,7 +1,7 @@
 """What every job does at its start and its end."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
@@ -17,10 +17,9 @@ from cracktrace.corrections.store import Edit, read_corrections
 from cracktrace.crackmap import CrackMap
 from cracktrace.detect.network import device, model_record
 from cracktrace.errors import InputError
+from cracktrace.export.figure_plans import figure_bytes, plan_figures
 from cracktrace.export.geojson import geojson_bytes
-from cracktrace.export.report import report_bytes
 from cracktrace.export.sheet import steps_sheet
-from cracktrace.export.spreadsheets import csv_bytes, workbook_bytes
 from cracktrace.export.style import safe_name, thumbnail_name
 from cracktrace.files import WORK_FOLDER, relative_to
 from cracktrace.jobs.earlier import is_another_job, set_aside
@@ -40,6 +39,7 @@ from cracktrace.work.workers import Progress, Workers, cores
 
 PIXELS_AT_ONCE = 120_000_000  # by default, photos run side by side up to this many pixels, with an allowance for each
 ALLOWANCE, MOTION_ALLOWANCE = 15_000_000, 40_000_000  # a field of motion takes a gigabyte, even in a small photo
+WRITERS = ("mapfiles", "spreadsheets", "report")  # these are slow to import, and are imported where they are used
 FEWEST_PIXELS_TO_SHARE = 12_000_000  # below this, starting processes takes longer than it saves
 
 
@@ -71,6 +71,7 @@ def missing(photos: Sequence[Path]) -> InputError:
 
 
 def _default_jobs(photos: Sequence[Path], with_motion: bool) -> int:
+    """Return how many photos to work on side by side, or 0 if they are too little work for a second process."""
     pixels = 1
     for photo in photos[:: len(photos) // 8 + 1]:
         try:
@@ -79,7 +80,7 @@ def _default_jobs(photos: Sequence[Path], with_motion: bool) -> int:
             continue  # reading it will say why
     worth_it = len(photos) * max(pixels, 2_000_000) >= FEWEST_PIXELS_TO_SHARE
     room = PIXELS_AT_ONCE // (pixels + (MOTION_ALLOWANCE if with_motion else ALLOWANCE))
-    return max(1, min(cores(), len(photos), room)) if worth_it else 1
+    return max(1, min(cores(), len(photos), room)) if worth_it else 0
 
 
 @contextmanager
@@ -102,12 +103,9 @@ def started(
         edits = read_corrections(out).edits
         if (used := device()).passed_over:
             results.notes.append(Note("no_accelerator", {"name": used.passed_over, "reason": used.reason}))
-        with Workers(
-            Cache(results.folder / WORK_FOLDER / "cache"),
-            jobs or _default_jobs(photos, with_motion),
-            progress,
-            scheduler,
-        ) as workers:
+        count, cache = jobs or _default_jobs(photos, with_motion), Cache(results.folder / WORK_FOLDER / "cache")
+        with Workers(cache, max(1, count), progress, scheduler, may_share=count > 0 and jobs != 1) as workers:
+            workers.needed_later += ["scipy.optimize", *(f"cracktrace.export.{name}" for name in WRITERS)]
             yield Job(results, workers, edits, photos)
 
 
@@ -175,7 +173,7 @@ def _add_defects(analysis: Analysis, job: Job) -> None:
 
 
 def _write_maps(analysis: Analysis, job: Job) -> None:
-    from cracktrace.export.dxf import dxf_bytes, elevation_bytes  # the CAD libraries would add to the peak of memory
+    from cracktrace.export.dxf import dxf_bytes, elevation_bytes
     from cracktrace.export.jww import jww_bytes
     from cracktrace.export.mapfiles import map_files
 
@@ -206,35 +204,44 @@ def _write_maps(analysis: Analysis, job: Job) -> None:
         results.write({"maps/on_elevation.dxf": elevation_bytes(analysis.elevation, analysis.maps, analysis.settings)})
 
 
-def _write_figures(analysis: Analysis, tables: dict[str, list[Row]], job: Job) -> dict[str, bytes]:
-    """Return the figures by name. Only those whose numbers have changed are drawn."""
+def _start_figures(analysis: Analysis, tables: dict[str, list[Row]], job: Job) -> Callable[[], dict[str, bytes]]:
+    """Return what writes the figures and gives them by name. Only those whose numbers have changed are drawn."""
     if analysis.kind != "test" or not (len(analysis.maps) > 1 or analysis.load or analysis.checks or analysis.section):
-        return {}
-    from cracktrace.export.figures import figure_bytes, plan_figures  # matplotlib is slow to import
+        return dict
+    plans, figures, started = plan_figures(analysis, tables), dict[str, bytes](), {}
+    for name, (draw, arguments) in plans.items():
+        if job.results.keep(key := digest(name, arguments)) and (content := job.results.read(f"figures/{name}.svg")):
+            figures[name] = content
+        else:
+            started[name] = key, job.workers.aside(figure_bytes, draw, arguments)
 
-    figures = {}
-    for name, (draw, arguments) in plan_figures(analysis, tables).items():
-        path, key = f"figures/{name}.svg", digest(name, arguments)
-        if not (job.results.keep(key) and (content := job.results.read(path))):
-            job.results.write({path: (content := figure_bytes(draw, arguments))}, key)
-        figures[name] = content
-    return figures
+    def written() -> dict[str, bytes]:
+        for name, (key, drawn) in started.items():
+            figures[name] = drawn()
+            job.results.write({f"figures/{name}.svg": figures[name]}, key)
+        return {name: figures[name] for name in plans}
+
+    return written
 
 
 def publish(analysis: Analysis, job: Job, command: dict[str, Any]) -> Result:
     """Write all of a corrected analysis. `command` is what review needs to run the job again."""
+    from cracktrace.export.report import report_bytes
+    from cracktrace.export.spreadsheets import csv_bytes, workbook_bytes
+
     results, progress = job.results, job.workers.progress
     forget_photos()
     if analysis.kind == "survey":
         _add_defects(analysis, job)
+    tables = build_tables(analysis)
+    write_figures = _start_figures(analysis, tables, job)
     _write_maps(analysis, job)
     progress("Writing tables and the report", 0, 3)
-    tables = build_tables(analysis)
     results.write({f"tables/{name}.csv": csv_bytes(name, rows) for name, rows in tables.items()})
     if not results.keep(key := digest("workbook", repr(tables), analysis.settings)):
         results.write({"tables.xlsx": workbook_bytes(tables, analysis.settings)}, key)
     progress("Writing tables and the report", 1, 3)
-    figures = _write_figures(analysis, tables, job)
+    figures = write_figures()
     if analysis.load:
         results.write({"tables/envelope.csv": csv_bytes("envelope", envelope_rows(analysis))})
     progress("Writing tables and the report", 2, 3)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from cracktrace.errors import InputError
 from cracktrace.measure.samples import Samples
@@ -55,6 +54,7 @@ class Calibration:
 
 def _fit_gains(samples: Samples, known_mm: np.ndarray, error_mm: np.ndarray, prior: np.ndarray) -> Calibration:
     """Return the gains that fit best. `prior` times their logarithms is a misfit too, for few or similar widths."""
+    from scipy.optimize import least_squares  # slow to import
 
     def misfit(logs: np.ndarray) -> np.ndarray:
         return np.r_[(Calibration("", *np.exp(logs)).widths(samples)[0] - known_mm) / error_mm, prior @ logs]

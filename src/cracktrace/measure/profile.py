@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cracktrace.medians import nan_median
+
 # These were fitted together, on real profiles from two bridges and on simulated photos.
 CORE_LEVEL = 0.6  # a trough's core is where it has this share of its depth
 SKIRT_PX = 0.5  # darkness is summed this far beyond the core, and further in proportion to the core
@@ -33,13 +35,6 @@ class Troughs:
     width_px: np.ndarray
     depth: np.ndarray  # the share of the wall's brightness that is missing at the darkest point
     span_px: np.ndarray  # the full width at half depth, which includes the camera's blur
-
-
-def nan_median(values: np.ndarray) -> np.ndarray:
-    """Return the median of each row's numbers; NaN for a row with none. Much quicker than numpy's, and silent."""
-    ordered, count = np.sort(values, axis=1), np.isfinite(values).sum(axis=1)
-    rows = np.arange(len(values))
-    return (ordered[rows, np.maximum(count - 1, 0) // 2] + ordered[rows, np.minimum(count // 2, count - 1)]) / 2
 
 
 def _crossings(profiles: np.ndarray, middle: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,16 +1,19 @@
 """Width along a line in a photo, in pixels."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import maximum_filter1d
 
 from cracktrace import polyline
-from cracktrace.measure.profile import Troughs, measure_troughs, nan_median
+from cracktrace.measure.profile import Troughs, measure_troughs
+from cracktrace.medians import median, nan_median
 from cracktrace.normal import MAD_SIGMAS, MEDIAN_ERROR
-from cracktrace.photo.sampling import NORMAL_SIGMA, across, sample, within
+from cracktrace.photo.sampling import NORMAL_SIGMA, across, on_normals, sample, within
+from cracktrace.smoothing import smoothed
 
 HALF_PROFILES_PX = (16, 48, 144)  # the next is tried while the trough is too wide for this one
 FILLS_PROFILE = 0.6  # a trough wider than this share of half a profile is too wide for it
@@ -62,7 +65,8 @@ class Widths:
 
 
 def _windows(values: np.ndarray, size: int) -> np.ndarray:
-    return sliding_window_view(np.pad(values, size // 2, constant_values=np.nan), size)
+    beyond = np.full(size // 2, np.nan, values.dtype)
+    return sliding_window_view(np.concatenate([beyond, values, beyond]), size)
 
 
 def running_median(values: np.ndarray, size: int, every: int = 1) -> np.ndarray:
@@ -86,8 +90,8 @@ def _profiles(grey: np.ndarray, line_px: np.ndarray, half: int, hidden: np.ndarr
     if hidden is not None:
         columns, rows = np.moveaxis(np.clip(np.round(where).astype(int), 0, np.array(grey.shape[::-1]) - 1), -1, 0)
         known &= hidden[rows, columns] == 0
-    weight = gaussian_filter1d(known.astype(np.float32), ALONG_SIGMA_PX, axis=0)
-    mean = gaussian_filter1d(values * known, ALONG_SIGMA_PX, axis=0) / np.maximum(weight, 1e-6)
+    weight = smoothed(known.astype(np.float32), ALONG_SIGMA_PX)
+    mean = smoothed(values * known, ALONG_SIGMA_PX) / np.maximum(weight, 1e-6)
     return np.where(known, mean, np.nan)
 
 
@@ -97,27 +101,35 @@ def _significance(profiles: np.ndarray, gauge: int, search_px: float) -> tuple[n
     left, right = dark[:, : -2 * RIDGE_PX], dark[:, 2 * RIDGE_PX :]
     ridge = dark[:, RIDGE_PX:-RIDGE_PX] - (np.fmax(left, right) + np.fmin(left, right)) / 2
     offsets = np.abs(np.arange(ridge.shape[1]) - ridge.shape[1] // 2)
-    beside = nan_median(np.abs(ridge[:, offsets > BESIDE_PX]).reshape(1, -1))[0]
+    beside = median(np.abs(ridge[:, offsets > BESIDE_PX]))
     spread = MAD_SIGMAS * np.nan_to_num(beside, nan=USUAL_TEXTURE) + 1e-3
     ridge = np.clip(ridge[:, offsets <= search_px], -CLIP_SIGMAS * spread, CLIP_SIGMAS * spread)
-    total, known = gaussian_filter1d([np.nan_to_num(ridge), np.isfinite(ridge)], gauge / 4, axis=1)
+    total, known = (smoothed(values, gauge / 4) for values in (np.nan_to_num(ridge), np.isfinite(ridge)))
     error = spread * np.sqrt(min(1.0, GAUSSIAN_MEAN * INDEPENDENT_PX / min(gauge, len(profiles))))
     return (total / np.maximum(known, LEAST_KNOWN)).max(axis=1) / error, np.full(len(profiles), WIDTH_PER_RIDGE * error)
 
 
-def typical_trough(grey: np.ndarray, line_px: np.ndarray) -> tuple[float, float]:
-    """Return the span of a line's trough, and its depth over the wall's noise. Its vertices are a pixel apart."""
-    steps = np.arange(0, len(line_px), max(4, len(line_px) // 60))
+def typical_troughs(grey: np.ndarray, lines_px: Sequence[np.ndarray]) -> list[tuple[float, float]]:
+    """Return the span of each line's trough, and its depth over the wall's noise. Vertices are a pixel apart."""
+    found, unsettled = [(0.0, 0.0)] * len(lines_px), dict(enumerate(lines_px))
     for half in HALF_PROFILES_PX:
-        normals = polyline.normals(line_px, _normal_sigma(half))[steps]
-        profiles = sample(grey, line_px[steps, None] + normals[:, None] * np.arange(-half, half + 1.0)[:, None])
-        troughs = measure_troughs(profiles, max(SEARCH_PX + 1, half / 8))
-        span, depth = (float(nan_median(values[None])[0]) for values in (troughs.span_px, troughs.depth))
-        wall = np.median(sample(grey, line_px[steps, None] + normals[:, None] * np.array([[-3], [3]]) * half))
-        if (span <= FILLS_PROFILE * half or depth <= DEEP) and np.median(profiles) > INSIDE_CRACK * wall:
+        if not unsettled:
             break
-    noise = float(np.median(np.abs(np.diff(profiles)))) / max(float(wall), 1) + 1e-3
-    return (span, depth / noise) if depth > 3 * noise else (2.0, 0.0)
+        offsets, sections = np.r_[-3 * half, 3 * half, -half : half + 1.0], []
+        for line in unsettled.values():
+            every, normals = max(4, len(line) // 60), polyline.normals(line, _normal_sigma(half))
+            sections.append(on_normals(line[::every], normals[::every], offsets))
+        values, stops = sample(grey, np.concatenate(sections)), np.cumsum([len(own) for own in sections]).tolist()
+        troughs = measure_troughs(values[:, 2:], max(SEARCH_PX + 1, half / 8))
+        for number, start, stop in zip(list(unsettled), [0, *stops], stops, strict=False):
+            span, depth = nan_median(np.array([troughs.span_px[start:stop], troughs.depth[start:stop]])).tolist()
+            profiles, beside = values[start:stop, 2:], values[start:stop, :2]
+            wall, usual, step = (median(own) for own in (beside, profiles, np.abs(np.diff(profiles))))
+            noise = step / max(wall, 1) + 1e-3
+            found[number] = (span, depth / noise) if depth > 3 * noise else (2.0, 0.0)
+            if (span <= FILLS_PROFILE * half or depth <= DEEP) and usual > INSIDE_CRACK * wall:
+                del unsettled[number]
+    return found
 
 
 def _section_widths(

@@ -55,9 +55,9 @@ def soft(values: np.ndarray, sigma_px: float) -> np.ndarray:
     step = int(sigma_px / 2)
     if step < 2 or min(values.shape[:2]) < 4 * step:
         return cv2.GaussianBlur(values, (int(5 * sigma_px) | 1,) * 2, sigma_px)
-    size = (values.shape[1] // step, values.shape[0] // step)
-    small = cv2.GaussianBlur(cv2.resize(values, size, interpolation=cv2.INTER_AREA), (0, 0), sigma_px / step)
-    return cv2.resize(small, values.shape[1::-1])
+    small = cv2.resize(values, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA)  # a whole step is quickest
+    small = cv2.copyMakeBorder(cv2.GaussianBlur(small, (0, 0), sigma_px / step), 0, 1, 0, 1, cv2.BORDER_REPLICATE)
+    return cv2.resize(small, None, fx=step, fy=step)[: len(values), : values.shape[1]]
 
 
 def slopes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -111,10 +111,10 @@ def _likeness(old: np.ndarray, new: np.ndarray) -> np.ndarray:
 
 def _moved(picture: np.ndarray, shift_px: np.ndarray) -> np.ndarray:
     """Return a picture, which may be of twice the size, as it lay before the shift."""
-    (x, y), zoom = cv2.split(shift_px), len(picture) // len(shift_px)
-    for own, start in zip((y, x), np.indices(x.shape, np.float32, sparse=True), strict=True):
-        own += start + (1 - 1 / zoom) / 2
-        own *= zoom
+    zoom, starts = len(picture) // len(shift_px), np.indices(shift_px.shape[:2], np.float32, sparse=True)
+    x, y = (shift_px[..., axis] + (starts[1 - axis] + (1 - 1 / zoom) / 2) for axis in (0, 1))
+    x *= zoom
+    y *= zoom
     return cv2.remap(picture, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
 
 

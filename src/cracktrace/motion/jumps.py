@@ -73,8 +73,8 @@ class _Strip:
     """One photo around a line."""
 
     def __init__(self, grey: np.ndarray, mapping: Mapping, middle: np.ndarray, axes: np.ndarray) -> None:
-        centre = mapping.to_photo(middle)
-        self.along, self.across = (_by_axis(mapping.to_photo(middle + axis) - centre) for axis in axes)
+        centre, *beside = mapping.to_photo(np.array([middle, *(middle + axes)]))
+        self.along, self.across = (_by_axis(moved - centre) for moved in beside)
         reach = 2 * DEPTH_PX * float(np.abs(self.across).max()) + 4
         left, top = np.clip(centre.min(axis=0) - reach, 0, np.array(grey.shape[::-1]) - 1).astype(int)
         right, bottom = np.maximum(centre.max(axis=0) + reach, (left + 1, top + 1)).astype(int)

@@ -15,7 +15,7 @@ VAGUEST_PX = 0.12  # where the field is less sure than this, its ridges are its 
 
 def principal_strain(field: Field) -> np.ndarray:
     """Return the largest principal strain, less what is even over a wide area. It is 0 where the photos differ."""
-    (ux, uy), (vx, vy) = (slopes(part) for part in cv2.split(field.shift_px))
+    (ux, uy), (vx, vy) = (slopes(field.shift_px[..., axis].copy()) for axis in (0, 1))
     step, parts = BACKGROUND_PX // 5, []
     for part in (ux, vy, (uy + vx) / 2):
         usual = cv2.medianBlur(np.ascontiguousarray(soft(part, 2 * field.window_px)[::step, ::step]), 5)

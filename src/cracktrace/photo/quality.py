@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from cracktrace.medians import median
 from cracktrace.normal import MAD_SIGMAS
 from cracktrace.notes import Note
 
@@ -46,13 +47,13 @@ def assess_quality(grey: np.ndarray, places_px: np.ndarray) -> Quality:
     levels, textures, blurs = [], [], []
     for x, y in np.maximum(places_px.astype(int) - PATCH_PX // 2, 0):
         patch = grey[y : y + PATCH_PX, x : x + PATCH_PX].astype(np.float32)
-        levels.append(float(np.median(patch)))
+        levels.append(median(patch))
         fine = cv2.GaussianBlur(patch, (0, 0), 0.8) - cv2.GaussianBlur(patch, (0, 0), 2.5)
-        textures.append(MAD_SIGMAS * float(np.median(np.abs(fine))) / (levels[-1] + 1))
+        textures.append(MAD_SIGMAS * median(np.abs(fine)) / (levels[-1] + 1))
         # Further blurring flattens a sharp feature much and a blurred one little. The constants were fitted on
         # photos blurred by known amounts.
         sharp, soft = _slope(patch, 1.0), _slope(patch, 2.5)
-        if sharp.max() > max(5 * np.median(sharp), 0.012 * levels[-1], 1e-3):
+        if sharp.max() > max(5 * median(sharp), 0.012 * levels[-1], 1e-3):
             ratio = (float(sharp.max()) / float(soft.max())) ** 1.15
             blurs.append(1.25 * np.sqrt(np.clip((6.9 - 1.65 * ratio) / max(ratio - 1, 0.1), 0.25, 36)))
     blur = float(np.percentile(blurs, 30)) if len(blurs) >= 3 else None

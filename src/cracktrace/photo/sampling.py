@@ -43,10 +43,23 @@ def sample(image: np.ndarray, points_px: np.ndarray) -> np.ndarray:
     return np.concatenate([_sample_each(image, *stretch) if found is None else found for found, stretch in windows])
 
 
+def sample_roughly(image: np.ndarray, points_px: np.ndarray) -> np.ndarray:
+    """Return what `sample` does, rounded to whole numbers if the image is of bytes. It is several times quicker."""
+    if points_px.ndim > 3 or not points_px.size or max(*image.shape, *points_px.shape) >= REMAP_PX:
+        return sample(image, points_px)
+    x, y = (np.atleast_2d(points_px[..., axis]).astype(np.float32) for axis in (0, 1))
+    values = cv2.remap(image, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+    return values.reshape(*points_px.shape[:-1], *image.shape[2:]).astype(np.float32)
+
+
+def on_normals(points_px: np.ndarray, normals: np.ndarray, offsets_px: np.ndarray) -> np.ndarray:
+    """Return points of shape (vertices, offsets, 2). x and y each lie together in memory, where numpy is quicker."""
+    return (points_px.T[..., None] + np.ascontiguousarray(normals.T)[..., None] * offsets_px).transpose(1, 2, 0)
+
+
 def across(points_px: np.ndarray, offsets_px: np.ndarray, sigma: float = NORMAL_SIGMA) -> np.ndarray:
-    """Points of shape (vertices, offsets, 2) on the normals of a line whose direction is smoothed by `sigma`."""
-    normals = polyline.normals(points_px, sigma)  # x and y each lie together in memory, where numpy is quicker
-    return np.moveaxis(points_px.T[..., None] + np.ascontiguousarray(normals.T)[..., None] * offsets_px, 0, -1)
+    """Return the same on the normals of a line whose direction is smoothed by `sigma`."""
+    return on_normals(points_px, polyline.normals(points_px, sigma), offsets_px)
 
 
 def within(shape: tuple[int, ...], points_px: np.ndarray, margin_px: float = 0.0) -> np.ndarray:

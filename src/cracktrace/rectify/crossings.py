@@ -1,27 +1,37 @@
 """Measure a grid's lines and crossings near where a rough mapping expects them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d, grey_closing
 
 from cracktrace.crackmap import Grid
+from cracktrace.medians import nan_median
 from cracktrace.photo.sampling import enlarged, sample, within
 from cracktrace.rectify.mapping import Mapping
+from cracktrace.work.threads import in_threads
 
 ARM = 0.4  # the share of a cell over which a line is followed from a crossing
 CHUNKS, CHUNK_SAMPLES = 10, 4
+BATCH = 64  # stretches that are worked on at once
 FAINTEST_LINE = 0.015  # darkness, as a share of the wall's brightness
 FAINTEST_EDGE = 0.02  # change of log brightness per pixel
 
 
 @dataclass
-class Stretch:
-    """A straight piece of grid line in the photo."""
+class Stretches:
+    """Straight pieces of grid line in the photo, with NaN for each that was not found."""
 
     point_px: np.ndarray
     direction: np.ndarray
-    thickness_px: float  # 0 for the specimen's edge
+    thickness_px: np.ndarray  # 0 for the specimen's edge
+
+
+def _normals(ends: np.ndarray) -> np.ndarray:
+    span = ends[:, 1] - ends[:, 0]
+    return span[:, ::-1] * [-1, 1] / np.hypot(*span.T)[:, None]
 
 
 def _responses(grey: np.ndarray, ends: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -29,10 +39,8 @@ def _responses(grey: np.ndarray, ends: np.ndarray, reach: float) -> tuple[np.nda
     margin = 10
     offsets = np.arange(-int(reach) - margin, int(reach) + margin + 1.0)
     share = (np.arange(CHUNKS * CHUNK_SAMPLES) + 0.5) / (CHUNKS * CHUNK_SAMPLES)
-    span = ends[:, 1] - ends[:, 0]
-    normal = span[:, ::-1] * [-1, 1] / np.hypot(*span.T)[:, None]
-    along = ends[:, None, 0] + share[:, None] * span[:, None]
-    values = sample(grey, along[:, :, None] + offsets[:, None] * normal[:, None, None])
+    along = ends[:, None, 0] + share[:, None] * np.diff(ends, axis=1)
+    values = sample(grey, along[:, :, None] + offsets[:, None] * _normals(ends)[:, None, None])
     profiles = gaussian_filter1d(values.reshape(len(ends), CHUNKS, CHUNK_SAMPLES, -1).mean(axis=2), 0.7) + 10
     line = 1 - profiles / grey_closing(profiles, size=(1, 1, 2 * margin - 1))
     line -= np.median(line, axis=2, keepdims=True)
@@ -42,62 +50,72 @@ def _responses(grey: np.ndarray, ends: np.ndarray, reach: float) -> tuple[np.nda
     return offsets[inner], (line * shown)[..., inner], (np.abs(slope) * shown)[..., inner]
 
 
-def _straight_peak(strength: np.ndarray, offsets: np.ndarray, faintest: float) -> tuple[float, float, float] | None:
-    """Offset at the middle, change of offset from end to end, and thickness of the best straight ridge."""
-    place = (np.arange(CHUNKS) + 0.5) / CHUNKS - 0.5
+def _lowest(planes: Iterable[np.ndarray], count: int) -> list[np.ndarray]:
+    """Return at each place the `count` lowest values among some planes, in order. Much quicker than a sort."""
+    kept: list[np.ndarray] = []
+    for plane in planes:
+        for rank, own in enumerate(kept):
+            kept[rank], plane = np.minimum(own, plane), np.maximum(own, plane, out=own)
+        kept = [*kept, plane][:count]
+    return kept
+
+
+def _straight_peaks(strength: np.ndarray, offsets: np.ndarray, faintest: float) -> np.ndarray:
+    """Return each segment's best straight ridge, or NaN: its offset at the middle, its tilt, and its thickness."""
+    place, each = (np.arange(CHUNKS) + 0.5) / CHUNKS - 0.5, np.arange(len(strength))
     most = min(len(offsets) // 2, 12)
     tilts, columns = np.arange(-most, most + 1), np.arange(len(offsets))
-    index = np.clip(columns + np.round(tilts[:, None] * place).astype(int)[..., None], 0, columns[-1])
-    gathered = np.sort(strength[np.arange(CHUNKS)[:, None], index], axis=1)
+    shifts = most + np.round(tilts[:, None] * place).astype(int)
+    shifted = sliding_window_view(np.pad(strength, ((0, 0), (0, 0), (most, most)), mode="edge"), len(offsets), axis=2)
     # A ruled line is there in most chunks; a crack or a void is in few of any straight row of them.
-    score = gathered[:, 2:6].mean(axis=1) * (1 - 0.4 * (offsets / offsets[-1]) ** 2)
-    tilt, column = np.unravel_index(score.argmax(), score.shape)
-    best = score[tilt, column]
-    in_noise = best < 4 * faintest and best < 4 * np.median(np.abs(strength - np.median(strength)))
-    if best < faintest or in_noise or not 1 < column < columns[-1] - 1:
-        return None
-    mean = strength[np.arange(CHUNKS)[:, None], index[tilt]].mean(axis=0)
-    low = np.flatnonzero(mean < mean[column] / 2)
-    thickness = float(low[low > column].min(initial=columns[-1]) - low[low < column].max(initial=0) - 1)
-    window = np.abs(columns - (column + tilts[tilt] * place)[:, None]) <= thickness / 2 + 1.5
-    weights = np.maximum(strength - 0.25 * (strength * window).max(axis=1, keepdims=True), 0) * window
-    total = weights.sum(axis=1)
-    good = total > 0.4 * np.median(total)
-    centres = (weights @ offsets) / np.maximum(total, 1e-9)
+    lowest = _lowest((shifted[:, chunk, shifts[:, chunk]] for chunk in range(CHUNKS)), 6)
+    score = (np.mean(lowest[2:], axis=0) * (1 - 0.4 * (offsets / offsets[-1]) ** 2)).reshape(len(each), -1)
+    (tilt, column), best = np.divmod(score.argmax(axis=1), len(offsets)), score.max(axis=1)
+    values = strength.reshape(len(each), -1)
+    noise = nan_median(np.abs(values - nan_median(values)[:, None]))
+    found = (best >= faintest) & (best >= 4 * np.minimum(faintest, noise)) & (column > 1) & (column < columns[-1] - 1)
+
+    mean = shifted[each[:, None], np.arange(CHUNKS), shifts[tilt]].mean(axis=1)
+    low, aside = mean < mean[each, column, None] / 2, columns - column[:, None]
+    after, before = np.where(low & (aside > 0), columns, columns[-1]), np.where(low & (aside < 0), columns, 0)
+    thickness = after.min(axis=1, keepdims=True) - before.max(axis=1, keepdims=True) - 1.0
+    window = np.abs(aside[:, None] - (tilts[tilt, None] * place)[..., None]) <= thickness[..., None] / 2 + 1.5
+    weights = np.maximum(strength - 0.25 * (strength * window).max(axis=2, keepdims=True), 0) * window
+    total = weights.sum(axis=2)
+    good, centres = total > 0.4 * nan_median(total)[:, None], (weights @ offsets) / np.maximum(total, 1e-9)
+
+    def average(values: np.ndarray) -> np.ndarray:
+        return (values * good).sum(axis=1, keepdims=True) / np.maximum(good.sum(axis=1, keepdims=True), 1)
+
     for limit in (1.2, 0.6, np.inf):
-        if good.sum() < 5:
-            return None
-        aside = place[good] - place[good].mean()
-        change = aside @ centres[good] / (aside @ aside)
-        middle = (centres[good] - change * place[good]).mean()
-        good &= np.abs(centres - middle - change * place) < limit * max(1, thickness / 2.5)
-    return float(middle), float(change), thickness
+        found &= good.sum(axis=1) >= 5
+        aside = place - average(place)
+        change = average(aside * centres) / np.maximum(average(aside**2), 1e-9)
+        middle = average(centres - change * place)
+        good &= np.abs(centres - middle - change * place) < limit * np.maximum(1, thickness / 2.5)
+    return np.where(found[:, None], np.hstack([middle, change, thickness]), np.nan)
 
 
-def _stretches(
-    grey: np.ndarray, ends: np.ndarray, outer: np.ndarray, reach: float, faintest: float
-) -> list[Stretch | None]:
-    found: list[Stretch | None] = []
-    for first in range(0, len(ends), 64):
-        batch = slice(first, first + 64)
+def _stretches(grey: np.ndarray, ends: np.ndarray, outer: np.ndarray, reach: float, faintest: float) -> Stretches:
+    def peaks_of(batch: slice) -> np.ndarray:
         offsets, lines, edges = _responses(grey, ends[batch], reach)
-        for (start, stop), line, edge, is_outer in zip(ends[batch], lines, edges, outer[batch], strict=True):
-            peak = _straight_peak(line, offsets, faintest)
-            if is_outer and (peak is None or np.median(edge.max(axis=1)) > np.median(line.max(axis=1))):
-                rim = _straight_peak(edge, offsets, FAINTEST_EDGE)
-                peak = peak if rim is None else (rim[0], rim[1], 0.0)
-            if peak is None:
-                found.append(None)
-                continue
-            span = stop - start
-            normal = span[::-1] * [-1, 1] / np.hypot(*span)
-            found.append(Stretch((start + stop) / 2 + peak[0] * normal, span + peak[1] * normal, peak[2]))
-    return found
+        peaks = _straight_peaks(lines, offsets, faintest)
+        steeper = nan_median(edges.max(axis=2)) > nan_median(lines.max(axis=2))
+        if (at_rim := outer[batch] & (np.isnan(peaks[:, 0]) | steeper)).any():
+            rims = _straight_peaks(edges[at_rim], offsets, FAINTEST_EDGE) * [1, 1, 0]
+            peaks[at_rim] = np.where(np.isnan(rims), peaks[at_rim], rims)
+        return peaks
+
+    batches = [slice(first, first + BATCH) for first in range(0, len(ends), BATCH)]
+    offset, tilt, thickness = np.vstack([np.empty((0, 3)), *in_threads(peaks_of, batches)]).T
+    span, normal = ends[:, 1] - ends[:, 0], _normals(ends)
+    return Stretches(ends.mean(axis=1) + offset[:, None] * normal, span + tilt[:, None] * normal, thickness)
 
 
-def _meeting(a: Stretch, b: Stretch) -> np.ndarray:
-    along = np.linalg.solve(np.column_stack([a.direction, -b.direction]), b.point_px - a.point_px)[0]
-    return a.point_px + along * a.direction
+def _meetings(a: Stretches, b: Stretches) -> np.ndarray:
+    square = b.direction[:, ::-1] * [-1, 1]
+    along = ((b.point_px - a.point_px) * square).sum(axis=1) / (a.direction * square).sum(axis=1)
+    return a.point_px + along[:, None] * a.direction
 
 
 @dataclass
@@ -128,12 +146,13 @@ def measure_crossings(
             ends[:, end, axis] += ARM * (lines[np.clip(index + step, 0, len(lines) - 1)] - lines[index])
         ends_px = np.clip(mapping.to_photo(ends), -3 * reach_px, np.array(mapping.size_px) + 3 * reach_px)
         arms.append(_stretches(grey, enlarged(ends_px, 1 / factor), outer, max(3.0, reach_px / factor), faintest))
-    pairs = [(point, a, b) for point, a, b in zip(points, *arms, strict=True) if a and b]
-    thicknesses = [line.thickness_px for _, *lines in pairs for line in lines if line.thickness_px]
+    thickness = np.array([arm.thickness_px for arm in arms])
+    found = np.isfinite(thickness).all(axis=0)
+    drawn = found & (thickness > 0)
     return Crossings(
-        np.array([point for point, _, _ in pairs]).reshape(-1, 2),
-        enlarged(np.array([_meeting(a, b) for _, a, b in pairs]).reshape(-1, 2), factor),
-        np.array([bool(a.thickness_px) + bool(b.thickness_px) for _, a, b in pairs]),
-        factor * float(np.percentile(thicknesses, 80)) if thicknesses else 0.0,
+        points[found],
+        enlarged(_meetings(*arms)[found], factor),
+        drawn.sum(axis=0)[found],
+        factor * float(np.percentile(thickness[drawn], 80)) if drawn.any() else 0.0,
         len(points),
     )

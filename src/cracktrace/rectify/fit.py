@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.spatial.distance import cdist
 
 from cracktrace.rectify.mapping import Mapping, by_points, distort, project
@@ -29,6 +28,8 @@ def fit_camera(size_px: tuple[int, int], points: np.ndarray, points_px: np.ndarr
         return np.append(errors.ravel(), values[8] / 0.05)  # a lens is seldom far from true
 
     bounds = (np.r_[np.full(8, -np.inf), -0.45], np.r_[np.full(8, np.inf), 0.2])
+    from scipy.optimize import least_squares  # slow to import
+
     values = least_squares(misfit, np.zeros(9), bounds=bounds, loss="soft_l1", f_scale=1.5, max_nfev=40).x
     return replace(start, homography=matrix(values) @ to_unit, lens=float(values[8]))
 

@@ -10,6 +10,7 @@ from cracktrace import polyline
 STEEPEST_DEG = 28
 MOST_LINES = 70
 SHORTEST_SHARE = 0.06  # of the photo's side
+SHORTEST_RIDGE_PX = 14
 FAINTEST_RIDGE, RIDGE_NOISES = 0.012, 2.9  # a line's depth in log brightness, and in the wall's usual differences
 _LOG_VALUE = np.log(np.arange(256, dtype=np.float32) + 20)
 
@@ -37,9 +38,12 @@ def _ridge_points(grey: np.ndarray) -> np.ndarray:
     noise = float(np.median(np.abs(above[::7, ::7] - middle[::7, ::7]))) if middle.size else 0.0
     threshold = max(FAINTEST_RIDGE, RIDGE_NOISES * noise)
     peak[4:-4] = (np.minimum(above, below) - middle > threshold) & (middle <= light[3:-5]) & (middle < light[5:-3])
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(peak.view(np.uint8))
+    count, labels = cv2.connectedComponents(peak.view(np.uint8))
     rows, columns = np.divmod(np.flatnonzero(peak), grey.shape[1])
-    long = stats[labels[rows, columns], cv2.CC_STAT_WIDTH] >= 14
+    ridge, first, last = labels[rows, columns], np.full(count, grey.shape[1]), np.zeros(count, int)
+    np.minimum.at(first, ridge, columns)
+    np.maximum.at(last, ridge, columns)
+    long = (last - first)[ridge] + 1 >= SHORTEST_RIDGE_PX
     return np.column_stack([columns[long], rows[long]]).astype(float)
 
 

@@ -85,7 +85,7 @@ def rectified(
             inside = cv2.inRange(where, (-0.51, -0.51), (mapping.size_px[0] - 0.49, mapping.size_px[1] - 0.49))
             if not cv2.countNonZero(inside):
                 continue
-            x, y = cv2.split(cv2.addWeighted(where, 1 / factor, where, 0, (1 / factor - 1) / 2))
+            x, y = (where[..., axis] * (1 / factor) + (1 / factor - 1) / 2 for axis in (0, 1))
             (x0, x1), (y0, y1) = (cv2.minMaxLoc(values, inside)[:2] for values in (x, y))
             x0, y0 = max(0, int(x0) - 4), max(0, int(y0) - 4)
             source = image[y0 : int(y1) + 6, x0 : int(x1) + 6]

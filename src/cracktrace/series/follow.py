@@ -120,6 +120,8 @@ def follow_face(
         DetectionSettings.of(settings), ignore=layout.ignore, boundaries=layout.boundaries, with_widths=False
     )
     states = examine_steps(face, stages, detection, clicked, workers)
+    if len(states) > 1:  # measuring leaves a core half idle
+        workers.start_helper("cracktrace.export.figure_plans", "cracktrace.export.histories")
     _without_wires(states)
     _track(states, settings)
     _measure(states, settings, workers)

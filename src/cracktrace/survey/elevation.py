@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import ezdxf.recover
 import numpy as np
-from ezdxf import DXFError
-from ezdxf.document import Drawing
 
 from cracktrace.errors import InputError
 from cracktrace.files import describe
@@ -16,19 +14,24 @@ from cracktrace.notes import Note
 from cracktrace.survey.control import similarity
 from cracktrace.survey.wall import SurveyedFace
 
+if TYPE_CHECKING:
+    from ezdxf.document import Drawing
+
 MM_PER_UNIT = (1.0, 10.0, 25.4, 304.8, 1000.0)  # a drawing's stated unit is often only its program's default
 SLACK, SLACK_DEG = 0.02, 3.0  # drawings and buildings differ by this much
 
 
 @dataclass(frozen=True)
 class Elevation:
-    drawing: Drawing
+    drawing: "Drawing"
     matrices: dict[str, np.ndarray]  # from each map, by its name, to the drawing
 
 
-def read_drawing(path: Path) -> Drawing:
+def read_drawing(path: Path) -> "Drawing":
+    from ezdxf import DXFError, recover  # slow to import
+
     try:
-        return ezdxf.recover.readfile(path)[0]
+        return recover.readfile(path)[0]
     except OSError as error:
         raise InputError(f"{path}: {describe(error)}") from error
     except (DXFError, ValueError, IndexError, KeyError) as error:
@@ -36,7 +39,7 @@ def read_drawing(path: Path) -> Drawing:
 
 
 def place_on_drawing(
-    drawing: Drawing, pairs: Sequence[tuple[Place, np.ndarray]], faces: Sequence[SurveyedFace]
+    drawing: "Drawing", pairs: Sequence[tuple[Place, np.ndarray]], faces: Sequence[SurveyedFace]
 ) -> tuple[Elevation, list[Note]]:
     """Return the faces that have two points on the drawing, fitted to those, and notes on what does not agree."""
     matrices, notes = dict[str, np.ndarray](), list[Note]()

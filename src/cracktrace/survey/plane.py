@@ -6,7 +6,6 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from scipy.optimize import least_squares
 
 from cracktrace.photo.read import read_grey
 from cracktrace.photo.sampling import enlarged, reduce_to
@@ -62,6 +61,8 @@ def square_to_edges(block: Block, edges_px: list[np.ndarray]) -> Records | None:
         if np.bincount(way[square], minlength=2).min() < FEWEST_EDGES or square.mean() < LEAST_SQUARE:
             return None
         chosen = (0, way[square], index[square])
+        from scipy.optimize import least_squares  # slow to import
+
         fit = least_squares(lambda a, at=chosen: misses_deg(a)[at], angles, loss="soft_l1", f_scale=FINE_DEG)
         angles = fit.x
     scatter = max(EDGE_ERROR_DEG, float(fit.fun.std()))

@@ -9,7 +9,7 @@ from shapely import Polygon
 from cracktrace import polyline
 from cracktrace.crackmap import polygons_of
 from cracktrace.photo.sampling import sample
-from cracktrace.trace.snap import best_path
+from cracktrace.trace.snap import best_paths
 
 SNAP_STEPS = 10  # places tried on either side of an outline
 SNAP_PULL = 0.25  # what a step away from the model's outline costs, where a clear pixel gains 1
@@ -76,6 +76,6 @@ def snap_outline(rgb: np.ndarray, outline_px: Polygon, reach_px: float) -> Polyg
         -np.cumsum(for_broken, axis=1)[:, SNAP_STEPS:-SNAP_STEPS]
         - SNAP_PULL * np.abs(offsets / step)[SNAP_STEPS:-SNAP_STEPS]
     )
-    moved = gaussian_filter1d((best_path(gain, SNAP_STEP_COST) - SNAP_STEPS + 0.5) * step, 1.0, mode="wrap")
+    moved = gaussian_filter1d((best_paths([gain], SNAP_STEP_COST)[0] - SNAP_STEPS + 0.5) * step, 1.0, mode="wrap")
     parts = polygons_of(Polygon(ring + normals * moved[:, None], outline_px.interiors).buffer(0).simplify(step / 2))
     return max(parts, key=lambda part: part.area, default=outline_px)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cracktrace import polyline
-from cracktrace.photo.sampling import sample
+from cracktrace.photo.sampling import sample_roughly
 from cracktrace.trace.graph import branches_of, incident, pieces_of, prune
 from cracktrace.trace.link import bridge_gaps, clusters, follow_through
 from cracktrace.trace.thin import skeleton_pixels
@@ -74,7 +74,7 @@ def trace_lines(chance: np.ndarray, sensitivity: float = 0.5, also: np.ndarray |
         return []
 
     def support(points: np.ndarray) -> np.ndarray:
-        either = sample(chance, points) + (0 if also is None else sample(also, points))
+        either = sample_roughly(chance, points) + (0 if also is None else sample_roughly(also, points))
         return np.clip(either / 255 - doubtful, 0, 1 - doubtful) * polyline.shares(points)
 
     group = clusters(branches)

@@ -1,19 +1,18 @@
 """Move a rough line onto the dark ridge beside it, to a fraction of a pixel."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
-from scipy.ndimage import gaussian_filter, gaussian_filter1d, grey_closing
 
 from cracktrace import polyline
-from cracktrace.photo.sampling import NORMAL_SIGMA, across, sample
+from cracktrace.photo.sampling import NORMAL_SIGMA, on_normals, sample_roughly
+from cracktrace.smoothing import smoothed
 
 # Both as shares of the reward for the line's usual darkness:
 STRAY_COST = 0.15  # for lying at the full reach from the guide, so that a neighbour is not taken
 STEP_COST = 0.08  # for each step sideways, so that noise makes no wiggle
-GUIDE_SIGMA, LEAST_GUIDE_SIGMA = (
-    0.7,
-    1.5,
-)  # smoothing by this share of the reach keeps the normals from crossing
+GUIDE_SIGMA, LEAST_GUIDE_SIGMA = 0.7, 1.5  # smoothing by this share of the reach keeps the normals from crossing
 RIDGE_SIGMA = 0.35  # as a share of a ridge's width: the blur after which its middle is darkest
 NOISE_DARKNESS = 0.01  # keeps a stretch with no line in it from counting as much as the others
 FURTHEST_PEAK = 0.7  # in steps: a parabola that peaks further off than this does not fit
@@ -23,7 +22,7 @@ PIECE_ROWS, OVERLAP_ROWS = 96, 40
 def _best_paths(rewards: np.ndarray, step_cost: float) -> np.ndarray:
     """Return the best path's column at each (row, piece), for rewards at (row, column, piece)."""
     rows, columns, pieces = rewards.shape
-    totals = np.full((rows, columns + 2, pieces), -np.inf)
+    totals = np.full((rows, columns + 2, pieces), -np.inf, np.float32)
     totals[0, 1:-1] = rewards[0]
     for row, (before, reward) in enumerate(zip(totals, rewards[1:], strict=False), 1):
         totals[row, 1:-1] = reward + np.maximum(before[1:-1], np.maximum(before[:-2], before[2:]) - step_cost)
@@ -36,23 +35,62 @@ def _best_paths(rewards: np.ndarray, step_cost: float) -> np.ndarray:
     return paths
 
 
-def best_path(reward: np.ndarray, step_cost: float) -> np.ndarray:
-    """Return one column for each row, moving about one column a row at most, that collects the most reward.
+def best_paths(rewards: Sequence[np.ndarray], step_cost: float) -> list[np.ndarray]:
+    """Return for each reward the column in each row that collects the most, moving about one column a row at most.
 
-    A path soon forgets where it began, so a long one is found in overlapping pieces, all at once.
+    A path soon forgets where it began, so a long one is found in overlapping pieces, and all pieces at once.
     """
-    rows, size = len(reward), min(len(reward), PIECE_ROWS + 2 * OVERLAP_ROWS)
-    starts = np.clip(np.arange(0, rows if rows > size else 1, PIECE_ROWS) - OVERLAP_ROWS, 0, rows - size)
-    paths = _best_paths(reward[np.arange(size)[:, None] + starts].transpose(0, 2, 1).copy(), step_cost)
-    piece = np.minimum(np.arange(rows) // PIECE_ROWS, len(starts) - 1)
-    return paths[np.arange(rows) - starts[piece], piece]
+    if not rewards:
+        return []
+    size = min(max(map(len, rewards)), PIECE_ROWS + 2 * OVERLAP_ROWS)
+    starts = [
+        np.clip(np.arange(0, rows if rows > size else 1, PIECE_ROWS) - OVERLAP_ROWS, 0, max(0, rows - size))
+        for rows in map(len, rewards)
+    ]
+    pieces = [reward[start : start + size] for reward, own in zip(rewards, starts, strict=True) for start in own]
+    stacked = np.zeros((len(pieces), size, max(reward.shape[1] for reward in rewards)), np.float32)
+    for place, piece in zip(stacked, pieces, strict=True):
+        place[: len(piece), : piece.shape[1]], place[:, piece.shape[1] :] = piece, -np.inf
+    paths, found, first = _best_paths(stacked.transpose(1, 2, 0).copy(), step_cost), [], 0
+    for reward, own in zip(rewards, starts, strict=True):
+        piece = np.minimum((rows := np.arange(len(reward))) // PIECE_ROWS, len(own) - 1)
+        found.append(paths[rows - own[piece], first + piece])
+        first += len(own)
+    return found
 
 
-def darkness_across(grey: np.ndarray, points_px: np.ndarray, offsets_px: np.ndarray, sigma: float) -> np.ndarray:
-    """How much darker than both its sides each point on the line's normals is, as a share of their brightness."""
-    profiles = gaussian_filter1d(sample(grey, across(points_px, offsets_px, sigma)), 1.0, axis=0)
-    surround = grey_closing(profiles, size=(1, len(offsets_px) // 2 | 1), mode="nearest")
-    return 1 - (profiles + 1) / (surround + 1)
+class _Corridor:
+    """The darkness on either side of a rough line: how much darker than both its sides each point is, as a share."""
+
+    def __init__(self, grey: np.ndarray, points_px: np.ndarray, reach_px: float, width_px: float) -> None:
+        self.unit = unit = max(1.0, width_px / 4)
+        guide_sigma, self.step = max(LEAST_GUIDE_SIGMA, GUIDE_SIGMA * reach_px / unit), unit / 2
+        self.guide = polyline.smooth(polyline.resample(points_px, unit), guide_sigma)
+        self.normals = polyline.normals(self.guide, max(NORMAL_SIGMA, reach_px / unit))
+        self.steps, margin = int(np.ceil(reach_px / self.step)), int(np.ceil((width_px + 3) / self.step))
+        offsets = np.arange(-self.steps - margin, self.steps + margin + 1) * self.step
+        profiles = smoothed(sample_roughly(grey, on_normals(self.guide, self.normals, offsets)), 1.0)
+        surround = cv2.morphologyEx(profiles, cv2.MORPH_CLOSE, np.ones((1, len(offsets) // 2 | 1), np.uint8))
+        darkness = smoothed(1 - (profiles + 1) / (surround + 1), 0.5, max(0.5, RIDGE_SIGMA * width_px) / self.step)
+        self.darkness = darkness[:, margin:-margin]
+        # Each stretch counts alike, so a void or a crossing line cannot outbid the faint crack around it.
+        peak = cv2.blur(self.darkness.T.copy().max(axis=0, keepdims=True), (9, 1)).T
+        self.reward = self.darkness / (peak + NOISE_DARKNESS) - STRAY_COST * (offsets[margin:-margin] / reach_px) ** 2
+
+    def line_through(self, column: np.ndarray) -> np.ndarray:
+        rows, inner = np.arange(len(column)), np.clip(column, 1, self.reward.shape[1] - 2)
+        before, at, after = (self.darkness[rows, inner + shift] for shift in (-1, 0, 1))
+        fraction = (after - before) / np.maximum(2 * (2 * at - before - after), 1e-6)
+        steps = column + np.clip(fraction, -FURTHEST_PEAK, FURTHEST_PEAK) - self.steps
+        shift = smoothed(steps * self.step, 1.0, nearest=True)
+        return polyline.resample(self.guide + self.normals * shift[:, None], self.unit)
+
+
+def snap_each(grey: np.ndarray, lines: Sequence[tuple[np.ndarray, float, float]]) -> list[np.ndarray]:
+    """Return what `snap` does for each line with its reach and width. Together they are much quicker."""
+    corridors = [_Corridor(grey, *line) for line in lines]
+    paths = best_paths([corridor.reward for corridor in corridors], STEP_COST)
+    return [corridor.line_through(path) for corridor, path in zip(corridors, paths, strict=True)]
 
 
 def snap(grey: np.ndarray, points_px: np.ndarray, reach_px: float, width_px: float = 1.0) -> np.ndarray:
@@ -60,23 +98,4 @@ def snap(grey: np.ndarray, points_px: np.ndarray, reach_px: float, width_px: flo
 
     The result has a vertex about every pixel, or more sparsely on a wide ridge.
     """
-    unit = max(1.0, width_px / 4)
-    guide = polyline.smooth(polyline.resample(points_px, unit), max(LEAST_GUIDE_SIGMA, GUIDE_SIGMA * reach_px / unit))
-    step = unit / 2
-    steps = int(np.ceil(reach_px / step))
-    margin = int(np.ceil((width_px + 3) / step))
-    offsets = np.arange(-steps - margin, steps + margin + 1) * step
-    sigma = max(NORMAL_SIGMA, reach_px / unit)
-    darkness = darkness_across(grey, guide, offsets, sigma)
-    darkness = gaussian_filter(darkness, (0.5, max(0.5, RIDGE_SIGMA * width_px) / step))[:, margin:-margin]
-    # Each stretch counts alike, so a void or a crossing line cannot outbid the faint crack around it.
-    peak = cv2.blur(darkness.max(axis=1, keepdims=True), (1, 9))
-    reward = darkness / (peak + NOISE_DARKNESS) - STRAY_COST * (offsets[margin:-margin] / reach_px) ** 2
-    column = best_path(reward, STEP_COST)
-    inner = np.clip(column, 1, reward.shape[1] - 2)
-    before, at, after = (darkness[np.arange(len(inner)), inner + shift] for shift in (-1, 0, 1))
-    fraction = np.clip(
-        (after - before) / np.maximum(2 * (2 * at - before - after), 1e-6), -FURTHEST_PEAK, FURTHEST_PEAK
-    )
-    shift = gaussian_filter1d((column + fraction - steps) * step, 1.0, mode="nearest")
-    return polyline.resample(guide + polyline.normals(guide, sigma) * shift[:, None], unit)
+    return snap_each(grey, [(points_px, reach_px, width_px)])[0]

@@ -11,7 +11,7 @@ import numpy as np
 from cracktrace.photo.bands import Band, bands
 from cracktrace.work.threads import in_threads
 
-BAND_PX, MARGIN_PX = 384, 64  # thinning reaches as far as a stroke is half wide
+BAND_PX, MARGIN_PX = 768, 64  # thinning reaches as far as a stroke is half wide
 AROUND = np.array([(0, -1), (1, -1), (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1)])  # clockwise from above
 
 

@@ -33,6 +33,7 @@ class Task:
     rare: tuple[bool, ...]  # whether a batch often has none of it
     batch: int
     fresh_per_step: int  # drawing a sample costs more than learning from it, so each is kept and seen several times
+    dice: bool = True  # which sharpens outlines, and spoils the low probabilities
 
 
 CRACKS = Task(
@@ -69,7 +70,8 @@ def _loss(outputs: tuple[Tensor, ...], labels: Tensor, task: Task) -> Tensor:
         found, target = torch.sigmoid(logits) * weight, target * weight
         dice = (2 * (found * target).sum(axes) + DICE_SMOOTHING_PX) / ((found + target).sum(axes) + DICE_SMOOTHING_PX)
         # Dice over a batch without a target rewards silence, from which a rare kind never recovers.
-        losses.append(3 * entropy.mean(axes) + (1 - dice) * (~rare | (target.sum(axes) > DICE_SMOOTHING_PX / 4)))
+        counted = task.dice * (~rare | (target.sum(axes) > DICE_SMOOTHING_PX / 4))
+        losses.append(3 * entropy.mean(axes) + (1 - dice) * counted)
     return (torch.cat(losses) * importance[:first]).sum()
 
 

@@ -16,7 +16,7 @@ UNFOLDED_RMS = 0.07  # about where training and weight decay leave the weights o
 _COLOUR_AXES = ((2.0, 4.0, 1.0), (5.0, -5.0, 0.0), (0.0, -5.0, 5.0))
 
 
-class _Stem(nn.Conv2d):
+class Stem(nn.Conv2d):
     """A convolution on colour axes. The change of axes is folded into its weights, so it costs nothing."""
 
     def plain_weight(self) -> Tensor:
@@ -46,7 +46,7 @@ class CrackNetwork(nn.Module):
 
         def block(before: int, after: int, halving: bool = False) -> nn.Sequential:
             if before == 3:
-                convolution = (_Stem if normalised else nn.Conv2d)(3, after, 4, 2, 1, bias=not normalised)
+                convolution = (Stem if normalised else nn.Conv2d)(3, after, 4, 2, 1, bias=not normalised)
             else:
                 convolution = nn.Conv2d(before, after, 3, 1 + halving, 1, bias=not normalised)
             return nn.Sequential(convolution, nn.BatchNorm2d(after) if normalised else nn.Identity(), nn.ReLU(True))
@@ -99,7 +99,7 @@ class CrackNetwork(nn.Module):
             for source, target, hook in zip(sources, targets, hooks, strict=True):
                 hook.remove()
                 weight = source.weight
-                if isinstance(target, _Stem):
+                if isinstance(target, Stem):
                     weight = torch.einsum("ocyx,ca->oayx", weight, torch.tensor(_COLOUR_AXES).inverse())
                 if not isinstance(norm := following.get(target), nn.BatchNorm2d):
                     target.load_state_dict(source.state_dict())

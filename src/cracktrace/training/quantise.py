@@ -1,7 +1,8 @@
-"""An 8-bit copy of the crack network, laid out for ONNX Runtime's quickest kernels.
+"""8-bit copies of the crack network and the scout, laid out for ONNX Runtime's quickest kernels.
 
 Those want channels last and many of them, so the first layers take neighbouring pixels of a row as one pixel with
-several times the channels. Enlarging is a broadcast, and the heads are one layer. It is the same function, rounded.
+several times the channels, and the heads are one layer. It is the same function, rounded. The crack network works on
+the strips of `detect.cells`.
 """
 
 from dataclasses import dataclass, replace
@@ -14,16 +15,27 @@ import torch
 from onnx import TensorProto, helper, numpy_helper
 from torch import Tensor, nn
 
-from cracktrace.detect.features import CONTRAST_STEP, CONTRAST_ZERO, CRACK_WINDOW_PX, LOGIT_STEPS, contrast
+from cracktrace.detect.cells import Window
+from cracktrace.detect.features import (
+    BLOCK_CHANNELS,
+    CONTRAST_STEP,
+    CONTRAST_ZERO,
+    CRACK_WINDOW_PX,
+    LOGIT_STEPS,
+    STRIDE_PX,
+    contrast,
+)
 from cracktrace.training.crack_samples import crack_sample
 from cracktrace.training.network import CrackNetwork
 from cracktrace.training.onnx_files import stored_weights, with_weights
+from cracktrace.training.scout import Scout
 from cracktrace.training.sources import Sources
 
 SAMPLES, KEPT = 96, 99.99  # a layer's range holds this percentile of its values on so many crops
 LARGEST_WEIGHT = 63  # in 7 bits, or sums overflow on processors without VNNI
 FEWEST_CHANNELS = 32
-HEAD_CHANNELS = 16
+INPUT_PACK = 4
+LOGITS = (1 / LOGIT_STEPS, 128)
 
 
 @dataclass(frozen=True)
@@ -33,10 +45,16 @@ class _Planes:
     name: str
     step: float
     zero: int
-    pack: int = 1  # how many pixels of a row share a column
+    channels: int
+    size: int  # how many of the photo's pixels one of its own is across
+    pack: int  # how many pixels of a row share a column
+
+    @property
+    def cell(self) -> tuple[int, int]:
+        return STRIDE_PX // self.size, STRIDE_PX // self.size // self.pack
 
 
-def _ranges(network: CrackNetwork, sources: Sources) -> dict[tuple[nn.Module, str], tuple[float, float]]:
+def _ranges(network: nn.Module, sources: Sources) -> dict[tuple[nn.Module, str], tuple[float, float]]:
     """Return the lowest and highest values that go "in" to each convolution and come "out" of it."""
     rng, found = np.random.default_rng(0), {}
     crops = [contrast(crack_sample(rng, sources)[..., :3].copy(), CRACK_WINDOW_PX) for _ in range(SAMPLES)]
@@ -71,8 +89,11 @@ def _packed(weight: np.ndarray, stride: int, pad: int, given: int, made: int) ->
 
 
 class _Graph:
-    def __init__(self) -> None:
+    def __init__(self, in_strips: bool) -> None:
         self.nodes, self.constants, self._names = list[onnx.NodeProto](), list[TensorProto](), map(str, count())
+        self._in_strips, self._windows = in_strips, dict[str, None]()
+        packed = self.node("Reshape", "bytes", np.array([0, 0, -1, INPUT_PACK * 3]))
+        self.given = _Planes(packed, CONTRAST_STEP, CONTRAST_ZERO, 3, 1, INPUT_PACK)
 
     def node(self, kind: str, *inputs: str | np.ndarray | np.generic, **attributes: object) -> str:
         names = [given if isinstance(given, str) else next(self._names) for given in inputs]
@@ -82,6 +103,12 @@ class _Graph:
         self.nodes.append(helper.make_node(kind, names, [made := next(self._names)], domain=domain, **attributes))
         return made
 
+    def _gathered(self, planes: _Planes, window: Window) -> _Planes:
+        self._windows[window.name] = None
+        blank = np.full((1, planes.channels * planes.pack), planes.zero, np.uint8)
+        pixels = self.node("Concat", self.node("Reshape", planes.name, np.array([-1, blank.size])), blank, axis=0)
+        return replace(planes, name=self.node("Gather", pixels, window.name))
+
     def convolved(
         self, planes: _Planes, layer: nn.Conv2d, levels: tuple[float, int], pack: int, copies: int = 1
     ) -> _Planes:
@@ -89,6 +116,10 @@ class _Graph:
         weight, bias = (np.concatenate([values.detach().numpy()] * copies) for values in (layer.weight, layer.bias))
         (stride, _), (pad, _) = layer.stride, layer.padding
         kernel, left, right = _packed(weight, stride, pad, planes.pack, pack)
+        made, pads = _Planes("", *levels, len(weight), planes.size * stride, pack), [pad, left, pad, right]
+        if self._in_strips and pad:
+            window = Window(planes.cell, made.cell, kernel.shape[2:], (pad, left), planes is self.given)
+            planes, pads = self._gathered(planes, window), [0] * 4
         steps = np.maximum(np.abs(kernel).max(axis=(1, 2, 3)) / LARGEST_WEIGHT, 1e-6).astype(np.float32)
         name = self.node(
             "QLinearConv",
@@ -101,64 +132,71 @@ class _Graph:
             np.round(np.tile(bias, pack) / steps / planes.step).astype(np.int32),
             channels_last=1,
             strides=[stride, stride * pack // planes.pack],
-            pads=[pad, left, pad, right],
+            pads=pads,
         )
-        return _Planes(name, *levels, pack * copies)
+        return replace(made, name=name)
 
     def added(self, fine: _Planes, coarse: _Planes, levels: tuple[float, int]) -> _Planes:
-        """Return the sum of planes and those of half as many rows, whose rows are already as long."""
-        rows = self.node("Slice", self.node("Shape", coarse.name), np.array([1]), np.array([2]))
-        pairs, single = (
-            replace(own, name=self.node("Reshape", own.name, self.node("Concat", rows, np.array([n, -1]), axis=0)))
-            for own, n in ((fine, 2), (coarse, 1))
-        )
+        """Return the sum of planes and those of half the size, whose pixels have as many channels."""
+        enlarged = self._gathered(coarse, Window(coarse.cell, fine.cell))
         total = self.node(
-            "QLinearAdd", *_arguments(pairs), *_arguments(single), np.float32(levels[0]), np.uint8(levels[1])
+            "QLinearAdd", *_arguments(fine), *_arguments(enlarged), np.float32(levels[0]), np.uint8(levels[1])
         )
-        return _Planes(self.node("Reshape", total, self.node("Shape", fine.name)), *levels, fine.pack)
+        return replace(fine, name=total, step=levels[0], zero=levels[1])
+
+    def model(self, made: _Planes, **properties: str) -> bytes:
+        inputs = [
+            helper.make_tensor_value_info("bytes", TensorProto.UINT8, [1, None, None, 3]),
+            *(helper.make_tensor_value_info(name, TensorProto.INT32, [1, None, None]) for name in self._windows),
+        ]
+        output = helper.make_tensor_value_info(made.name, TensorProto.UINT8, [1, None, None, made.channels * made.pack])
+        opsets = [helper.make_opsetid("", 17), helper.make_opsetid("com.microsoft", 1)]
+        built = helper.make_graph(self.nodes, "cracks", inputs, [output], self.constants)
+        result = helper.make_model(built, opset_imports=opsets, ir_version=8)
+        helper.set_model_props(result, properties)
+        return result.SerializeToString()
 
 
 def _arguments(planes: _Planes) -> tuple[str, np.float32, np.uint8]:
     return planes.name, np.float32(planes.step), np.uint8(planes.zero)
 
 
-def _one_head(network: CrackNetwork) -> nn.Conv2d:
-    head, heads = nn.Conv2d(network.head.in_channels, HEAD_CHANNELS, 1), [network.head, network.clutter]
+def _one_head(*heads: nn.Conv2d) -> nn.Conv2d:
+    head = nn.Conv2d(heads[0].in_channels, BLOCK_CHANNELS, 1)
     for name, values in head.state_dict().items():
-        own = torch.cat([layer.state_dict()[name] for layer in heads if layer])
+        own = torch.cat([layer.state_dict()[name] for layer in heads])
         values.zero_()[: len(own)] = own
     return head
 
 
 def quantised(model: Path, sources: Sources) -> bytes:
-    """Return a model from `contrast_bytes` to the logits of each 2 by 2 block, as bytes.
+    """Return a model from `contrast_bytes` and addresses to a strip of the logits of each 2 by 2 block, as bytes.
 
     A block has the four of crack, the four of pen line, and one for each kind of clutter, if the network names any.
     """
-    weights, graph = stored_weights(model), _Graph()
+    weights, graph = stored_weights(model), _Graph(in_strips=True)
     network = with_weights(CrackNetwork.shaped_like(weights), weights)
-    ranges, skipped = _ranges(network, sources), []
+    ranges, planes, skipped = _ranges(network, sources), graph.given, []
 
     def block(planes: _Planes, layer: nn.Conv2d) -> _Planes:
         pack = 1 + (layer.out_channels < FEWEST_CHANNELS and planes.pack >= 2 * layer.stride[0])
         return graph.convolved(planes, layer, _levels(0, ranges[layer, "out"][1]), pack)
 
-    planes = _Planes(graph.node("Reshape", "bytes", np.array([0, 0, -1, 4 * 3])), CONTRAST_STEP, CONTRAST_ZERO, 4)
     for stage in network.down:
         for layer, *_ in stage:
             planes = block(planes, layer)
         skipped.append(planes)
     for (narrow, (blend, *_)), fine in zip(network.up, skipped[-2::-1], strict=True):
-        coarse = graph.convolved(planes, narrow, _levels(*ranges[narrow, "out"]), planes.pack, copies=2)
+        coarse = graph.convolved(planes, narrow, _levels(*ranges[narrow, "out"]), 1, copies=fine.pack)
         planes = block(graph.added(fine, coarse, _levels(*ranges[blend, "in"])), blend)
-    logits = graph.convolved(planes, _one_head(network), (1 / LOGIT_STEPS, 128), planes.pack)
-    made = graph.node("Reshape", logits.name, np.array([0, 0, -1, HEAD_CHANNELS]))
-    given, wanted = (
-        helper.make_tensor_value_info(name, TensorProto.UINT8, [1, None, None, channels])
-        for name, channels in (("bytes", 3), (made, HEAD_CHANNELS))
-    )
-    opsets = [helper.make_opsetid("", 17), helper.make_opsetid("com.microsoft", 1)]
-    built = helper.make_graph(graph.nodes, "cracks", [given], [wanted], graph.constants)
-    result = helper.make_model(built, opset_imports=opsets, ir_version=8)
-    helper.set_model_props(result, {"clutter_kinds": str(network.clutter.out_channels if network.clutter else 0)})
-    return result.SerializeToString()
+    logits = graph.convolved(planes, _one_head(*filter(None, (network.head, network.clutter))), LOGITS, planes.pack)
+    return graph.model(logits, clutter_kinds=str(network.clutter.out_channels if network.clutter else 0))
+
+
+def quantised_scout(model: Path, sources: Sources) -> bytes:
+    """Return a model from `contrast_bytes` to the scout's logits, as the first bytes of each pixel."""
+    network, graph = with_weights(Scout(normalised=False), stored_weights(model)), _Graph(in_strips=False)
+    ranges, planes = _ranges(network, sources), graph.given
+    for layer, *_ in network.body:
+        planes = graph.convolved(planes, layer, _levels(0, ranges[layer, "out"][1]), 1)
+    return graph.model(graph.convolved(planes, _one_head(network.head), LOGITS, 1))

@@ -6,8 +6,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from cracktrace.detect.network import TiledNetwork
 from cracktrace.detect.surfaces import find_surfaces
+from cracktrace.detect.tiles import TiledNetwork
 from cracktrace.photo.sampling import halve, sample
 from cracktrace.trace.lines import trace_lines
 from cracktrace.training.sources import CrackPhoto, SurfacePhoto

@@ -86,7 +86,7 @@ def train(
     out.mkdir(parents=True, exist_ok=True)
     for task in (CRACKS, SURFACES):
         if task.name not in wanted:  # what is not in the folder comes from the shipped models
-            for name in (task.name, f"{task.name}-8bit", *(RETIRED_NAMES if task is SURFACES else ())):
+            for name in (task.name, f"{task.name}-quick", *(RETIRED_NAMES if task is SURFACES else ())):
                 if kept := own_file(name, start):
                     write_bytes(out / kept.name, kept.read_bytes())
             continue
@@ -100,6 +100,6 @@ def train(
         tuned = fit(network, task, sources, steps, TUNING_RATE, 0, checkpoint, on_step)
         write_bytes(out / f"{task.name}.onnx", to_onnx(tuned))
         if task is CRACKS:
-            write_bytes(out / "cracks-8bit.onnx", quantised(out / "cracks.onnx", sources))
+            write_bytes(out / "cracks-quick.onnx", quantised(out / "cracks.onnx", sources))
         checkpoint.unlink()
     return out

@@ -48,7 +48,7 @@ def digest(*things: object) -> str:
         if thing is None or type(thing) in (float, int, str, bool):
             state.update(f"{thing!r};".encode(errors="replace"))
         elif isinstance(thing, np.ndarray):
-            state.update(f"{thing.dtype}{thing.shape}".encode() + thing.tobytes())
+            state.update(f"{thing.dtype.str}{thing.shape}".encode() + thing.tobytes())
         elif isinstance(thing, shapely.Geometry):
             state.update(thing.wkb)
         elif isinstance(thing, Path):
@@ -56,7 +56,8 @@ def digest(*things: object) -> str:
         elif isinstance(thing, bytes):
             state.update(thing)
         elif isinstance(thing, BaseModel) or dataclasses.is_dataclass(thing):
-            feed(vars(thing))
+            state.update(" ".join(vars(thing)).encode())
+            feed(list(vars(thing).values()))
         elif isinstance(thing, dict):
             feed(list(thing.items()))
         elif isinstance(thing, list | tuple):

@@ -1,5 +1,6 @@
 """Share one photo's work among the cores that its process has been given."""
 
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -10,6 +11,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 MOST_THREADS = 4  # each holds a tile's worth of the network's memory
 _limits: list[int] = []
+_this_thread = threading.local()
 
 
 def limit_threads(count: int) -> None:
@@ -19,7 +21,7 @@ def limit_threads(count: int) -> None:
 
 
 def _threads() -> int:
-    return min(*(_limits or [cv2.getNumThreads()]), MOST_THREADS)
+    return min(*(_limits or [cv2.getNumThreads()]), MOST_THREADS) - getattr(_this_thread, "taken", 0)
 
 
 def in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
@@ -36,7 +38,7 @@ def meanwhile(function: Callable[[], Outcome]) -> Callable[[], Outcome]:
     if _threads() < 2:
         outcome = function()
         return lambda: outcome
-    pool = ThreadPoolExecutor(1)
+    pool = ThreadPoolExecutor(1, initializer=setattr, initargs=(_this_thread, "taken", 1))  # one core is the caller's
     future = pool.submit(function)
     pool.shutdown(wait=False)
     return future.result

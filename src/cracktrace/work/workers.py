@@ -3,7 +3,9 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from functools import partial
+from importlib import import_module
 from itertools import islice
 from typing import Any, Self, TypeVar
 
@@ -13,7 +15,7 @@ from cracktrace.errors import InputError, import_extra
 from cracktrace.work.cache import Cache
 from cracktrace.work.digest import digest
 from cracktrace.work.memory import reuse_memory
-from cracktrace.work.threads import limit_threads
+from cracktrace.work.threads import limit_threads, meanwhile
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]  # the stage, how many of its items are done, and how many there are
@@ -23,13 +25,17 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _attempt(function: Callable[..., T], arguments: tuple[Any, ...], threads: int | None) -> T | InputError:
+def _attempt(
+    function: Callable[..., T], arguments: tuple[Any, ...], threads: int | None, modules: Sequence[str] = ()
+) -> T | InputError:
     """One bad photo must not cost the others, whatever goes wrong with it."""
     if threads:
         limit_threads(threads)
     try:
         # Our matrices are small, and threaded sums would differ in their last digits with the number of jobs.
         with threadpool_limits(1):
+            if modules:  # a core is idle while a photo is decoded
+                meanwhile(partial(_load, modules))
             return function(*arguments)
     except InputError as error:
         return error
@@ -41,6 +47,11 @@ def _attempt(function: Callable[..., T], arguments: tuple[Any, ...], threads: in
         return InputError(f"a fault in cracktrace ({type(error).__name__}: {error}). CRACKTRACE_DEBUG=1 shows where.")
 
 
+def _load(modules: Sequence[str]) -> None:
+    for module in modules:
+        import_module(module)
+
+
 def _outcome(future: "Future[T | InputError]") -> T | InputError:
     """Return a task's result. One that Dask has given up on fails its photo, and no other."""
     if type(future.exception()).__name__ == "KilledWorker":
@@ -49,11 +60,21 @@ def _outcome(future: "Future[T | InputError]") -> T | InputError:
 
 
 class Workers:
-    def __init__(self, cache: Cache, jobs: int, progress: Progress | None = None, scheduler: str | None = None) -> None:
+    """With `may_share`, a helper process may be used even for one job."""
+
+    def __init__(
+        self,
+        cache: Cache,
+        jobs: int,
+        progress: Progress | None = None,
+        scheduler: str | None = None,
+        may_share: bool = False,
+    ) -> None:
         self.cache, self._jobs, self._scheduler = cache, jobs, scheduler
         self.progress: Progress = progress or (lambda stage, done, total: None)
         self._executors: dict[bool, Executor] = {}
-        self._resources = ExitStack()
+        self._resources, self._has_helper = ExitStack(), False
+        self._may_share, self.needed_later = may_share, list[str]()  # modules, imported during the first task
 
     def __enter__(self) -> Self:
         return self
@@ -74,9 +95,25 @@ class Workers:
                 # Unlike the standard library's pool, this does not run the user's script again in each process.
                 from loky import ProcessPoolExecutor
 
-                pool = self._executors[remote] = ProcessPoolExecutor(self._jobs, timeout=20, initializer=reuse_memory)
+                pool = self._executors[remote] = ProcessPoolExecutor(self._jobs, timeout=60, initializer=reuse_memory)
                 self._resources.callback(pool.shutdown, kill_workers=True)
         return self._executors[remote]
+
+    def start_helper(self, *modules: str) -> None:
+        """Have a process import these, and take what is put `aside` from now on, if the job may have a second core."""
+        if self._may_share and cores() > 1:
+            self._has_helper = True
+            with suppress(BrokenExecutor):
+                self._executor(remote=False).submit(_load, modules)
+
+    def aside(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+        """Return what gives a function's result. A helper process, if there is one, works it out meanwhile."""
+        here = partial(function, *arguments)
+        try:
+            future = self._executor(remote=False).submit(here) if self._has_helper else None
+        except BrokenExecutor:
+            return here
+        return lambda: here() if future is None or future.exception() else future.result()
 
     def stream(
         self, stage: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], remote: bool = False
@@ -88,7 +125,10 @@ class Workers:
         self.progress(stage, 0, len(tasks))
         if not remote and (self._jobs == 1 or len(tasks) == 1):
             for index, task in enumerate(tasks):
-                yield index, _attempt(function, task, None)
+                modules, self.needed_later = self.needed_later, []
+                if modules and self._jobs > 1:
+                    self.start_helper(function.__module__)
+                yield index, _attempt(function, task, None, modules)
                 self.progress(stage, index + 1, len(tasks))
             return
         executor, threads = self._executor(remote), 1 if remote else max(1, cores() // self._jobs)
