@@ -6,8 +6,8 @@ import numpy as np
 from cracktrace.detect.features import SCOUT_STEP_PX, STRIDE_PX
 
 # A place is worth a look from these probabilities, of 255: the scout's of a line and of clutter, and a coarser size's.
-LINE, CLUTTER, SHOWN = 40, 100, 100
-CONTEXT_PX = 32  # the crack network is given at least this much around each such place
+LINE, CLUTTER, SHOWN = 50, 128, 100
+CONTEXT_PX = 48  # the crack network is given this much around each such place; with 32, lines were lost
 # On a rough wall it needs more, and little would be saved: it is given all where this share of so many cells is chosen.
 CROWDED, CROWD_CELLS = 0.6, 9
 

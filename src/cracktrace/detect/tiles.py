@@ -14,7 +14,7 @@ from cracktrace.work.threads import in_threads
 
 TILE_PX = 1344
 MARGIN_PX = 128  # what a tile is given of its neighbours; beyond this, a pixel has little say
-SCOUTED_MARGIN_PX = 64  # which is as much as the scout gives around a line
+SCOUTED_MARGIN_PX = 64  # a little more than the scout gives around a line
 Wanted = Callable[[int, int, int, int], bool]  # given a tile's left, top, right and bottom
 
 

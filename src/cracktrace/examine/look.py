@@ -21,7 +21,7 @@ from cracktrace.work.threads import meanwhile
 SURROUND_PX = 64  # this much around the face is looked at too
 ALIGNMENT_PX = 256  # the part that is looked at starts on a multiple of this, so that its tiles are the whole photo's
 LARGE_PIXELS = 40_000_000  # beside such a photo, the networks do not keep their memory
-SCOUTED_PIXELS = 2_000_000  # on a smaller face, the scout would save next to no time
+SCOUTED_PIXELS = 16_000_000  # on a smaller face, the scout saves too little to risk tipping a close verdict
 UNSCOUTED = 0.7  # from this sensitivity on, lines are wanted that are too faint for the scout
 QUALITY_PATCHES = 10  # along each side of the face
 
