@@ -52,7 +52,7 @@ def test_a_strip_is_enlarged_as_the_picture_is(mask, side):
 
 
 def test_the_scout_passes_over_bare_wall_and_not_over_a_hairline(monkeypatch):
-    rgb, shares, choose = shoot([crack((40, 60), 35, 400, 0.07)], size_px=(1024, 768)), [], tiles.chosen_cells
+    rgb, shares, choose = shoot([crack((40, 60), 35, 400, 0.07)], size_px=(1536, 1024)), [], tiles.chosen_cells
 
     def noted(*arguments):
         shares.append((mask := choose(*arguments)).mean())

@@ -100,7 +100,10 @@ class Workers:
         return self._executors[remote]
 
     def start_helper(self, *modules: str) -> None:
-        """Have a process import these, and take what is put `aside` from now on, if the job may have a second core."""
+        """Have a process import these, and take what is put `aside` from now on, if the job may have a second core.
+
+        Call it once the photos are examined: loky replaces a process that outgrows its size after its first task.
+        """
         if self._may_share and cores() > 1:
             self._has_helper = True
             with suppress(BrokenExecutor):
@@ -126,8 +129,6 @@ class Workers:
         if not remote and (self._jobs == 1 or len(tasks) == 1):
             for index, task in enumerate(tasks):
                 modules, self.needed_later = self.needed_later, []
-                if modules and self._jobs > 1:
-                    self.start_helper(function.__module__)
                 yield index, _attempt(function, task, None, modules)
                 self.progress(stage, index + 1, len(tasks))
             return
