@@ -139,7 +139,7 @@ def find_lines(
     wall = cv2.convertScaleAbs(cv2.blur(to_grey(pyramid[-1]), (WALL_WINDOW_PX,) * 2), alpha=SOLID_SHARE)
     grey = wall  # of the coarser size, once there is one
     for level in reversed(range(levels)):
-        shown = cells_with_lines(lines) if lines else None
+        shown = cells_with_lines(lines) if lines and scouted else None
         planes = network.chances(pyramid[-1], _touching(region_px, 2**level), tile_px, shown)
         if lines:
             give_back_memory()

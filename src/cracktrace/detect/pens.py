@@ -79,6 +79,7 @@ def absorbed_along(rgb: np.ndarray, line_px: np.ndarray, span_px: float = 0.0) -
     """Return the share of the wall's red, green and blue light that a line absorbs at each vertex."""
     where = across(line_px, np.array([*FLANKS_PX, -1, 0, 1]) * max(1, span_px / FLANKS_PX[2]))
     a, b, c, d, *core = sample_roughly(rgb, where.swapaxes(0, 1)) + 5
+    # The median of the four flanks, without a sort.
     middle_two = np.maximum(np.minimum(a, b), np.minimum(c, d)) + np.minimum(np.maximum(a, b), np.maximum(c, d))
     return 1 - (sum(core) / len(core)) / (middle_two / 2)
 

@@ -81,7 +81,7 @@ def _twin(photo: Photo, planes: LineEvidence, candidate: Candidate, pen: np.ndar
         return 0.0
     grey = smoothed(sample_roughly(photo.grey, where), ALONG_VERTICES / 2)
     either = smoothed(np.maximum(planes.crack.at(where), planes.pen.at(where)), ALONG_VERTICES / 2)
-    light = np.sort(grey, axis=1)[:, 3 * grey.shape[1] // 4 - 1 :][:, :2].mean(axis=1, keepdims=True)
+    light = np.sort(grey, axis=1)[:, 3 * grey.shape[1] // 4 - 1 :][:, :2].mean(axis=1, keepdims=True)  # upper quartile
     dark = light - grey
     other = np.where(either[:, 1:] > TWIN_CHANCE, dark[:, 1:], 0).max(axis=1)
     return (other > 0) * (

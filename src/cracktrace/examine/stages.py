@@ -11,7 +11,7 @@ from cracktrace.examine.place import Photo, place
 from cracktrace.examine.records import DetectionSettings, Findings, Placement, ReferencePhoto
 from cracktrace.examine.sheets import describe_sheet
 from cracktrace.examine.trace import trace
-from cracktrace.photo.kept import kept_grey, kept_rgb
+from cracktrace.photo.kept import kept_rgb
 from cracktrace.work.threads import meanwhile
 
 
@@ -38,9 +38,7 @@ def examine(
     before: ReferencePhoto | None = None,
 ) -> Findings:
     """Return what a photo or a drawing shows. `anchor` is a placed photo that this one may be registered on."""
-    earlier = meanwhile(lambda: before and kept_grey(before.photo))
-    rgb, _ = kept_rgb(path), earlier()
-    photo = place(rgb, placement, settings, anchor, is_drawing)
+    photo = place(kept_rgb(path), placement, settings, anchor, is_drawing)
     if is_drawing:
         verdicts = judge(describe_sheet(photo), photo.placed, settings)
         return measure(photo, None, verdicts, settings, pictures_of(photo.rgb, photo.placed))

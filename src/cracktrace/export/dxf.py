@@ -95,9 +95,8 @@ class _Plotter:
             more = {"flags": const.LWPOLYLINE_PLINEGEN, "const_width": breadth}
             line = self.space.add_lwpolyline([], close=closed, dxfattribs=self.on(layer) | more)
             line.lwpoints = _PlainPoints()
-            line.lwpoints.set(
-                np.hstack([vertices, np.zeros((len(vertices), 3))])
-            )  # adding them one by one takes quadratic time
+            # Adding them one by one takes quadratic time.
+            line.lwpoints.set(np.hstack([vertices, np.zeros((len(vertices), 3))]))
 
     def area(self, layer: Layer, polygon: shapely.Polygon, crossed: bool) -> None:
         rings = [np.array(ring.coords) for ring in shapely.get_rings(polygon)]

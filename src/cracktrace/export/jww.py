@@ -80,9 +80,10 @@ def jww_bytes(sheet: Sheet) -> bytes:
     space, middle = drawing.modelspace(), (low + high) / 2
     for layer, line in lines:
         on_paper = shapely.LineString((line - middle) / scale).simplify(TOLERANCE_MM, preserve_topology=False)
+        attributes = base(layer, True)
         for start, stop in pairwise(on_paper.coords):
             if start != stop:
-                space.add_line(start, stop, jwwattribs=base(layer, True))
+                space.add_line(start, stop, jwwattribs=attributes)
     for text in sheet.texts:
         shown, size = text.text.encode("cp932", "replace").decode("cp932").replace("^", "^ "), 1.3 * text.height / scale
         length = size * sum(1 if unicodedata.east_asian_width(letter) in "WF" else 0.5 for letter in shown)
