@@ -35,9 +35,9 @@ def test_a_layer_gives_in_a_strip_what_it_gives_in_the_picture(mask, side, strid
     cells, made = Cells(mask), side // stride
     picture = np.random.default_rng(0).integers(1, 99, side * np.array(mask.shape))
     source = picture if whole else strip_of(picture, cells, side)
-    seen = picture if whole else picture * np.kron(mask, np.ones((side, side), int))
+    seen = picture if whole else np.where(np.kron(mask, np.ones((side, side))), picture, 7)
     window = Window.named(Window((side, side), (made, made), (3, 3), (1, 1), whole).name)
-    found = summed(np.r_[source.ravel(), 0][cells.addresses(window)], stride)
+    found = summed(np.r_[source.ravel(), 7, 0][cells.addresses(window)], stride)
     expected = strip_of(summed(np.pad(seen, 1), stride), cells, made)
     assert found.shape == expected.shape and (found == expected)[expected != -999].all()
 
@@ -46,7 +46,7 @@ def test_a_layer_gives_in_a_strip_what_it_gives_in_the_picture(mask, side, strid
 def test_a_strip_is_enlarged_as_the_picture_is(mask, side):
     cells, picture = Cells(mask), np.random.default_rng(0).integers(1, 99, side * np.array(mask.shape))
     addresses = cells.addresses(Window((side, side), (2 * side, 2 * side)))
-    found = np.r_[strip_of(picture, cells, side).ravel(), 0][addresses]
+    found = np.r_[strip_of(picture, cells, side).ravel(), 7, 0][addresses]
     expected = strip_of(np.kron(picture, np.ones((2, 2), int)), cells, 2 * side)
     assert (found == expected)[expected != -999].all()
 

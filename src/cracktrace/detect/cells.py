@@ -1,7 +1,7 @@
 """Let a network work on only some cells of a picture.
 
 Each run of neighbouring cells in a row is laid beside the last, in one long strip. Before each layer, the network
-gathers the pixels that it needs, by the addresses made here. What lies in no cell reads as the picture's border does.
+gathers the pixels that it needs, by the addresses made here. What lies in no chosen cell reads as bare wall does.
 """
 
 import json
@@ -11,6 +11,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 GAP = 2  # columns after each run in a strip, where a kernel straddles two runs and its result means nothing
+OUTSIDE, UNSEEN = -1, -2  # the addresses of what lies beyond the picture, and in a cell that was not chosen
 
 Pair = tuple[int, int]  # rows and columns
 
@@ -43,8 +44,9 @@ class Cells:
         rows, edges = np.nonzero(np.diff(mask, axis=1, prepend=False, append=False))
         self._rows, self._firsts, self._counts = rows[::2], edges[::2], edges[1::2] - edges[::2]
         # Each cell's place among the chosen ones and its run, with a border of cells that are none.
-        self._place, self._run = np.full((2, len(mask) + 2, mask.shape[1] + 2 + GAP + 1), -1, np.int32)
+        self._place, self._run = np.full((2, len(mask) + 2, mask.shape[1] + 2 + GAP + 1), OUTSIDE, np.int32)
         inner = np.s_[1:-1, 1 : 1 + mask.shape[1]]
+        self._place[inner] = UNSEEN
         self._place[inner][mask] = np.arange(self._counts.sum())
         self._run[inner][mask] = np.repeat(np.arange(len(self._rows)), self._counts)
 
@@ -53,7 +55,7 @@ class Cells:
         return np.r_[0, np.cumsum(self._counts * cell_columns + GAP)]
 
     def addresses(self, window: Window) -> np.ndarray:
-        """Return the pixels of which a layer without padding makes the next strip. -1 is a blank one."""
+        """Return the pixels of which a layer without padding makes the next strip."""
         (high, wide), (made_high, made_wide) = window.given, window.made
         down, along = max(1, high // made_high), max(1, wide // made_wide)
         starts = along * self._starts(made_wide)
@@ -69,11 +71,11 @@ class Cells:
             row = self._rows[run] + below
             if window.whole:
                 there = (row >= 0) & (row < self._shape[0]) & (column >= 0) & (column < self._shape[1])
-                first = row * high * pitch + column * wide
+                first, place = row * high * pitch + column * wide, OUTSIDE
             else:
                 place = self._place[row + 1, column + 1]
                 there, first = place >= 0, place * wide + GAP * self._run[row + 1, column + 1]
-            first, step = (np.where(there, *both).astype(np.int32) for both in ((first + within, -1), (pitch, 0)))
+            first, step = (np.where(there, *both).astype(np.int32) for both in ((first + within, place), (pitch, 0)))
             for index in np.flatnonzero(y // high == below):
                 np.add(first, int(y[index] % high) * step, out=found[index])
         return found

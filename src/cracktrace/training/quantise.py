@@ -14,8 +14,9 @@ import onnx
 import torch
 from onnx import TensorProto, helper, numpy_helper
 from torch import Tensor, nn
+from torch.nn import functional
 
-from cracktrace.detect.cells import Window
+from cracktrace.detect.cells import UNSEEN, Window
 from cracktrace.detect.features import (
     BLOCK_CHANNELS,
     CONTRAST_STEP,
@@ -35,6 +36,7 @@ SAMPLES, KEPT = 96, 99.99  # a layer's range holds this percentile of its values
 LARGEST_WEIGHT = 63  # in 7 bits, or sums overflow on processors without VNNI
 FEWEST_CHANNELS = 32
 INPUT_PACK = 4
+BARE, BARE_REACH_PX = 0.2, 16  # a place is bare where no line, writing or wire this near has such a probability
 LOGITS = (1 / LOGIT_STEPS, 128)
 
 
@@ -54,20 +56,46 @@ class _Planes:
         return STRIDE_PX // self.size, STRIDE_PX // self.size // self.pack
 
 
-def _ranges(network: nn.Module, sources: Sources) -> dict[tuple[nn.Module, str], tuple[float, float]]:
-    """Return the lowest and highest values that go "in" to each convolution and come "out" of it."""
-    rng, found = np.random.default_rng(0), {}
+def _crops(sources: Sources) -> Tensor:
+    rng = np.random.default_rng(0)
     crops = [contrast(crack_sample(rng, sources)[..., :3].copy(), CRACK_WINDOW_PX) for _ in range(SAMPLES)]
+    return torch.from_numpy(np.stack(crops))
+
+
+def _convolutions(network: nn.Module) -> list[nn.Conv2d]:
+    return [layer for layer in network.modules() if isinstance(layer, nn.Conv2d)]
+
+
+@torch.no_grad()
+def _on_bare_wall(network: CrackNetwork, crops: Tensor) -> dict[nn.Module, np.ndarray]:
+    """Return the mean of what each convolution is given where the network finds nothing."""
+    given = dict[nn.Module, Tensor]()
+    for layer in _convolutions(network):
+        layer.register_forward_pre_hook(lambda layer, inputs: given.update({layer: inputs[0]}))
+    lines, *clutter = network(crops)
+    found = torch.cat([functional.max_pool2d(lines, 2), *(kinds[:, :2] for kinds in clutter)], 1).amax(1, keepdim=True)
+    bare = (functional.max_pool2d(found, BARE_REACH_PX + 1, 1, BARE_REACH_PX // 2).sigmoid() < BARE).float()
+
+    def mean(values: Tensor) -> np.ndarray:
+        weight = functional.interpolate(bare, values.shape[2:], mode="area") + 1e-6
+        return ((values * weight).sum((0, 2, 3)) / weight.sum()).numpy()
+
+    return {layer: mean(values) for layer, values in given.items()}
+
+
+def _ranges(network: nn.Module, crops: Tensor) -> dict[tuple[nn.Module, str], tuple[float, float]]:
+    """Return the lowest and highest values that go "in" to each convolution and come "out" of it."""
+    found = {}
 
     def note(layer: nn.Module, given: tuple[Tensor], made: Tensor) -> None:
         for side, values in (("in", given[0]), ("out", made)):
             some = values.flatten()[:: values.numel() // 2_000_000 | 1].numpy()
             found[layer, side] = tuple(np.percentile(some, (100 - KEPT, KEPT)))
 
-    for layer in (layer for layer in network.modules() if isinstance(layer, nn.Conv2d)):
+    for layer in _convolutions(network):
         layer.register_forward_hook(note)
     with torch.no_grad():
-        network(torch.from_numpy(np.stack(crops)))
+        network(crops)
     return found
 
 
@@ -89,9 +117,11 @@ def _packed(weight: np.ndarray, stride: int, pad: int, given: int, made: int) ->
 
 
 class _Graph:
-    def __init__(self, in_strips: bool) -> None:
+    """With `unseen`, what each layer reads in a cell that was not chosen, it works on strips."""
+
+    def __init__(self, unseen: dict[nn.Module, np.ndarray] | None = None) -> None:
         self.nodes, self.constants, self._names = list[onnx.NodeProto](), list[TensorProto](), map(str, count())
-        self._in_strips, self._windows = in_strips, dict[str, None]()
+        self._unseen, self._windows = unseen, dict[str, None]()
         packed = self.node("Reshape", "bytes", np.array([0, 0, -1, INPUT_PACK * 3]))
         self.given = _Planes(packed, CONTRAST_STEP, CONTRAST_ZERO, 3, 1, INPUT_PACK)
 
@@ -103,10 +133,12 @@ class _Graph:
         self.nodes.append(helper.make_node(kind, names, [made := next(self._names)], domain=domain, **attributes))
         return made
 
-    def _gathered(self, planes: _Planes, window: Window) -> _Planes:
+    def _gathered(self, planes: _Planes, window: Window, unseen: np.ndarray | float = 0.0) -> _Planes:
         self._windows[window.name] = None
-        blank = np.full((1, planes.channels * planes.pack), planes.zero, np.uint8)
-        pixels = self.node("Concat", self.node("Reshape", planes.name, np.array([-1, blank.size])), blank, axis=0)
+        blanks = np.zeros((2, planes.pack, planes.channels))
+        blanks[UNSEEN] = unseen
+        blanks = np.clip(np.round(blanks / planes.step + planes.zero), 0, 255).astype(np.uint8).reshape(2, -1)
+        pixels = self.node("Concat", self.node("Reshape", planes.name, np.array([-1, blanks[0].size])), blanks, axis=0)
         return replace(planes, name=self.node("Gather", pixels, window.name))
 
     def convolved(
@@ -117,9 +149,9 @@ class _Graph:
         (stride, _), (pad, _) = layer.stride, layer.padding
         kernel, left, right = _packed(weight, stride, pad, planes.pack, pack)
         made, pads = _Planes("", *levels, len(weight), planes.size * stride, pack), [pad, left, pad, right]
-        if self._in_strips and pad:
+        if self._unseen and pad:
             window = Window(planes.cell, made.cell, kernel.shape[2:], (pad, left), planes is self.given)
-            planes, pads = self._gathered(planes, window), [0] * 4
+            planes, pads = self._gathered(planes, window, self._unseen[layer]), [0] * 4
         steps = np.maximum(np.abs(kernel).max(axis=(1, 2, 3)) / LARGEST_WEIGHT, 1e-6).astype(np.float32)
         name = self.node(
             "QLinearConv",
@@ -174,9 +206,10 @@ def quantised(model: Path, sources: Sources) -> bytes:
 
     A block has the four of crack, the four of pen line, and one for each kind of clutter, if the network names any.
     """
-    weights, graph = stored_weights(model), _Graph(in_strips=True)
+    weights, crops = stored_weights(model), _crops(sources)
     network = with_weights(CrackNetwork.shaped_like(weights), weights)
-    ranges, planes, skipped = _ranges(network, sources), graph.given, []
+    graph = _Graph(_on_bare_wall(network, crops))
+    ranges, planes, skipped = _ranges(network, crops), graph.given, []
 
     def block(planes: _Planes, layer: nn.Conv2d) -> _Planes:
         pack = 1 + (layer.out_channels < FEWEST_CHANNELS and planes.pack >= 2 * layer.stride[0])
@@ -195,8 +228,8 @@ def quantised(model: Path, sources: Sources) -> bytes:
 
 def quantised_scout(model: Path, sources: Sources) -> bytes:
     """Return a model from `contrast_bytes` to the scout's logits, as the first bytes of each pixel."""
-    network, graph = with_weights(Scout(normalised=False), stored_weights(model)), _Graph(in_strips=False)
-    ranges, planes = _ranges(network, sources), graph.given
+    network, graph = with_weights(Scout(normalised=False), stored_weights(model)), _Graph()
+    ranges, planes = _ranges(network, _crops(sources)), graph.given
     for layer, *_ in network.body:
         planes = graph.convolved(planes, layer, _levels(0, ranges[layer, "out"][1]), 1)
     return graph.model(graph.convolved(planes, _one_head(network.head), LOGITS, 1))
