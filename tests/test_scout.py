@@ -65,6 +65,14 @@ def test_the_scout_passes_over_bare_wall_and_not_over_a_hairline(monkeypatch):
     assert (cv2.dilate(scouted, np.ones((3, 3)))[shown] > 100).mean() > 0.95
 
 
+def test_cracks_are_no_less_likely_for_the_cells_that_were_passed_over():
+    rgb = shoot([crack((40, 60), 35, 400, 0.1), crack((300, 40), 80, 300, 0.9)], size_px=(1536, 1024))
+    scouted, everywhere = (find_lines(rgb, scouted=scouted) for scouted in (True, False))
+    shown = everywhere.crack.values > 128
+    assert scouted.crack.values[shown].mean() > everywhere.crack.values[shown].mean() - 3
+    assert scouted.pen.values[shown].mean() < everywhere.pen.values[shown].mean() + 3
+
+
 def test_a_crack_network_of_ones_own_looks_everywhere(tmp_path):
     (tmp_path / "cracks.onnx").write_bytes(b"")
     assert scout_file(tmp_path) is None and "scout" not in model_record(tmp_path) and "scout" in model_record(None)

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import re
 import sys
 from functools import partial
@@ -306,6 +307,8 @@ def train(
 
 def main() -> None:
     gc.set_threshold(50_000)  # by default, a tenth of the start-up goes on looking for garbage among the modules
+    for thread in ("MAIN", "WORKER"):  # OpenCV's threads would spin while they wait, on cores that ours need
+        os.environ.setdefault(f"OPENCV_THREAD_POOL_ACTIVE_WAIT_{thread}", "0")
     reuse_memory()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,5 +1,6 @@
 """The fourth stage, for motion: how far each line's sides have parted. Nothing is decided here."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +13,9 @@ from cracktrace.examine.records import PlacedPhoto
 from cracktrace.examine.refine import SPACING_PX
 from cracktrace.examine.ruler import PEN_STRAY_MM
 from cracktrace.examine.trace import WORTH_REFINING_PX, Origin
-from cracktrace.motion.jumps import DEPTH_PX, STATION_PX, measure_jumps
+from cracktrace.motion.jumps import Seam, measure_jumps
+from cracktrace.motion.strips import DEPTH_PX, STATION_PX
 from cracktrace.trace.tracks import Neighbours
-from cracktrace.work.threads import in_threads
 
 LEAST_NEW = 0.25  # motion is measured across a line of which this share is new, or shows in the field
 UNSEEN_PX = 30  # the length of a ridge of strain that must show no line
@@ -60,7 +61,7 @@ def _to_probe(line: Description) -> np.ndarray:
 def _between_probes(line: Description, probed: np.ndarray) -> Description:
     """Return a line whose opening between the probes is the same share of its darkness as at them."""
     opening, error, darkness = np.broadcast_arrays(line.opening_px, line.opening_error_px, line.darkness_px)
-    if not (known := probed & np.isfinite(opening) & (darkness > 0)).any():
+    if probed.all() or not (known := probed & np.isfinite(opening) & (darkness > 0)).any():
         return line
     share, usual_error = np.median(opening[known] / darkness[known]), np.median(error[known])
     return replace(
@@ -81,25 +82,31 @@ def with_partings(lines: list[Description], comparison: Comparison, placed: Plac
     ]
     others = Neighbours([line.points for line in clear])
 
-    def fitted(line: Description, wanted: np.ndarray) -> Description:
+    def seams(line: Description, wanted: np.ndarray) -> Iterator[tuple[slice, Seam]]:
         span_px = line.candidate.span_px
-        found = np.array([np.broadcast_to(known, len(wanted)) for known in (line.opening_px, line.opening_error_px)])
         strays_px = {Origin.PEN: PEN_STRAY_MM * placed.px_per_mm, Origin.PARTING: span_px / 4}
+        if not wanted.any():
+            return
         itself, stray_px = Neighbours([line.points]), strays_px.get(line.candidate.origin, 0.0)
         for start, stop in polyline.spans(wanted):
             points = line.points[start:stop]
             near = others.within(points[:: STATION_PX // 2], (DEPTH_PX + STATION_PX) * pixel)
             same = itself.beside(others.points[near], others.headings[near], max(SAME_CRACK_PX, span_px) * pixel) >= 0
-            jumps = measure_jumps(comparison.pair, points, [others.points[near[~same]]], stray_px)
-            found[:, start:stop] = jumps.opening / pixel, jumps.opening_error / pixel
-        return replace(line, opening_px=found[0], opening_error_px=found[1])
+            yield slice(start, stop), Seam(points, others.points[near[~same]], stray_px)
 
-    def measured(line: Description) -> Description:
-        line = fitted(line, probed := _to_probe(line))
-        if probed.all():
-            return line
-        line = _between_probes(line, probed)
-        return fitted(line, _with_lead_in(has_not_parted(line) & ~probed))
+    def fitted(lines: list[Description], wanted: list[np.ndarray]) -> list[Description]:
+        parts = [list(seams(line, own)) for line, own in zip(lines, wanted, strict=True)]
+        measured, done = iter(measure_jumps(comparison.pair, [seam for own in parts for _, seam in own])), []
+        for line, own in zip(lines, parts, strict=True):
+            found = np.empty((2, len(line.points)))
+            found[0], found[1] = line.opening_px, line.opening_error_px
+            for (vertices, _), jumps in zip(own, measured, strict=False):
+                found[:, vertices] = jumps.opening / pixel, jumps.opening_error / pixel
+            done.append(replace(line, opening_px=found[0], opening_error_px=found[1]))
+        return done
 
-    done = dict(zip(asked, in_threads(measured, asked), strict=True))
+    probed = [_to_probe(line) for line in asked]
+    guessed = list(map(_between_probes, fitted(asked, probed), probed))
+    doubted = [_with_lead_in(has_not_parted(line) & ~own) for line, own in zip(guessed, probed, strict=True)]
+    done = dict(zip(asked, fitted(guessed, doubted), strict=True))
     return [done.get(line, line) for line in lines]

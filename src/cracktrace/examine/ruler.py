@@ -19,8 +19,9 @@ from cracktrace.examine.pictures import draw_lines
 from cracktrace.examine.records import Legs, Obstructions, PlacedPhoto
 from cracktrace.measure.samples import Samples
 from cracktrace.measure.width import OPEN, SEARCH_PX, Widths, absorbance_along, widths_along
-from cracktrace.motion.jumps import DEPTH_PX, Jumps, measure_jumps
+from cracktrace.motion.jumps import Jumps, Seam, measure_jumps
 from cracktrace.motion.pair import PhotoPair
+from cracktrace.motion.strips import DEPTH_PX
 from cracktrace.photo.kept import kept_grey, kept_rgb
 from cracktrace.photo.sampling import across, to_grey
 from cracktrace.trace.snap import snap
@@ -143,16 +144,17 @@ def _jumps(pair: PhotoPair, tracks: Sequence[np.ndarray], strays_px: list[np.nda
     shapes = [shapely.LineString(track["xy"]) for track in tracks]
     tree = shapely.STRtree(shapes)
 
-    def jump(number: int) -> Jumps:
+    def seam(number: int) -> Seam:
         near = tree.query(shapes[number].envelope.buffer(DEPTH_PX * pair.pixel))
-        jumps = measure_jumps(
-            pair, tracks[number]["xy"], [tracks[i]["xy"] for i in near if i != number], strays_px[number]
-        )
-        along = polyline.stations(tracks[number]["xy"]) / pair.pixel
+        others = np.vstack([np.empty((0, 2)), *(tracks[i]["xy"] for i in near if i != number)])
+        return Seam(tracks[number]["xy"], others, strays_px[number])
+
+    def with_doubtful_ends(track: np.ndarray, jumps: Jumps) -> Jumps:
+        along = polyline.stations(track["xy"]) / pair.pixel
         share = END_DOUBT * np.exp(-((np.minimum(along, along[-1] - along) / END_PX) ** 2))
         return replace(jumps, opening_error=np.hypot(jumps.opening_error, share * jumps.opening))
 
-    return in_threads(jump, range(len(tracks)))
+    return list(map(with_doubtful_ends, tracks, measure_jumps(pair, [seam(number) for number in range(len(tracks))])))
 
 
 def measure_tracks(

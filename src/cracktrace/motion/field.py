@@ -65,7 +65,9 @@ def slopes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return cv2.Sobel(values, -1, 1, 0, ksize=1, scale=0.5), cv2.Sobel(values, -1, 0, 1, ksize=1, scale=0.5)
 
 
-def inlier_weights(residual: np.ndarray, steepness: np.ndarray, noise: float, slack_px: float) -> np.ndarray:
+def inlier_weights(
+    residual: np.ndarray, steepness: np.ndarray, noise: float | np.ndarray, slack_px: float
+) -> np.ndarray:
     """Return weights from 0 to 1, which are 0 on whatever one photo shows and the other does not."""
     allowed = np.float32((OUTLIER_SIGMAS * noise) ** 2) + np.float32(slack_px**2) * cv2.blur(steepness, (3, 3))
     weights = np.maximum(1 - cv2.blur(residual * residual, (3, 3)) / allowed, 0)

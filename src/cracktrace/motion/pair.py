@@ -73,11 +73,15 @@ class PhotoPair:
     def shift_at(self, points: np.ndarray) -> np.ndarray:
         return self.shifts.at(points) if self.shifts else np.zeros_like(points)
 
-    def is_clear(self, points: np.ndarray) -> np.ndarray:
-        """Return which face points, of shape (rows, columns, 2), show the same surface in both photos."""
+    def is_clear(self, points: np.ndarray, steps: np.ndarray, counts: np.ndarray) -> np.ndarray | bool:
+        """Return where both photos show the same surface, at a column of `counts` of each face point's step from it."""
         if not self.shifts:
-            return np.ones(points.shape[:-1], bool)
-        x, y = np.moveaxis(self.shifts.canvas.to_pixels(points), -1, 0).astype(np.float32, order="C")
+            return True
+        starts, ends = (self.shifts.canvas.to_pixels(at).T for at in (points, points + steps))
+        x, y = (
+            starts.astype(np.float32, order="C")[:, None]
+            + (ends - starts).astype(np.float32, order="C")[:, None] * counts
+        )
         return cv2.remap(self.shifts.clear.view(np.uint8), x, y, cv2.INTER_NEAREST, None, cv2.BORDER_REPLICATE) > 0
 
     def in_earlier_photo(self, points_px: np.ndarray) -> np.ndarray:

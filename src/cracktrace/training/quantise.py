@@ -135,9 +135,9 @@ class _Graph:
 
     def _gathered(self, planes: _Planes, window: Window, unseen: np.ndarray | float = 0.0) -> _Planes:
         self._windows[window.name] = None
-        blanks = np.zeros((2, planes.pack, planes.channels))
-        blanks[UNSEEN] = unseen
-        blanks = np.clip(np.round(blanks / planes.step + planes.zero), 0, 255).astype(np.uint8).reshape(2, -1)
+        values = np.zeros((2, planes.pack, planes.channels))
+        values[UNSEEN] = unseen
+        blanks = np.clip(np.round(values / planes.step + planes.zero), 0, 255).astype(np.uint8).reshape(2, -1)
         pixels = self.node("Concat", self.node("Reshape", planes.name, np.array([-1, blanks[0].size])), blanks, axis=0)
         return replace(planes, name=self.node("Gather", pixels, window.name))
 
