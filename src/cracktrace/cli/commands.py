@@ -1,5 +1,6 @@
 """The commands. Each hands its arguments to the library function of the same job."""
 
+import atexit
 import gc
 import io
 import os
@@ -313,4 +314,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console's code page may lack a file name's letters
+    atexit.register(gc.freeze)  # or Python would search everything for garbage as it leaves
     app(prog_name="cracktrace")

@@ -7,7 +7,7 @@ import shapely
 from cracktrace.examine.records import Picture, PlacedPhoto
 from cracktrace.motion.field import Field
 from cracktrace.photo.sampling import enlarged, reduce_to
-from cracktrace.rectify.warp import Canvas, rectified
+from cracktrace.rectify.warp import Canvas, rectified, reduced_for
 from cracktrace.work.cache import Blob
 
 RECTIFIED_PX = 3600
@@ -31,12 +31,6 @@ def decode_jpeg(content: bytes) -> np.ndarray:
     return cv2.imdecode(np.frombuffer(content, np.uint8), cv2.IMREAD_COLOR_RGB)
 
 
-def _rectified_picture(rgb: np.ndarray, placed: PlacedPhoto, longest_px: int) -> Picture:
-    shown = placed.outline & placed.mapping.footprint()
-    canvas = Canvas.over(shown.bounds, placed.pixel, longest_px)
-    return Picture(canvas, Blob(encode_jpeg(rectified(rgb, placed.mapping, canvas)[0])), shown)
-
-
 def strain_colours(levels: np.ndarray) -> np.ndarray:
     """Return RGB for levels from 0 to 255 along the strain scale."""
     return cv2.cvtColor(cv2.applyColorMap(levels, cv2.COLORMAP_INFERNO), cv2.COLOR_BGR2RGB)
@@ -52,10 +46,10 @@ def strain_picture(strain: np.ndarray, field: Field, shown: shapely.Geometry) ->
     return Picture(canvas, Blob(encode_jpeg(rgb, 85)), shown)
 
 
-def _fit_picture(rgb: np.ndarray, placed: PlacedPhoto) -> Blob:
+def _fit_picture(rgb: np.ndarray, reduced_by: int, placed: PlacedPhoto) -> Blob:
     """Return the photo with the fitted grid or outline in green, and the crossings that were found in magenta."""
     small, factor = reduce_to(rgb, FIT_PX)
-    small, pen = small.copy(), max(1, round(max(small.shape) / 1500))
+    small, factor, pen = small.copy(), factor * reduced_by, max(1, round(max(small.shape) / 1500))
     outline = np.array(placed.region.convex_hull.segmentize(20 * placed.pixel).exterior.coords)
     lines = [enlarged(placed.mapping.to_photo(line), 1 / factor) for line in placed.grid_lines or [outline]]
     draw_lines(small, lines, (0, 220, 60), pen)
@@ -66,5 +60,8 @@ def _fit_picture(rgb: np.ndarray, placed: PlacedPhoto) -> Blob:
 
 
 def pictures_of(rgb: np.ndarray, placed: PlacedPhoto, longest_px: int = RECTIFIED_PX) -> Pictures:
-    fitted = placed.mapping.method in ("grid", "corners", "texture")
-    return _rectified_picture(rgb, placed, longest_px), _fit_picture(rgb, placed) if fitted else None
+    shown, fitted = placed.outline & placed.mapping.footprint(), placed.mapping.method in ("grid", "corners", "texture")
+    canvas = Canvas.over(shown.bounds, placed.pixel, longest_px)
+    rgb, factor = reduced_for(rgb, placed.mapping, canvas)
+    picture = Picture(canvas, Blob(encode_jpeg(rectified(rgb, placed.mapping, canvas, factor)[0])), shown)
+    return picture, _fit_picture(rgb, factor, placed) if fitted else None

@@ -11,6 +11,7 @@ STEEPEST_DEG = 28
 MOST_LINES = 70
 SHORTEST_SHARE = 0.06  # of the photo's side
 SHORTEST_RIDGE_PX = 14
+VOTERS_AT_ONCE = 256
 FAINTEST_RIDGE, RIDGE_NOISES = 0.012, 2.9  # a line's depth in log brightness, and in the wall's usual differences
 _LOG_VALUE = np.log(np.arange(256, dtype=np.float32) + 20)
 
@@ -72,14 +73,17 @@ def level_rulings(grey: np.ndarray) -> list[Ruling]:
     slopes = np.tan(np.radians(np.arange(-STEEPEST_DEG, STEEPEST_DEG, 0.25)))
     bin_px, lift = 3, side
 
-    def votes_of(voters: np.ndarray) -> np.ndarray:
-        size = (len(grey) + 2 * lift) // bin_px
-        heights = (voters[:, 1] + lift - slope * (voters[:, 0] - side / 2) for slope in slopes)
-        return np.stack([np.bincount((height / bin_px).astype(int), minlength=size) for height in heights])
+    votes = np.zeros((len(slopes), (len(grey) + 2 * lift) // bin_px), np.int32)
+    firsts = np.arange(0, votes.size, votes.shape[1])[:, None]
+
+    def cast(voters: np.ndarray, worth: int) -> None:
+        for x, y in (voters[at : at + VOTERS_AT_ONCE].T for at in range(0, len(voters), VOTERS_AT_ONCE)):
+            heights = y + lift - slopes[:, None] * (x - side / 2)
+            np.add.at(votes.ravel(), ((heights / bin_px).astype(int) + firsts).ravel(), np.int32(worth))
 
     stride = 2 + len(points) // 60_000
-    voting = points[:, 0] % stride == 0
-    votes, free, found = votes_of(points[voting]), np.ones(len(points), bool), list[Ruling]()
+    voting, free, found = points[:, 0] % stride == 0, np.ones(len(points), bool), list[Ruling]()
+    cast(points[voting], 1)
     for _ in range(2 * MOST_LINES):
         row, column = np.unravel_index(votes.argmax(), votes.shape)
         if votes[row, column] * stride < SHORTEST_SHARE * side or len(found) == MOST_LINES:
@@ -91,7 +95,7 @@ def level_rulings(grey: np.ndarray) -> list[Ruling]:
             found.append(followed[0])
             spent = np.union1d(spent, left[followed[1]])
             free[left[followed[1]]] = False
-        votes -= votes_of(points[spent[voting[spent]]])
+        cast(points[spent[voting[spent]]], -1)
         voting[spent] = False
         votes[row, column] = 0
     return found

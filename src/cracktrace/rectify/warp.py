@@ -65,6 +65,15 @@ def doubled(picture: np.ndarray) -> np.ndarray:
     return both
 
 
+def reduced_for(image: np.ndarray, mapping: Mapping, canvas: Canvas, factor: int = 1) -> tuple[np.ndarray, int]:
+    """Return a photo halved until it is hardly finer than the canvas, and the factor by which it is then reduced."""
+    centre = mapping.to_face((np.array([mapping.size_px]) - 1) / 2)
+    pixel = float(mapping.scale_at(np.clip(centre, canvas.bounds[:2], canvas.bounds[2:]))[0])
+    while canvas.pixel >= 1.9 * factor * pixel and min(image.shape[:2]) > 2:
+        image, factor = halve(image), 2 * factor
+    return image, factor
+
+
 def rectified(
     image: np.ndarray, mapping: Mapping, canvas: Canvas, factor: int = 1, blur_px: float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -72,10 +81,7 @@ def rectified(
 
     With `blur_px` the picture is in floats, and smoothed before it is resampled, so that fine texture makes no moiré.
     """
-    centre = mapping.to_face((np.array([mapping.size_px]) - 1) / 2)
-    pixel = float(mapping.scale_at(np.clip(centre, canvas.bounds[:2], canvas.bounds[2:]))[0])
-    while canvas.pixel >= 1.9 * factor * pixel and min(image.shape[:2]) > 2:
-        image, factor = halve(image), 2 * factor
+    image, factor = reduced_for(image, mapping, canvas, factor)
     picture = np.zeros((canvas.rows, canvas.columns, *image.shape[2:]), np.float32 if blur_px else image.dtype)
     shown = np.zeros(picture.shape[:2], bool)
     for top in range(0, canvas.rows, BLOCK_PX):

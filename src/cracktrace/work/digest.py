@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 from functools import cache, lru_cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,13 @@ def _code_digest() -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
 
 
+def _holds_only_floats(items: list) -> bool:
+    """Return whether a list is a row of floats, or rows of one length, as the points of a line are."""
+    if set(map(type, items)) == {list} and len(set(map(len, items))) == 1:
+        items = list(chain.from_iterable(items))
+    return set(map(type, items)) == {float}
+
+
 def digest(*things: object) -> str:
     """Paths count by their content, so a moved or copied photo is the same photo."""
     state = hashlib.sha256(_code_digest())
@@ -60,6 +68,8 @@ def digest(*things: object) -> str:
             feed(list(vars(thing).values()))
         elif isinstance(thing, dict):
             feed(list(thing.items()))
+        elif isinstance(thing, list) and _holds_only_floats(thing):
+            feed(np.array(thing))
         elif isinstance(thing, list | tuple):
             state.update(f"[{len(thing)}".encode())
             for item in thing:
