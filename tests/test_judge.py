@@ -79,6 +79,24 @@ def test_black_lines_are_ink_once_the_user_says_that_cracks_were_marked(tmp_path
     assert (found.length, found.max_width) == (pytest.approx(199, rel=0.06), None)
 
 
+def test_smooth_dark_cracks_keep_their_widths_once_the_user_rules_out_black_ink(tmp_path):
+    steps = ((1 / 60, "peak"),)
+    project = render_test(tmp_path, replace(SMALL, steps=steps, mm_per_px=0.255, size_px=None))
+    true = true_cracks(tmp_path / "truth/step00.json")
+    unsure = cracktrace.run(project, tmp_path / "unsure", jobs=1)
+    assert any("black_ink = false" in warning for warning in unsure.warnings)
+    told = cracktrace.run(project, tmp_path / "told", jobs=1, black_ink=False)
+    recall, _, widths, vertices = compare(told.maps[0], true)
+    assert recall > 0.95 and not any("black_ink" in warning for warning in told.warnings)
+    assert np.mean((np.abs(vertices.widths - widths) < 0.15)[widths > 0.1]) > 0.95
+
+
+def test_coloured_ink_has_no_width_though_black_is_ruled_out(tmp_path):
+    true = crack((15, 60), 5, 200, 0.1, direction=-1, pen=True, pen_offset_mm=0.0)
+    found = mapped(tmp_path, shoot([true]), black_ink=False, cracks_marked=True)
+    assert (found.length, found.max_width) == (pytest.approx(199, rel=0.06), None)
+
+
 def test_a_marked_test_is_traced_and_its_few_widths_are_the_cracks(tmp_path):
     specimen = replace(SMALL, steps=(*SMALL.steps[:3], (1 / 120, "peak")), marked=True, finish="whitewash")
     found = cracktrace.run(render_test(tmp_path, specimen, seed=1), tmp_path / "out", jobs=1).maps[3]

@@ -56,6 +56,12 @@ TEXTS = {
         "{total} ステップ中 {count} ステップで、表面の模様が載荷前の写真と対応しません。これらの幅は暗さのみから求め、"
         "ずれは不明です。",
     ),
+    "black_ink": (
+        "Smooth black lines were taken for marker ink, whose darkness gives no width. "
+        "If no black marker was used, set black_ink = false.",
+        "滑らかな黒い線はマーカーのインクとみなし、その濃さからは幅を求めていません。"
+        "黒のマーカーを使っていない場合は black_ink = false としてください。",
+    ),
     "no_parting": (
         "Clear cracks show, but nowhere have their sides parted since the photo before loading. Motion was not used. "
         "Check that photo, and whether the cracks were there already.",

@@ -45,6 +45,7 @@ class Settings(Strict):
     model: Path | None = None
     trace_pens: bool = True
     cracks_marked: bool = False
+    black_ink: bool = True
     pens: Pens = Pens()
     pen_offset_mm: Positive = 6.0
     motion: bool = True

@@ -200,7 +200,7 @@ def _in_company(lines: list[Description], rulings: list[np.ndarray], context: Co
     return list(map(reconsidered, lines, rulings))
 
 
-def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.ndarray:
+def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...], may_be_black: bool) -> np.ndarray:
     count, origin = len(line.points), line.candidate.origin
     if origin not in (Origin.CRACK, Origin.PEN, Origin.COLOUR):
         return np.full(count, origin is Origin.CHALK)
@@ -212,6 +212,8 @@ def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...]) -> np.n
     clearly_coloured = tint_strength(line.absorbed) > SURE_TINT / 2
     lead = lead + clearly_coloured * line.coloured * any(ink.is_coloured for ink in inks)
     lead = np.where((line.twin > 0) | ((line.twin < 0) & ~clearly_coloured), 2 * line.twin, lead)
+    if not may_be_black:
+        lead = np.where(np.any([line.coloured, *(ink.is_its_colour(line) for ink in inks)], axis=0), lead, -1)
     ink = smoothed(np.broadcast_to(lead, count), INK_VERTICES) > 0
     if origin is Origin.PEN and ink.mean() > 0.5:
         ink |= looks_the_same(line, ink) & ~is_opening(line)
@@ -319,13 +321,14 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
         settings.chalk_px,
     )
     rulings = [_rulings(line, context) for line in lines]
-    announced = black_is_announced(settings.pens, settings.cracks_marked)
-    if inks := tuple(find_inks(lines, [ruling < 0 for ruling in rulings], settings.pens, announced)):
+    announced = settings.black_ink and black_is_announced(settings.pens, settings.cracks_marked)
+    seen = find_inks(lines, [ruling < 0 for ruling in rulings], settings.pens, announced)
+    if inks := tuple(ink for ink in seen if ink.is_coloured or settings.black_ink):
         context = replace(context, marked=True, inks=inks)
         rulings = [_rulings(line, context) for line in lines]
     rulings = rulings if context.compared else _in_company(lines, rulings, context)
     black_seen = announced or any(not ink.is_coloured for ink in inks)
-    strokes = {} if black_seen else lone_strokes(lines, [ruling < 0 for ruling in rulings])
+    strokes = {} if black_seen or not settings.black_ink else lone_strokes(lines, [ruling < 0 for ruling in rulings])
     stretches = []
     for line, ruling in zip(lines, rulings, strict=True):
         own, best = context, ruling
@@ -333,7 +336,7 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
             own = replace(context, marked=True, inks=(*inks, strokes[line]))
             best = max(ruling, _rulings(line, own), key=lambda each: np.sum(each < 0))  # whichever keeps more of it
         odds = INK_ODDS["black pen seen" if black_seen else "marked" if own.marked else "unmarked"]
-        stretches += _stretches(line, best, _is_ink(line, odds, own.inks))
+        stretches += _stretches(line, best, _is_ink(line, odds, own.inks, settings.black_ink))
 
     drawn = [s for s in stretches if s.verdict == PEN_LINE or s.line.candidate.origin is Origin.DRAWING]
     drawn = [s for s in drawn if s.line.candidate.origin is not Origin.CHALK]
@@ -346,5 +349,7 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
     pens = {s: _steady(pen_directions(s.line, hues, used, black)) for s in drawn}
     stretches = [replace(s, directions=pens[s]) if s in pens else s for s in stretches]
     believed = _once_each([s for s in stretches if s.verdict in (CRACK, PEN_LINE)])
-    notes = () if context.trust_motion else (Note("no_parting"),)
+    unasked = not announced and (black_seen or any(stretch.line in strokes for stretch in drawn))
+    warranted = {"no_parting": not context.trust_motion, "black_ink": unasked}
+    notes = tuple(Note(code) for code, holds in warranted.items() if holds)
     return Verdicts(believed + [s for s in stretches if s.verdict not in (CRACK, PEN_LINE)], areas, notes)

@@ -47,6 +47,7 @@ class DetectionSettings:
     ignore: tuple[shapely.Geometry, ...] = ()
     boundaries: tuple[np.ndarray, ...] = ()
     chalk_px: float = math.inf  # the length from which a light line is taken for chalk or lime on a crack
+    black_ink: bool = True
     with_widths: bool = True  # a loading test measures later, along the cracks of all steps so far
 
     @classmethod
@@ -60,6 +61,7 @@ class DetectionSettings:
             settings.cracks_marked,
             settings.motion,
             settings.width_gauge_mm,
+            black_ink=settings.black_ink,
         )
 
 
