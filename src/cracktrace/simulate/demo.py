@@ -20,6 +20,9 @@ steps = "steps.csv"
 readings = "readings.csv"
 load = "load.csv"
 
+[settings]
+black_ink = false  # only blue and red pens were used
+
 [grid]
 columns = [180, 297, 297, 166]
 rows = [210, 210, 210]

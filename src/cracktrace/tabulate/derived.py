@@ -187,12 +187,11 @@ def damage_classes(analysis: Analysis) -> Iterator[Row]:
             vertices = whole.inside(region) if members else whole
             widest = vertices.widest()
             found = "unknown" if len(vertices.points) else "no crack"
+            # The class follows from the figures as they are printed beside it.
+            stated = widest and (round(widest.width, 3), round(widest.uncertainty, 3))
             if not crack_map.shows(region):
                 found = "not seen"
-            elif widest:
-                found = damage_class(widest.width, widest.uncertainty, analysis.settings.damage_limits_mm)
-            sizes = {
-                "max_width_mm": widest and round(widest.width, 3),
-                "uncertainty_mm": widest and round(widest.uncertainty, 3),
-            }
+            elif stated:
+                found = damage_class(*stated, analysis.settings.damage_limits_mm)
+            sizes = {"max_width_mm": stated and stated[0], "uncertainty_mm": stated and stated[1]}
             yield heading(crack_map) | {"member": name} | sizes | {"damage_class": found, "open": " or " in found}
