@@ -6,11 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from cracktrace.crackmap import CrackMap
+from cracktrace.crackmap import UNDER_INK, CrackMap
 from cracktrace.language import say
 from cracktrace.measure.summary import Vertices
 
 LETTER_WIDTH = 0.85  # of the text's height; generous, since every CAD program has its own font
+MUCH_INKED = 0.25  # a crack with this share under ink and unmeasured may be wider than its label says
 RINGS = (0.7, 2.0, 4.0, 7.0)  # distances from the point, in text heights
 
 
@@ -27,7 +28,7 @@ class Label:
 
 
 def _wanted(crack_map: CrackMap, lang: str) -> list[tuple[str, tuple[float, float]]]:
-    """Each crack's id and largest width, the widest first. An asterisk marks a corrected one."""
+    """Each crack's id and largest width, the widest first. * marks a corrected one, and + a much inked one."""
     found = []
     for crack, runs in crack_map.cracks().items():
         if widest := Vertices.of(runs).widest():
@@ -38,6 +39,7 @@ def _wanted(crack_map: CrackMap, lang: str) -> list[tuple[str, tuple[float, floa
                 if crack_map.units == "mm"
                 else f"{widest.width:.1f}px"
             )
+            width += "+" * bool(np.mean(np.concatenate([run.why_unknown for run in runs]) == UNDER_INK) > MUCH_INKED)
             found.append(
                 (-widest.width, f"C{crack} {width}{'*' * any(run.corrected for run in runs)}", (widest.x, widest.y))
             )
