@@ -3,6 +3,8 @@
 import ast
 import html
 import re
+import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -15,7 +17,6 @@ from cracktrace.examine.rules import RULES
 from cracktrace.export.report import CAPTIONS
 from cracktrace.export.style import japanese_font
 from cracktrace.language import catalogue, say, translated
-from cracktrace.notes import TEXTS
 from cracktrace.settings import Settings
 
 SOURCE = Path(cracktrace.__file__).parent
@@ -70,7 +71,7 @@ def untranslated_on_pages():
         phrases.update(
             html.unescape(a or b).strip() for a, b in re.findall(r'>([^<]+)<|(?:title|aria-label)="([^"]+)"', body)
         )
-    known = catalogue("words")["words"] | catalogue("pages")
+    known = catalogue("words") | catalogue("pages")
     return sorted(
         phrase for phrase in phrases - known.keys() if re.search("[a-z]{2}", phrase) and not phrase.startswith("Ctrl+")
     )
@@ -82,8 +83,15 @@ def test_nothing_is_left_in_english(missing):
 
 
 def test_the_font_has_every_letter_of_the_outputs():
-    letters = set((SOURCE / "language/words.toml").read_text(encoding="utf-8") + "".join(t[1] for t in TEXTS.values()))
+    notes = [texts["ja"] for texts in catalogue("notes").values()]
+    letters = set("".join([*catalogue("words"), *catalogue("words").values(), *catalogue("columns").values(), *notes]))
     assert letters - {"\n"} <= set(map(chr, TTFont(japanese_font()).getBestCmap()))
+
+
+def test_no_text_has_two_translations():
+    topics = [tomllib.loads(path.read_text(encoding="utf-8")) for path in (SOURCE / "language").glob("*.toml")]
+    counts = Counter((table, key) for topic in topics for table, entries in topic.items() for key in entries)
+    assert [entry for entry, count in counts.items() if count > 1] == []
 
 
 def test_a_translation_uses_each_part_of_its_message():

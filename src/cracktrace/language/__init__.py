@@ -1,5 +1,12 @@
-"""English and Japanese. The English text is the key: words.toml has the outputs' and pages' words, and messages.toml
-what is said about bad input."""
+"""English and Japanese. Each topic has a TOML file here, with any of these tables:
+
+words     Words and fixed phrases of the outputs, by their English.
+columns   Headings of table columns, by the column's name without its unit.
+pages     Phrases of the pages in the browser, by their English. The pages also use `words`.
+messages  Errors, by their English, in which {} stands for any part. {0} puts the first part into the translation, and
+          {0.said} translates it too.
+notes     Warnings, by their code, each with `en` and `ja`.
+"""
 
 import re
 import tomllib
@@ -12,13 +19,20 @@ _FRAMES = ("Error: ", "Note: ", "Failed: ", "{}, row ")  # these begin messages 
 
 
 @cache
-def catalogue(name: str) -> dict[str, Any]:
-    return tomllib.loads(files("cracktrace.language").joinpath(f"{name}.toml").read_text(encoding="utf-8"))
+def _topics() -> list[dict[str, Any]]:
+    paths = sorted((path for path in files("cracktrace.language").iterdir() if path.name.endswith(".toml")), key=str)
+    return [tomllib.loads(path.read_text(encoding="utf-8")) for path in paths]
+
+
+@cache
+def catalogue(table: str) -> dict[str, Any]:
+    """Return one table's entries from all the topics."""
+    return {key: value for topic in _topics() for key, value in topic.get(table, {}).items()}
 
 
 def say(text: str, lang: str) -> str:
     """Return a word or a fixed phrase in a language."""
-    return catalogue("words")["words"].get(text, text) if lang == "ja" else text
+    return catalogue("words").get(text, text) if lang == "ja" else text
 
 
 @cache
@@ -41,7 +55,7 @@ def translated(message: str, lang: str) -> str:
         return message
     if "\n" in message:
         return "\n".join(translated(line, lang) for line in message.split("\n"))
-    if message in catalogue("words")["words"]:
+    if message in catalogue("words"):
         return say(message, lang)
     for pattern, japanese in _patterns():
         if found := pattern.fullmatch(message.strip()):
@@ -69,5 +83,5 @@ def column_heading(column: str, lang: str) -> str:
         return (
             f"幅{band[1]}未満" if band[1] else f"幅{band[2]}以上" if band[2] else f"幅{band[3]}～{band[4]}"
         ) + f"の長さ{unit}"
-    columns = catalogue("words")["columns"]
+    columns = catalogue("columns")
     return columns.get(column, columns.get(name, name)) + unit

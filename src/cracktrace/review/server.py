@@ -124,7 +124,7 @@ def create_app(folder: Path, lang: str | None = None) -> Flask:
             or session.lang()
             or request.accept_languages.best_match(["en", "ja"])
         )
-        known = catalogue("words")["words"] | catalogue("pages")
+        known = catalogue("words") | catalogue("pages")
         return jsonify(lang="ja" if asked == "ja" else "en", words=known if asked == "ja" else {})
 
     @app.get("/api/progress")
