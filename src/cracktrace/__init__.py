@@ -3,8 +3,13 @@
 The names here and in `cracktrace.assess` are the public interface. Everything else may change in any release.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+# ONNX Runtime's official builds send telemetry and store a device id unless this is set before they load. Every
+# process that runs our code imports this file first, workers on a cluster too.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 if TYPE_CHECKING:
     from cracktrace.crackmap import CrackMap, Damage, Run

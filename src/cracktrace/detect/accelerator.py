@@ -23,6 +23,7 @@ class Device:
 
 
 def open_session(model: bytes, device: str) -> onnxruntime.InferenceSession:
+    onnxruntime.disable_telemetry_events()  # for builds that ignore ORT_DISABLE_TELEMETRY, or were loaded before us
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1  # tiles side by side use the cores better than threads within one
     options.log_severity_level = 3
