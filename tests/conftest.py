@@ -36,3 +36,11 @@ def own_test(analysed_test, tmp_path):
 @pytest.fixture
 def photo(tmp_path):
     return cracked_photo(tmp_path / "photos" / "wall.png")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from pages import launched
+
+    with launched() as chromium:
+        yield chromium

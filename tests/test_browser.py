@@ -1,78 +1,15 @@
 """The review page in real headless Chromium."""
 
 import json
-import os
 import re
-import shutil
-import threading
-from contextlib import contextmanager
 
 import ezdxf
 import numpy as np
 import pytest
-import shapely
-from scenes import SCALE, SMALL, cracked_photo, rows_of, true_cracks
+from pages import ON_SCREEN, answer, click, playwright, reviewing, shown
+from scenes import SCALE, cracked_photo, rows_of, true_cracks
 
 import cracktrace
-from cracktrace.review.server import start_server
-
-playwright = pytest.importorskip("playwright.sync_api")
-CHROMIUM = os.environ.get("CHROMIUM") or next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium on PATH or in the variable CHROMIUM")
-OFFLINE = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-ON_SCREEN = """async ([x, y]) => {
-  const { leaflet } = await import("/static/view.js");
-  const at = leaflet.latLngToContainerPoint([y, x]), box = leaflet.getContainer().getBoundingClientRect();
-  return [box.left + at.x, box.top + at.y];
-}"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-
-
-@contextmanager
-def reviewing(browser, results, lang=None):
-    server, errors = start_server(results, 0, lang), []
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    page = browser.new_page(viewport={"width": 1400, "height": 900})
-    page.set_default_timeout(60_000)
-    page.on("pageerror", lambda error: errors.append(error))
-    try:
-        page.goto(f"http://127.0.0.1:{server.server_port}/")
-        yield page
-    finally:
-        page.close()
-        server.shutdown()
-    assert errors == []
-
-
-def click(page, *points):
-    for point in points:
-        page.mouse.click(*page.evaluate(ON_SCREEN, [float(value) for value in point]))
-
-
-def shown(page, what):
-    page.wait_for_selector(f'body[data-shown="{what}"]')
-
-
-def answer(page, *numbers):
-    page.wait_for_selector("#question:not([hidden])")
-    for field, number in zip(page.locator("#question input").all(), numbers, strict=True):
-        field.fill(str(number))
-    page.click("#question .primary")
-    page.wait_for_timeout(100)
 
 
 def test_corrections_outlive_the_server_and_reach_the_outputs(browser, own_test, analysed_test):
@@ -172,54 +109,6 @@ def test_the_map_shows_with_a_notice_when_its_photo_has_moved(browser, photo, tm
         page.get_by_text("are not where they were").wait_for()
         drawn = page.locator(".leaflet-overlay-pane canvas, .leaflet-overlay-pane path").first
         playwright.expect(drawn).to_be_attached(timeout=60_000)
-
-
-PASTE = """(field, text) => {
-  const clipboardData = new DataTransfer();
-  clipboardData.setData("text", text);
-  field.dispatchEvent(new ClipboardEvent("paste", { clipboardData, cancelable: true }));
-}"""
-
-
-def test_from_bare_photos_to_a_corrected_drawing_without_touching_a_file(browser, own_test, analysed_test, tmp_path):
-    source, folder = own_test[0].parent, tmp_path / "photos"
-    folder.mkdir()
-    for number in (0, 1):
-        shutil.copy(source / f"step0{number}.jpg", folder)
-    crossings = np.array(json.loads((source / "truth/step00.json").read_text())["grid_px"]).reshape(3, 4, 2)
-    with reviewing(browser, folder) as page:
-        shown(page, "step00.jpg")
-        rows = page.evaluate("async () => (await (await fetch('/api/start/photo?own=step00.jpg')).json())[1]")
-        corners = crossings[[0, 0, 2, 2], [0, 3, 3, 0]] * [1, -1] + [0, rows]
-        click(page, *corners[:3], corners.mean(axis=0) + np.array([-90, 90]))  # the last is a mistake
-        page.click("#take-back")
-        click(page, corners[3])
-        page.wait_for_selector('body[data-grid="3x2"]')
-        page.fill("#cell-width", "200")
-        assert [float(size) for size in page.input_value("#columns").split(",")] == pytest.approx(
-            SMALL.grid.columns, abs=5
-        )
-        page.fill("#columns", "150, 200, 110")
-        page.fill("#rows", "140, 180")
-        page.fill("#programme", "1/300 x1, +1/100 x1")
-        page.uncheck("#unloaded")
-        page.locator("[name=drift]").first.evaluate(PASTE, "写真\t変形角\nstep01\t1/300\nstep00\t0\n")
-        page.click("#run")
-        shown(page, "step01/0")
-        shutil.copy(source / "step02.jpg", folder)  # the test goes on
-        shown(page, "step02/0")
-        page.click("#doubts .entry")
-        page.click("#delete")
-        shown(page, "step02/1")
-        page.click("#run")
-        page.wait_for_selector('body[data-outdated="false"]')
-    assert [row["drift"] for row in rows_of(folder / "steps.csv")] == ["0", "R=1/300", "R=-1/300"]
-    lines = ezdxf.readfile(folder / "results/maps/step02.dxf").modelspace().query("LWPOLYLINE")
-    drawn = sum(
-        shapely.LineString(line.get_points("xy")).length for line in lines if line.dxf.layer.startswith("CRACK")
-    )
-    uncorrected = cracktrace.run(folder, tmp_path / "again", jobs=1).maps[2].length
-    assert uncorrected == pytest.approx(analysed_test[1].maps[2].length, rel=0.05) and 0 < drawn < uncorrected - 10
 
 
 def test_checking_empties_the_list_in_japanese_and_nothing_covers_the_photo(browser, own_test):

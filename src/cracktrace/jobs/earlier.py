@@ -29,11 +29,13 @@ def _photo_ids(folder: Path, job: dict[str, Any]) -> set[str]:
     return ids
 
 
-def is_another_job(folder: Path, photos: Sequence[Path]) -> bool:
-    """Return whether a folder holds the results of other photos. They are told by content, wherever they now are."""
+def is_another_job(folder: Path, kind: str, photos: Sequence[Path]) -> bool:
+    """Return whether a folder holds another kind of job, or one on other photos. Photos are compared by content."""
     if not (folder / JOB_FILE).is_file():
         return False
-    old, new = _photo_ids(folder, read_job(folder)) - {""}, set(map(photo_id, photos)) - {""}
+    if (job := read_job(folder))["kind"] != kind:
+        return True
+    old, new = _photo_ids(folder, job) - {""}, set(map(photo_id, photos)) - {""}
     return 2 * len(old & new) < min(len(old), len(new))
 
 

@@ -15,7 +15,8 @@ from cracktrace.export.mapfiles import MOSAIC_PX
 from cracktrace.files import read_bytes, relative_to
 from cracktrace.inputs.project import with_overrides
 from cracktrace.inputs.schema import validated
-from cracktrace.jobs.publish import Job, Result, correct, failure, publish, started, stored_settings
+from cracktrace.jobs.correct import correct
+from cracktrace.jobs.publish import Job, Result, failure, publish, started, stored_settings
 from cracktrace.jobs.survey_inputs import SurveyInputs, SurveyOptions, read_survey_inputs
 from cracktrace.measure.layout import Layout
 from cracktrace.notes import Note
@@ -179,7 +180,7 @@ def run_survey(
         raise InputError(f"{out}: the earlier survey would be overwritten. Choose another output folder.")
     folder, (inputs, notes) = source if source.is_dir() else source.parent, _without_thermal(found)
     given = read_survey_inputs(options, paths, folder, inputs)
-    with started(out, inputs, jobs, progress, scheduler) as job:
+    with started("survey", out, inputs, jobs, progress, scheduler) as job:
         given = given.with_clicks(job.edits, out, inputs)
         analysis = Analysis("survey", source.name, chosen, {"": Layout(options.axis)}, notes=notes + given.notes)
         analysis.inputs = [*found, *paths.values()]

@@ -16,7 +16,8 @@ from cracktrace.inputs.project import Project, read_project
 from cracktrace.inputs.readings import Reading
 from cracktrace.inputs.starter import write_starter
 from cracktrace.inputs.steps import locate
-from cracktrace.jobs.publish import Result, correct, failure, publish, started, stored_settings
+from cracktrace.jobs.correct import correct
+from cracktrace.jobs.publish import Result, failure, publish, started, stored_settings
 from cracktrace.measure.calibration import Calibration
 from cracktrace.measure.samples import Samples
 from cracktrace.notes import Note
@@ -139,7 +140,7 @@ def run(
     names = dict(
         zip(photos, distinct_names(photos, [safe_name("all_steps", face) for face in test.faces]), strict=True)
     )
-    with started(out, photos, jobs, progress, with_motion=test.settings.motion) as job:
+    with started("test", out, photos, jobs, progress, with_motion=test.settings.motion) as job:
         set_ups, states = clicked(job.edits, out, photos), []
         for name, face in test.faces.items():
             own_photos = {shot.photo for stage in test.stages if stage.face == name for shot in stage.shots}

@@ -17,8 +17,9 @@ from cracktrace.examine.stages import examine
 from cracktrace.files import WORK_FOLDER, relative_to
 from cracktrace.inputs.project import with_overrides
 from cracktrace.inputs.schema import FaceSpec, Point, validated
+from cracktrace.jobs.correct import correct
 from cracktrace.jobs.folder import read_job
-from cracktrace.jobs.publish import Result, correct, failure, missing, publish, started, stored_settings
+from cracktrace.jobs.publish import Result, failure, missing, publish, started, stored_settings
 from cracktrace.measure.layout import Layout
 from cracktrace.photo.folder import distinct_names, gather
 from cracktrace.settings import Settings
@@ -100,7 +101,7 @@ def analyze(
     if not any(photo.is_file() for photo in inputs):
         raise missing(inputs)
     inputs = list(dict.fromkeys([*_earlier_photos(out, options), *(photo.resolve() for photo in inputs)]))
-    with started(out, inputs, jobs, progress) as job:
+    with started("photos", out, inputs, jobs, progress) as job:
         own = clicked(job.edits, out, inputs)
         tasks = [
             (photo, (photo in own and placement_of(own[photo], None)) or placement, search, source == "drawing")

@@ -3,19 +3,16 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
-from importlib.metadata import version
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cracktrace.assemble.sources import SourcePhoto
-from cracktrace.corrections.apply import apply_corrections
-from cracktrace.corrections.editor import measure_drawn
 from cracktrace.corrections.store import Edit, read_corrections
 from cracktrace.crackmap import CrackMap
-from cracktrace.detect.network import device, model_record
+from cracktrace.detect.network import device
 from cracktrace.errors import InputError
 from cracktrace.export.figure_plans import figure_bytes, plan_figures
 from cracktrace.export.geojson import geojson_bytes
@@ -23,8 +20,7 @@ from cracktrace.export.sheet import steps_sheet
 from cracktrace.export.style import safe_name, thumbnail_name
 from cracktrace.files import WORK_FOLDER, relative_to
 from cracktrace.jobs.earlier import is_another_job, set_aside
-from cracktrace.jobs.folder import FOUND_FOLDER, Results, opened
-from cracktrace.measure.samples import Samples
+from cracktrace.jobs.folder import Results, opened
 from cracktrace.notes import Note
 from cracktrace.photo.kept import forget_photos
 from cracktrace.photo.read import check_opencv, stored_size
@@ -85,6 +81,7 @@ def _default_jobs(photos: Sequence[Path], with_motion: bool) -> int:
 
 @contextmanager
 def started(
+    kind: str,
     out: Path,
     photos: Sequence[Path],
     jobs: int | None,
@@ -98,7 +95,7 @@ def started(
         raise missing(photos)
     check_opencv()
     with opened(out) as results:
-        if is_another_job(results.folder, photos):
+        if is_another_job(results.folder, kind, photos):
             results.notes.append(set_aside(results))
         edits = read_corrections(out).edits
         if (used := device()).passed_over:
@@ -109,37 +106,7 @@ def started(
             yield Job(results, workers, edits, photos)
 
 
-def correct(analysis: Analysis, job: Job) -> None:
-    """Complete the maps' records, keep the maps as found, and put the corrected ones in the analysis."""
-    settings = analysis.settings.model_dump(mode="json")
-    settings["model"] = analysis.settings.model and relative_to(analysis.settings.model, job.results.folder)
-    shared = {
-        "version": version("cracktrace"),
-        "settings": settings,
-        "model": model_record(analysis.settings.model),
-        "calibration": asdict(analysis.calibration),
-    }
-    job.results.protected = {path.resolve() for path in analysis.inputs}
-    for crack_map in analysis.maps:
-        crack_map.record = shared | crack_map.record | {"layout": analysis.layouts[crack_map.face].to_json()}
-        _write_geojson(crack_map, job.results, FOUND_FOLDER)
-
-    def measure(*task: Any) -> Samples | None:
-        found = job.workers.map("Measuring corrections", measure_drawn, [task])[0]
-        return None if isinstance(found, InputError) else found
-
-    analysis.maps, analysis.unused_edits = apply_corrections(analysis.maps, job.edits, job.results.folder, measure)
-    analysis.notes += [Note("edits_unused", {"count": len(analysis.unused_edits)})] if analysis.unused_edits else []
-    uncalibrated = any(
-        ((run.width_from == "darkness") & (run.widths > 0)).any()
-        for crack_map in analysis.maps
-        if crack_map.units == "mm" and crack_map.record["calibration"]["source"] == "default"
-        for run in crack_map.runs
-    )
-    analysis.notes += [Note("uncalibrated")] if uncalibrated else []
-
-
-def _write_geojson(crack_map: CrackMap, results: Results, folder: str) -> None:
+def write_geojson(crack_map: CrackMap, results: Results, folder: str) -> None:
     places = [relative_to(view["photo"], results.folder) for view in crack_map.record["views"]]
     if not results.keep(key := digest(folder, crack_map, places)):
         results.write({f"{folder}/{crack_map.name}.geojson": geojson_bytes(crack_map, results.folder / folder)}, key)
@@ -180,7 +147,7 @@ def _write_maps(analysis: Analysis, job: Job) -> None:
     results, tasks = job.results, []
     for crack_map in analysis.maps:
         name = crack_map.name
-        _write_geojson(crack_map, results, "maps")
+        write_geojson(crack_map, results, "maps")
         # A map's record lists every correction, also those that leave its drawings as they were.
         drawn = replace(crack_map, record={key: own for key, own in crack_map.record.items() if key != "corrections"})
         tasks.append((drawn, analysis.pictures[name], analysis.strains.get(name, []), analysis.settings))

@@ -2,11 +2,8 @@
 
 import logging
 import mimetypes
-import threading
 import webbrowser
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from flask import Flask, Response, abort, jsonify, request, send_file
 from werkzeug.serving import BaseWSGIServer, make_server
@@ -16,75 +13,16 @@ from cracktrace.errors import InputError
 from cracktrace.examine.pictures import encode_jpeg
 from cracktrace.jobs.again import run_again
 from cracktrace.jobs.folder import JOB_FILE
-from cracktrace.jobs.publish import Result
 from cracktrace.language import catalogue, translated
 from cracktrace.photo.folder import TRAINING_FOLDER
 from cracktrace.review.guards import LOOPBACK, refuse_others, secured
+from cracktrace.review.requests import KEPT_A_WHILE, Runs, request_body, request_lang
 from cracktrace.review.session import Session
 from cracktrace.review.start import RESULTS_FOLDER, Workspace
-from cracktrace.work.workers import Progress
+from cracktrace.review.start_routes import add_start_routes
 
 MAX_REQUEST_BYTES = 20_000_000
 ZOOMS = range(-16, 12)
-KEPT_A_WHILE = {"Cache-Control": "private, max-age=600"}
-
-
-def _lang() -> str:
-    return "ja" if request.headers.get("X-Language") == "ja" else "en"
-
-
-class Runs:
-    """One run at a time, whose progress the pages can ask for."""
-
-    def __init__(self) -> None:
-        self._running, self.latest = threading.Lock(), ("", 0, 0)
-
-    def do(self, job: Callable[[Progress], Result]) -> Response:
-        with self._running:
-            try:
-                result = job(lambda *latest: setattr(self, "latest", latest))
-            finally:
-                self.latest = ("", 0, 0)
-        return jsonify(failures=[f"{item.file.name}: {translated(item.reason, _lang())}" for item in result.failures])
-
-
-def _body() -> dict[str, Any]:
-    body = request.get_json()
-    return body if isinstance(body, dict) else abort(400)
-
-
-def _add_start_routes(app: Flask, workspace: Workspace, runs: Runs) -> None:
-    @app.get("/start")
-    def start_page() -> Response:
-        return app.send_static_file("start.html")
-
-    @app.get("/api/start")
-    def start_state() -> Response:
-        return jsonify(workspace.state())
-
-    @app.get("/api/start/photo")
-    def photo_size() -> Response:
-        return jsonify(workspace.view(request.args["own"]).mapping.size_px)
-
-    @app.get("/api/start/thumbnail")
-    def thumbnail() -> Response:
-        return Response(workspace.thumbnail(request.args["own"]), mimetype="image/jpeg", headers=KEPT_A_WHILE)
-
-    @app.post("/api/start/<any(propose, fitted_lines, colour, planned, save):task>")
-    def start_task(task: str) -> Response:
-        return jsonify(getattr(workspace, task)(_body()))
-
-    @app.post("/api/start/run")
-    def run_test() -> Response:
-        return runs.do(workspace.run_test)
-
-    @app.post("/api/start/survey")
-    def run_survey() -> Response:
-        return runs.do(lambda progress: workspace.run_survey(_body(), progress))
-
-    @app.post("/api/start/news")
-    def news() -> Response:
-        return jsonify(workspace.news())
 
 
 def create_app(folder: Path, lang: str | None = None) -> Flask:
@@ -96,7 +34,7 @@ def create_app(folder: Path, lang: str | None = None) -> Flask:
     is_results = (folder / JOB_FILE).is_file()
     session, runs, app = Session(folder if is_results else folder / RESULTS_FOLDER), Runs(), Flask(__name__)
     if workspace := None if is_results else Workspace(folder, session.pyramids):
-        _add_start_routes(app, workspace, runs)
+        add_start_routes(app, workspace, runs)
     else:
         session.job()
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
@@ -105,7 +43,7 @@ def create_app(folder: Path, lang: str | None = None) -> Flask:
     app.after_request(secured)
 
     def refusal(message: object, status: int) -> tuple[Response, int]:
-        return jsonify(error=translated(str(message), _lang())), status
+        return jsonify(error=translated(str(message), request_lang())), status
 
     app.register_error_handler(InputError, lambda error: refusal(error, 400))
     app.register_error_handler(OSError, lambda error: refusal(error, 500))
@@ -139,11 +77,11 @@ def create_app(folder: Path, lang: str | None = None) -> Flask:
 
     @app.get("/api/state")
     def state() -> Response:
-        return jsonify(session.state(_lang()) | {"can_start": workspace is not None})
+        return jsonify(session.state(request_lang()) | {"can_start": workspace is not None})
 
     @app.get("/api/map")
     def one_map() -> Response:
-        return jsonify(session.map_json(request.args["name"], _lang()))
+        return jsonify(session.map_json(request.args["name"], request_lang()))
 
     @app.get("/api/history/<int:crack>")
     def history(crack: int) -> Response:
@@ -168,7 +106,7 @@ def create_app(folder: Path, lang: str | None = None) -> Flask:
 
     @app.post("/api/edit")
     def edit() -> Response:
-        return jsonify(id=session.add_edit(_body()))
+        return jsonify(id=session.add_edit(request_body()))
 
     @app.post("/api/<any(undo, redo):way>/<int:edit_id>")
     def revert(way: str, edit_id: int) -> Response:
@@ -184,7 +122,7 @@ def create_app(folder: Path, lang: str | None = None) -> Flask:
         reviewed = [
             m
             for m in session.corrected()
-            if m.name == _body().get("name") or any(e["here"] for e in m.record.get("corrections", []))
+            if m.name == request_body().get("name") or any(e["here"] for e in m.record.get("corrections", []))
         ]
         folder = session.results / TRAINING_FOLDER
         return jsonify(photos=export_training_data(reviewed, folder), folder=str(folder))
