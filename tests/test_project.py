@@ -20,7 +20,8 @@ MODULES = sorted(path for path in SOURCE.rglob("*.py") if path.parent != SOURCE 
 LAYERS = [
     "errors", "files", "language", "notes", "smoothing", "polyline", "groups", "normal", "medians", "crackmap",
     "settings", "work", "photo", "rectify", "detect", "motion", "trace", "measure", "assess", "examine", "assemble",
-    "inputs", "series", "survey", "corrections", "tabulate", "export", "jobs", "review", "simulate", "training", "cli",
+    "inputs", "series", "survey", "corrections", "tabulate", "export", "jobs", "library", "review", "simulate",
+    "training", "cli",
 ]  # fmt: skip
 
 
