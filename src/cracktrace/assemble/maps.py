@@ -94,6 +94,7 @@ def describe_views(crack_map: CrackMap, views: Sequence[tuple[Path, Findings]]) 
                 "grid_line_px": findings.placed.grid_line_px,
                 "ink": [[_outline_of(line, pixel), round(span, 1)] for line, span in findings.obstructions.strokes],
                 "marks": [np.column_stack(mark).round(2).tolist() for mark in findings.obstructions.marks],
+                "pens": findings.pens,
                 "mapping": mapping.to_json(),
             }
         )

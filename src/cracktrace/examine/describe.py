@@ -1,6 +1,7 @@
 """The fourth stage: what is known of each candidate. Nothing is decided here."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import shapely
@@ -89,6 +90,17 @@ def _twin(photo: Photo, planes: LineEvidence, candidate: Candidate, pen: np.ndar
     )
 
 
+def with_looks(line: Description, photo: Photo, planes: LineEvidence) -> Description:
+    """Return a line with the crack network's probabilities along it, and its colour."""
+    points_px, span = line.candidate.points_px, line.candidate.span_px
+    near = across(points_px, NEAR_PX * max(1, span / WIDEST_SNAPPED_PX)).swapaxes(0, 1).copy()
+    chances: dict[str, Any] = {
+        name: smoothed(plane.at(near).max(axis=0), ALONG_VERTICES) for name, plane in vars(planes).items()
+    }
+    absorbed = smoothed(absorbed_along(photo.rgb, points_px, span), ALONG_VERTICES)
+    return replace(line, **chances, absorbed=absorbed, twin=_twin(photo, planes, line.candidate, chances["pen"]))
+
+
 def _darkness_px(grey: np.ndarray, where: np.ndarray, span_px: float, slack: int) -> np.ndarray:
     """Return how much darker than both its sides a line is, from profiles across it that are a pixel apart."""
     profiles = smoothed(sample_roughly(grey, where), ALONG_VERTICES) + 1
@@ -155,25 +167,14 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             return line
         if candidate.origin in (Origin.WRITING, Origin.WIRE):
             return replace(line, crack=planes.crack.at(points_px), pen=planes.pen.at(points_px))
-        near = across(points_px, NEAR_PX * max(1, span / WIDEST_SNAPPED_PX)).swapaxes(0, 1).copy()
-        crack, pen, writing, wire, ruled = (
-            smoothed(plane.at(near).max(axis=0), ALONG_VERTICES) for plane in vars(planes).values()
-        )
         line = replace(
-            line,
+            with_looks(line, photo, planes),
             on_grid=grid.along(points, grid_reach) >= 0,
-            crack=crack,
-            pen=pen,
-            writing=writing,
-            wire=wire,
-            ruled=ruled,
             off_wall=evidence.around().surfaces.other.at(points_px),
             on_fitting=shapely.intersects_xy(fittings, *points_px.T),
             straight=is_straight(points_px, span),
             ends_cut_off=int((~within(photo.grey.shape, points_px[[0, -1]], BORDER_PX + span / 2)).sum()),
             wiggle_px=_wiggle_px(points_px, span),
-            absorbed=smoothed(absorbed_along(photo.rgb, points_px, span), ALONG_VERTICES),
-            twin=_twin(photo, planes, candidate, pen),
             rim_of=rim_owner[rims.along(points_px, RIM_PX + span / 2)],
         )
         return _since(line, comparison, *rulers) if comparison else line

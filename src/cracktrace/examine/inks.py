@@ -1,15 +1,17 @@
 """How the pens of one photo look, learnt from the lines that are surely theirs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import shapely
 
 from cracktrace.crackmap import DIRECTIONS
-from cracktrace.detect.pens import SAME_HUE_DEG, PenColours, black_pen, learn_hues, nearest_pen
+from cracktrace.detect.pens import SAME_HUE_DEG, PenColours, black_pen, hues_of, learn_hues, nearest_pen
 from cracktrace.examine.description import Description
 from cracktrace.examine.refine import SPACING_PX, WIDEST_SNAPPED_PX
 from cracktrace.examine.trace import Origin
+from cracktrace.settings import Settings
 from cracktrace.trace.tracks import NO_DIRECTION
 
 SURE_INK, SURE_ODDS = 0.6, 2  # the probability, and the odds over a crack, from which a line is surely a pen's
@@ -47,6 +49,37 @@ class Ink:
         alike = np.mean(self.is_its_colour(line)) > 0.5 and ratio < LIKE_DARKNESS[1]
         thickness = line.candidate.span_px / self.span_px
         return bool(alike and ratio > LIKE_DARKNESS[0] ** 2 and 1 / LIKE_SPAN < thickness < LIKE_SPAN)
+
+
+@dataclass(frozen=True)
+class PensInPhoto:
+    """What the judge learnt of the pens in one photo. A map stores it, for judging lines that a reviewer adds."""
+
+    inks: tuple[Ink, ...] = ()
+    marked: bool = False  # its cracks were drawn over
+    black_seen: bool = False  # a black pen was seen in it, or announced by the user
+    may_be_black: bool = True  # the user has not ruled out black ink
+    hues: dict[str, np.ndarray] = field(default_factory=dict)  # of the coloured pens, by loading direction
+    used: tuple[str, ...] = ()  # the directions whose coloured pens it surely shows
+    black: str | None = None  # the direction that black stands for
+
+    @classmethod
+    def announced(cls, settings: Settings) -> "PensInPhoto":
+        """Return what the settings alone say, for a map that was stored without this record."""
+        pens = settings.pens.rgb()
+        black_seen = settings.black_ink and black_is_announced(pens, settings.cracks_marked)
+        return cls((), settings.cracks_marked, black_seen, settings.black_ink, hues_of(pens), (), black_pen(pens))
+
+    def to_json(self) -> dict[str, Any]:
+        inks = [vars(ink) | {"hues": ink.hues.tolist()} for ink in self.inks]
+        hues = {name: hue.tolist() for name, hue in self.hues.items()}
+        return vars(self) | {"inks": inks, "hues": hues, "used": list(self.used)}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "PensInPhoto":
+        inks = tuple(Ink(**ink | {"hues": np.reshape(ink["hues"], (-1, 3))}) for ink in stored["inks"])
+        hues = {name: np.array(hue) for name, hue in stored["hues"].items()}
+        return replace(cls(**stored), inks=inks, hues=hues, used=tuple(stored["used"]))
 
 
 def _keeps_a_hue(line: Description, hues: np.ndarray) -> bool:

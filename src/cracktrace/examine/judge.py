@@ -14,6 +14,7 @@ from cracktrace.examine.describe_areas import AreaDescription
 from cracktrace.examine.description import Description, has_not_parted, has_parted
 from cracktrace.examine.inks import (
     Ink,
+    PensInPhoto,
     black_is_announced,
     find_inks,
     is_opening,
@@ -102,6 +103,7 @@ class Verdicts:
     stretches: list[Stretch]
     areas: list[AreaVerdict]
     notes: tuple[Note, ...] = ()
+    pens: PensInPhoto = PensInPhoto()  # noqa: RUF009  (it is frozen)
 
 
 def _gap_verdict(area: AreaDescription) -> tuple[str, str] | None:
@@ -200,8 +202,10 @@ def _in_company(lines: list[Description], rulings: list[np.ndarray], context: Co
     return list(map(reconsidered, lines, rulings))
 
 
-def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...], may_be_black: bool) -> np.ndarray:
-    count, origin = len(line.points), line.candidate.origin
+def _is_ink(line: Description, pens: PensInPhoto, stroke: Ink | None) -> np.ndarray:
+    """Return where a line is ink. `stroke` is the ink of a lone black stroke that it lies at."""
+    count, origin, inks = len(line.points), line.candidate.origin, (*pens.inks, *filter(None, [stroke]))
+    black_odds = INK_ODDS["black pen seen" if pens.black_seen else "marked" if pens.marked or stroke else "unmarked"]
     if origin not in (Origin.CRACK, Origin.PEN, Origin.COLOUR):
         return np.full(count, origin is Origin.CHALK)
     odds = np.where(line.coloured, min(1.0, 2 * black_odds), black_odds)
@@ -212,7 +216,7 @@ def _is_ink(line: Description, black_odds: float, inks: tuple[Ink, ...], may_be_
     clearly_coloured = tint_strength(line.absorbed) > SURE_TINT / 2
     lead = lead + clearly_coloured * line.coloured * any(ink.is_coloured for ink in inks)
     lead = np.where((line.twin > 0) | ((line.twin < 0) & ~clearly_coloured), 2 * line.twin, lead)
-    if not may_be_black:
+    if not pens.may_be_black:
         lead = np.where(np.any([line.coloured, *(ink.is_its_colour(line) for ink in inks)], axis=0), lead, -1)
     ink = smoothed(np.broadcast_to(lead, count), INK_VERTICES) > 0
     if origin is Origin.PEN and ink.mean() > 0.5:
@@ -329,14 +333,13 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
     rulings = rulings if context.compared else _in_company(lines, rulings, context)
     black_seen = announced or any(not ink.is_coloured for ink in inks)
     strokes = {} if black_seen or not settings.black_ink else lone_strokes(lines, [ruling < 0 for ruling in rulings])
-    stretches = []
+    stretches, in_photo = [], PensInPhoto(inks, context.marked, black_seen, settings.black_ink)
     for line, ruling in zip(lines, rulings, strict=True):
-        own, best = context, ruling
+        best = ruling
         if line in strokes:
             own = replace(context, marked=True, inks=(*inks, strokes[line]))
             best = max(ruling, _rulings(line, own), key=lambda each: np.sum(each < 0))  # whichever keeps more of it
-        odds = INK_ODDS["black pen seen" if black_seen else "marked" if own.marked else "unmarked"]
-        stretches += _stretches(line, best, _is_ink(line, odds, own.inks, settings.black_ink))
+        stretches += _stretches(line, best, _is_ink(line, in_photo, strokes.get(line)))
 
     drawn = [s for s in stretches if s.verdict == PEN_LINE or s.line.candidate.origin is Origin.DRAWING]
     drawn = [s for s in drawn if s.line.candidate.origin is not Origin.CHALK]
@@ -352,4 +355,13 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
     unasked = not announced and (black_seen or any(stretch.line in strokes for stretch in drawn))
     warranted = {"no_parting": not context.trust_motion, "black_ink": unasked}
     notes = tuple(Note(code) for code, holds in warranted.items() if holds)
-    return Verdicts(believed + [s for s in stretches if s.verdict not in (CRACK, PEN_LINE)], areas, notes)
+    rejected = [s for s in stretches if s.verdict not in (CRACK, PEN_LINE)]
+    return Verdicts(believed + rejected, areas, notes, replace(in_photo, hues=hues, used=(*sorted(used),), black=black))
+
+
+def judge_ink(line: Description, pens: PensInPhoto) -> tuple[np.ndarray, np.ndarray]:
+    """Return for each vertex of a line that a reviewer vouches for whether it is ink, and its pen's direction."""
+    unknown_black = pens.may_be_black and not pens.black_seen
+    strokes = lone_strokes([line], [np.ones(len(line.points), bool)]) if unknown_black else {}
+    ink = _is_ink(line, pens, strokes.get(line))
+    return ink, np.where(ink, _steady(pen_directions(line, pens.hues, set(pens.used), pens.black)), NO_DIRECTION)

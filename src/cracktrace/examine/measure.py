@@ -104,4 +104,5 @@ def measure(
             if s.reason == HAS_GONE.reason
         ),
         tuple(part for judged in verdicts.areas if judged.verdict == "fitting" for part in judged.area.parts),
+        pens=verdicts.pens.to_json(),
     )

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -169,3 +170,4 @@ class Findings:
     gone: tuple[LeftOut, ...] = ()  # lines of the earlier photo that were no cracks, since they are no longer there
     not_wall: tuple[shapely.Polygon, ...] = ()
     window: tuple[int, int, int, int] | None = None  # the part of an orthophoto that was read
+    pens: dict[str, Any] | None = None  # a `PensInPhoto`, as a map stores it

@@ -84,4 +84,4 @@ def column_heading(column: str, lang: str) -> str:
             f"幅{band[1]}未満" if band[1] else f"幅{band[2]}以上" if band[2] else f"幅{band[3]}～{band[4]}"
         ) + f"の長さ{unit}"
     columns = catalogue("columns")
-    return columns.get(column, columns.get(name, name)) + unit
+    return f"{columns.get(column, columns.get(name, name))}{unit}"

@@ -156,7 +156,7 @@ class Tracks:
         owners = [(number, crack) for number, line in enumerate(lines) for crack in np.unique(line["crack"]).tolist()]
         first: dict[int, int] = {}
         links = [(number, first.setdefault(crack, number)) for number, crack in owners]
-        ends = _facing_ends(lines, HIDDEN_FOR * reach.shortest, reach.pen)
+        ends = facing_ends(lines, HIDDEN_FOR * reach.shortest, reach.pen)
         groups = linked_groups(len(lines), links + [(a // 2, b // 2) for a, b in ends] + _escorts(lines, reach.pen))
         groups = _adopted(lines, groups, HOOK * reach.shortest, 2 * reach.pen).tolist()
         ids: dict[int, int] = {}
@@ -202,7 +202,7 @@ def _adopted(lines: Sequence[np.ndarray], groups: np.ndarray, shortest: float, g
     return adopted
 
 
-def _facing_ends(lines: Sequence[np.ndarray], gap: float, beside: float) -> list[tuple[int, int]]:
+def facing_ends(lines: Sequence[np.ndarray], gap: float, beside: float) -> list[tuple[int, int]]:
     """Return pairs of ends, numbered as in `chains`, that point at each other across no more than `gap`.
 
     They may lie `beside` each other, and overlap by half a line. No end is in two pairs, and no gap is longer than
@@ -279,7 +279,7 @@ class _Growth:
             line[start : max(stop, start + 2)] for line, (start, stop) in zip(self.old, self.kept, strict=True)
         ] + self.fresh
         paths, partner = [path for line in pieces for path in (line, line[::-1])], self.partner
-        for a, b in _facing_ends(pieces, gap, self.reach.same) if self.fresh else []:
+        for a, b in facing_ends(pieces, gap, self.reach.same) if self.fresh else []:
             is_ahead = (paths[b]["xy"][0] - paths[a]["xy"][0]) @ (
                 paths[a]["xy"][0] - paths[a]["xy"][:HEADING_VERTICES][-1]
             ) > 0
