@@ -66,6 +66,61 @@ def test_a_formula_outside_its_range_says_so():
     assert loads(web_ratio=0.02)["shear"].load_kn == loads(web_ratio=0.01)["shear"].load_kn
 
 
+JOINT = {"mortar_mpa": 64, "key_area_mm2": 20_500, "bar_area_mm2": 250, "steel_mpa": 400, "area_mm2": 41_000}
+JOINT |= {"bearing_area_mm2": 3000, "mortar_modulus_mpa": 20_020, "along_ratio": 0.01}
+# By hand, since no printed result exists. f_t is 3.008, σ1 is 0.25 at cracking and 4 at the peak, σ2 is 1.64, and the
+# root in Suzuki's formula is 50.
+JOINT_KN = {
+    ("keyed joint", "AIJ 1982"): 131.2 + 100,
+    ("keyed joint", "Suzuki 1996"): 163.2 + 44,
+    ("keyed joint", "Suzuki 1996, design"): 134.4 + 37.5,
+    ("keyed joint", "principal stress"): 20.5 * (7.008 * 4.648) ** 0.5,
+    ("joint cracking", "principal stress"): 41 * (3.258 * 3.008) ** 0.5,
+}
+
+
+@pytest.mark.parametrize("shear_per_load", [1, 2])
+def test_a_keyed_joint_by_hand(shear_per_load):
+    found = predictions(Strength(**BEAM, joint=JOINT | {"shear_per_load": shear_per_load}), "positive")
+    assert {(p.mode, p.formula): p.load_kn * shear_per_load for p in found[2:]} == pytest.approx(JOINT_KN, abs=0.01)
+
+
+def test_a_joint_s_bars_confine_it_only_up_to_yield():
+    peak = cracktrace.assess.keyed_joint_peak_load
+    assert peak(20_500, 250, 328, 64) == pytest.approx(peak(20_500, 250, 500, 64))
+    assert peak(20_500, 250, 164, 64) == pytest.approx(20_500 * (5.008 * 3.008) ** 0.5)
+
+
+@pytest.mark.parametrize(("change", "said"), [({"area_mm2": 100}, "exceed"), ({"mortar_modulus_mpa": None}, "both")])
+def test_a_joint_that_cannot_be_is_refused(change, said):
+    with pytest.raises(ValueError, match=said):
+        Strength(**BEAM, joint=JOINT | change)
+
+
+def test_run_reports_a_joint_as_unconfirmed(own_test):
+    project, out = own_test
+    member = "concrete_mpa = 25\nwidth_mm = 100\ndepth_mm = 460\nshear_span_mm = 320"
+    joint = "\n".join(f"{key} = {value}" for key, value in JOINT.items())
+    project.write_text(f'load = "load.csv"\n{project.read_text()}\n[strength]\n{member}\n[strength.joint]\n{joint}')
+    rows = [
+        row
+        for row in cracktrace.run(project, out, jobs=1, lang="ja").tables["strength"]
+        if row["direction"] == "negative"
+    ]
+    assert {(row["mode"], row["formula"]): row["predicted_kN"] for row in rows} == pytest.approx(JOINT_KN, abs=0.06)
+    assert all(row["unconfirmed"] for row in rows)
+    assert (rows[0]["ratio"], rows[-1]["ratio"]) == (pytest.approx(240 * np.tanh(1 / 1.2) / 231.2, abs=0.01), None)
+    report = (out / "report.html").read_text(encoding="utf-8")
+    assert "シアキー接合部" in report and not any(words in report for key in JOINT_KN for words in key)
+
+
+def test_a_braced_frame_by_hand():
+    assert cracktrace.assess.braced_frame_strength(100, 300, 40, 1500, 1200, 50) == pytest.approx(500)
+    # σ = 2 + 6, and 0.76 + a/D = 1.2
+    punching = cracktrace.assess.punching_shear_strength(50_000, 20, 0.44, 120e3, 1000, 300, 10_000)
+    assert punching == pytest.approx(50_000 * (3.944 + 5.08) * 0.48)
+
+
 def test_the_skeleton_adds_displacements_up_to_the_lesser_strength():
     curve = capacity.skeleton_curve((10, 10, 30, 0.25), (20, 20, 60, 0.2))
     assert curve == pytest.approx(np.array([[0, 0], [1.5, 10], [7.5, 20], [16.5, 30]]))

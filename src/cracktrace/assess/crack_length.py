@@ -18,7 +18,28 @@ BOND_FACTOR = 0.1  # k
 
 
 def hinge_length(shear_span_mm: float, depth_mm: float) -> float:
-    """Equations 1 and 2. Raises ValueError outside their range."""
+    """Return the length of the hinge region, by equations 1 and 2 of Igarashi and Maeda.
+
+    Parameters
+    ----------
+    shear_span_mm, depth_mm
+        a and D.
+
+    Returns
+    -------
+    float
+        The length in mm.
+
+    Raises
+    ------
+    ValueError
+        If a/D is outside 1 to 5.
+
+    Examples
+    --------
+    >>> hinge_length(800, 400)
+    400.0
+    """
     ratio = shear_span_mm / depth_mm
     if not SPAN_RATIOS[0] <= ratio <= SPAN_RATIOS[1]:
         raise ValueError(f"the shear span ratio {ratio:.2f} is outside the model's range of 1 to 5")
@@ -106,7 +127,34 @@ def _shear_spacing(section: Section, angle: float) -> float:
 
 
 def predict_crack_lengths(section: Section) -> CrackLengths:
-    """Raises ValueError outside the model's range of shear spans."""
+    """Return the crack lengths that the model of Igarashi and Maeda predicts.
+
+    Parameters
+    ----------
+    section
+        The member, with the keys of `[section]` in docs/assessment.md.
+
+    Returns
+    -------
+    CrackLengths
+        The model's quantities. Its `at(drift)` gives the length inside and outside the hinges.
+
+    Raises
+    ------
+    ValueError
+        If the shear span ratio is outside 1 to 5.
+
+    Examples
+    --------
+    >>> column = Section(
+    ...     width_mm=400, depth_mm=400, shear_span_mm=800, cover_mm=42, bar_mm=16, bar_spacing_mm=100, tension_bars=4,
+    ...     hoop_mm=6, hoop_spacing_mm=80, cracking_moment_knm=81, yield_moment_knm=200,
+    ...     neutral_axis_mm=(330, 155, 130), cracking_drift=0.001, yield_drift=0.006,
+    ... )
+    >>> model = predict_crack_lengths(column)
+    >>> model.cracks_in_hinge, round(model.at(0.006)[0] / model.hinges)
+    (5.0, 11660)
+    """
     width, depth, hoops = section.width_mm, section.depth_mm, section.hoop_spacing_mm
     hinge, angle = hinge_length(section.shear_span_mm, depth), math.radians(section.shear_angle_deg)
     tension_depth = 2 * section.cover_mm + section.bar_mm

@@ -14,8 +14,24 @@ REPAIRS = ("seal", "inject", "cut and fill")  # for the usual three width bands
 
 
 def damage_class(width_mm: float, uncertainty_mm: float = 0.0, limits_mm: Sequence[float] = (0.2, 1.0, 2.0)) -> str:
-    """The class of a residual width, or the range of classes that its uncertainty leaves open.
+    """Return the damage class of a residual crack width.
 
+    Parameters
+    ----------
+    width_mm
+        The largest residual width.
+    uncertainty_mm
+        Half of its 95% interval.
+    limits_mm
+        The limits between classes I to IV.
+
+    Returns
+    -------
+    str
+        The class, or the classes that the uncertainty leaves open.
+
+    Examples
+    --------
     >>> damage_class(0.5, 0.05), damage_class(0.95, 0.1)
     ('II', 'II or III')
     """

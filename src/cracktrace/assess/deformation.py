@@ -22,9 +22,26 @@ class DriftParts:
 def panel_deformation(
     edge_extensions: tuple[float, float], diagonal_extensions: tuple[float, float], width: float, height: float
 ) -> tuple[float, float]:
-    """Return a panel's rotation (v1 − v2)/w and its shear displacement (e1 − e2) √(w² + h²)/(2w).
+    """Return a panel's rotation and shear displacement, from four gauges.
 
-    The first of each pair is the one that lengthens under positive load.
+    Parameters
+    ----------
+    edge_extensions
+        v1 and v2, of its upright edges. The first lengthens under positive load.
+    diagonal_extensions
+        e1 and e2, of its diagonals. The first lengthens under positive load.
+    width, height
+        w and h, in the unit of the extensions.
+
+    Returns
+    -------
+    tuple of float
+        The rotation (v1 − v2)/w in rad, and the shear displacement (e1 − e2) √(w² + h²)/(2w).
+
+    Examples
+    --------
+    >>> panel_deformation((0.5, -0.3), (0.8, -0.8), 400, 300)
+    (0.002, 1.0)
     """
     (first, second), (rising, falling) = edge_extensions, diagonal_extensions
     return (first - second) / width, (rising - falling) * math.hypot(width, height) / (2 * width)

@@ -30,10 +30,28 @@ def turning_points(drift: np.ndarray) -> list[int]:
 
 
 def envelope(drift: np.ndarray, load_kn: np.ndarray, sign: int = 1) -> np.ndarray:
-    """The skeleton curve in one direction, as rows of drift and load from the origin outward.
+    """Return the envelope of a load record in one direction.
 
     It keeps the points that go beyond every earlier drift. Reloading passes under the last peak, and that dip is
     left out until the curve is back at that peak's load, or on the line from that peak to the next.
+
+    Parameters
+    ----------
+    drift, load_kn
+        The record, in order of time. Drift is in rad.
+    sign
+        1 for positive loading, and -1 for negative.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rows of drift and load, from the origin outward.
+
+    Examples
+    --------
+    >>> drift, load_kn = np.array([0, 0.002, 0.01, 0, -0.01, 0, 0.02]), np.array([0, 60, 120, -20, -120, 20, 72])
+    >>> envelope(drift, load_kn).tolist()
+    [[0.0, 0.0], [0.002, 60.0], [0.01, 120.0], [0.02, 72.0]]
     """
     x, y = sign * np.asarray(drift, float), sign * np.asarray(load_kn, float)
     points, reached, start = [(0.0, 0.0)], 0.0, 0
@@ -61,7 +79,27 @@ class LoadSummary:
 
 
 def summarise_load(drift: np.ndarray, load_kn: np.ndarray, sign: int = 1) -> LoadSummary | None:
-    """None if the specimen was never loaded in this direction."""
+    """Return the peak load, initial stiffness and ultimate drift in one direction.
+
+    Parameters
+    ----------
+    drift, load_kn
+        The record, in order of time. Drift is in rad.
+    sign
+        1 for positive loading, and -1 for negative.
+
+    Returns
+    -------
+    LoadSummary or None
+        None if the specimen was never loaded in this direction.
+
+    Examples
+    --------
+    >>> drift, load_kn = np.array([0, 0.002, 0.01, 0, -0.01, 0, 0.02]), np.array([0, 60, 120, -20, -120, 20, 72])
+    >>> summary = summarise_load(drift, load_kn)
+    >>> summary.peak_load_kn, round(summary.initial_stiffness_kn_per_rad), round(summary.ultimate_drift, 3)
+    (120.0, 30000, 0.015)
+    """
     x, y = (sign * envelope(drift, load_kn, sign)).T
     peak = int(y.argmax())
     if y[peak] <= 0:
@@ -87,9 +125,26 @@ class Loop:
 
 
 def loops(drift: np.ndarray, load_kn: np.ndarray) -> list[Loop]:
-    """Each pair of opposite peaks, from where the drift leaves zero to where it comes back.
+    """Return the full cycles of a load record, with their equivalent viscous damping.
 
-    Damping is the loop's area over 2π times the two triangles under its peaks.
+    Damping is a loop's area over 2π times the two triangles under its peaks.
+
+    Parameters
+    ----------
+    drift, load_kn
+        The record, in order of time. Drift is in rad.
+
+    Returns
+    -------
+    list of Loop
+        One for each pair of opposite peaks, from where the drift leaves zero to where it comes back.
+
+    Examples
+    --------
+    >>> turn = np.linspace(0, 2 * np.pi, 401)
+    >>> (loop,) = loops(0.01 * np.sin(turn), 100 * np.sin(turn) + 20 * np.cos(turn))
+    >>> round(loop.damping, 2)
+    0.1
     """
     x, y = np.asarray(drift, float), np.asarray(load_kn, float)
     turns = turning_points(x)
@@ -116,7 +171,23 @@ def loops(drift: np.ndarray, load_kn: np.ndarray) -> list[Loop]:
 
 
 def model_damping(ductility: float) -> float:
-    """h_eq = (1 − 1/√μ) / π, and 0 before yield."""
+    """Return the equivalent viscous damping that is expected at a ductility.
+
+    Parameters
+    ----------
+    ductility
+        μ, the drift over the yield drift.
+
+    Returns
+    -------
+    float
+        h_eq = (1 − 1/√μ)/π, and 0 before yield.
+
+    Examples
+    --------
+    >>> round(model_damping(4), 3)
+    0.159
+    """
     return (1 - 1 / math.sqrt(max(ductility, 1.0))) / math.pi
 
 

@@ -5,19 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cracktrace.assess import capacity
+from cracktrace.assess import capacity, joints
 from cracktrace.assess.crack_length import Section
-from cracktrace.assess.strength import Strength
+from cracktrace.assess.strength import KeyedJoint, Strength
 
 SHEAR_SHAPE, MODULI_RATIO = 1.2, 2.4  # κ of a rectangle, and Ec over the shear modulus
-UNCONFIRMED = ("section", "wall shear", "beam shear")  # no printed value could be reproduced for these formulas
+# No printed value could be reproduced for these formulas.
+UNCONFIRMED = (
+    "section",
+    "wall shear",
+    "beam shear",
+    "AIJ 1982",
+    "Suzuki 1996",
+    "Suzuki 1996, design",
+    "principal stress",
+)
+JOINT_CRACKING = "joint cracking"
 
 
 @dataclass(frozen=True)
 class Prediction:
     """A strength as a lateral load. One that cannot be worked out has no load, and `remark` says why."""
 
-    mode: str  # "flexure", "shear" or "dowel"
+    mode: str  # "flexure", "shear", "dowel", "keyed joint" or JOINT_CRACKING
     formula: str
     direction: str
     load_kn: float | None
@@ -95,9 +105,26 @@ def _dowels(given: Strength, direction: str) -> Prediction | None:
     return Prediction("dowel", "dowels", direction, load / 1000)
 
 
+def _keyed_joint(joint: KeyedJoint, direction: str) -> list[Prediction]:
+    shared = (joint.bar_area_mm2, joint.steel_mpa, joint.mortar_mpa)
+    shears = {"AIJ 1982": joints.keyed_joint_strength(joint.key_area_mm2, *shared)}
+    if joint.bearing_area_mm2 and joint.mortar_modulus_mpa:
+        at_slip = (joint.bearing_area_mm2, *shared, joint.mortar_modulus_mpa)
+        shears["Suzuki 1996"] = joints.keyed_joint_slip_load(*at_slip)
+        shears["Suzuki 1996, design"] = joints.keyed_joint_slip_load(*at_slip, design=True)
+    shears["principal stress"] = joints.keyed_joint_peak_load(joint.key_area_mm2, *shared, joint.along_ratio)
+    to_kn = 1 / (1000 * joint.shear_per_load)
+    found = [Prediction("keyed joint", formula, direction, shear * to_kn) for formula, shear in shears.items()]
+    if joint.area_mm2:
+        shear = joints.keyed_joint_cracking_load(joint.area_mm2, joint.bar_area_mm2, joint.mortar_mpa)
+        found.append(Prediction(JOINT_CRACKING, "principal stress", direction, shear * to_kn))
+    return found
+
+
 def predictions(given: Strength, direction: str) -> list[Prediction]:
     """Return each strength whose inputs are given."""
-    return [found for predict in (_flexure, _shear, _dowels) if (found := predict(given, direction))]
+    member = [found for predict in (_flexure, _shear, _dowels) if (found := predict(given, direction))]
+    return member + (_keyed_joint(given.joint, direction) if given.joint else [])
 
 
 def predicted_skeleton(given: Strength, direction: str) -> np.ndarray | None:

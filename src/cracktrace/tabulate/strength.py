@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from cracktrace.assess.load import summarise_load
-from cracktrace.assess.member import UNCONFIRMED, predicted_skeleton, predictions
+from cracktrace.assess.member import JOINT_CRACKING, UNCONFIRMED, predicted_skeleton, predictions
 from cracktrace.tabulate.analysis import Analysis
 from cracktrace.tabulate.tables import Row, heading, rounded
 
@@ -19,8 +19,9 @@ def _peak_kn(analysis: Analysis, direction: str) -> float | None:
 
 def strength(analysis: Analysis) -> Iterator[Row]:
     for direction in SIGNS:
-        peak = _peak_kn(analysis, direction)
+        measured = _peak_kn(analysis, direction)
         for found in predictions(analysis.strength, direction) if analysis.strength else []:
+            peak = None if found.mode == JOINT_CRACKING else measured  # the peak is no test of a cracking load
             yield {
                 "direction": direction,
                 "mode": found.mode,
