@@ -2,6 +2,7 @@
 
 import difflib
 import typing
+from string import ascii_uppercase
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
@@ -45,6 +46,16 @@ class GridSpec(Strict):
     row_labels: tuple[str, ...] = ()
     hint: tuple[Hint, ...] = ()
     hint_photo: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _latin_rows(cls, given: Any) -> Any:
+        """`row_labels = "latin"` stands for A, B, and after Z for AA, AB."""
+        if not isinstance(given, dict) or given.get("row_labels") != "latin":
+            return given
+        rows = given.get("rows")
+        letters = [first + second for first in ("", *ascii_uppercase) for second in ascii_uppercase]
+        return given | {"row_labels": letters[: len(rows)] if isinstance(rows, list | tuple) else ()}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -27,6 +27,7 @@ steps = "steps.csv"
 # [grid]
 # columns = [297, 297, 297]  # from the left
 # rows = [210, 210, 210]     # from the bottom
+# row_labels = "latin"       # A, B, C in place of katakana
 
 # With no grid on the specimen, put one of these above instead:
 #   scale = 0.43             # mm per pixel, for a square-on photo
