@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scenes import SMALL, shoot
 
+import cracktrace
 from cracktrace.crackmap import Grid
 from cracktrace.errors import InputError
 from cracktrace.photo.read import read_grey
@@ -98,3 +99,56 @@ def test_a_right_hint_is_kept_though_hardly_a_line_shows():
 def test_a_grid_that_could_lie_a_column_off_is_not_guessed():
     with pytest.raises(InputError, match="more than one way"):
         find_grid(lattice(range(20, 240, 40), (20, 60, 130, 160)), Grid((40,) * 4, (40, 70, 30)))
+
+
+def framed(margin_mm):
+    """A grid of 180 by 120 mm with its outer lines drawn, on a specimen whose edge lies this far outside them."""
+    xs, ys = (30, 90, 150, 210), (28, 88, 148)
+    grey = to_grey(shoot([], [([(x, 28), (x, 148)], 0.6) for x in xs] + [([(30, y), (210, y)], 0.6) for y in ys]))
+    left, top = round(2 * (30 - margin_mm)), round(2 * (28 - margin_mm))
+    grey[:, :left] = grey[:, -left:] = grey[:top] = grey[-top:] = 40
+    corners = np.array([[0.0, 0], [180, 0], [180, 120], [0, 120]])
+    return (
+        grey,
+        Grid((60,) * 3, (60,) * 2),
+        corners,
+        by_scale(grey.shape[::-1], 0.5).to_photo(corners + np.array([30, 28])),
+    )
+
+
+@pytest.mark.parametrize("unaided", [True, False])
+@pytest.mark.parametrize(("margin_mm", "outward_mm"), [(9, 0), (9, 6), (9, -3), (4, 0), (4, 4)])
+def test_clicks_land_on_the_drawn_lines_and_not_on_the_edge_beside_them(monkeypatch, unaided, margin_mm, outward_mm):
+    grey, grid, corners, true = framed(margin_mm)
+    if not unaided:
+        monkeypatch.setattr("cracktrace.rectify.grid.candidate_mappings", lambda *_: [])
+    fit = fit_to_hint(grey, grid, (corners, true + 2 * outward_mm * np.sign(true - true.mean(axis=0))))
+    assert np.abs(fit.mapping.to_photo(corners) - true).max() < 0.5 and not fit.notes
+
+
+def test_the_edge_is_the_outer_line_though_a_line_runs_inside_it():
+    grey = lattice((27, 70, 130, 170), (60, 100))
+    grey[:, :40] = grey[:, 440:] = grey[:32] = grey[312:] = 30
+    corners, true = (
+        np.array([[0.0, 0], [200, 0], [200, 140], [0, 140]]),
+        np.array([[40, 312], [440, 312], [440, 32], [40, 32]]),
+    )
+    fit = fit_to_hint(grey, Grid((50, 60, 40, 50), (40, 40, 60)), (corners, true + 2.0))
+    assert np.abs(fit.mapping.to_photo(corners) - (true - 0.5)).max() < 1
+
+
+def test_the_wrong_number_of_columns_is_warned_of():
+    grey, _, corners, true = framed(9)
+    fit = fit_to_hint(grey, Grid((90, 90), (60, 60)), (corners, true))
+    assert [note.code for note in fit.notes] == ["few_crossings"]
+
+
+def test_a_poor_fit_of_the_first_photo_stops_the_test(own_test):
+    project, out = own_test
+    pixels = json.loads((project.parent / "truth/step00.json").read_text())["grid_px"]
+    hint = ", ".join(f"{{crossing = [{n % 4}, {n // 4}], pixel = {pixels[n]}}}" for n in (0, 3, 8, 11))
+    project.write_text(f"[grid]\ncolumns = [165, 180, 115]\nrows = [150, 170]\nhint = [{hint}]")
+    result = cracktrace.run(project, out, jobs=1)
+    first, *others = (failure.reason for failure in result.failures)
+    assert result.maps == [] and "every step would inherit" in first
+    assert others == ["it was not analysed, because the grid fits poorly in step00.jpg"] * 4

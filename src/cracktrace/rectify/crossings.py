@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,6 +19,10 @@ CHUNKS, CHUNK_SAMPLES = 10, 4
 BATCH = 64  # stretches that are worked on at once
 FAINTEST_LINE = 0.015  # darkness, as a share of the wall's brightness
 FAINTEST_EDGE = 0.02  # change of log brightness per pixel
+EDGE_SHADOW_PX = 3  # a dark line this close to the specimen's edge, beyond its own thickness, is part of the edge
+
+# What an outer line of the grid is taken to be where both a drawn line and the specimen's edge are within reach.
+Outer = Literal["nearest", "line", "edge"]
 
 
 @dataclass
@@ -96,14 +101,18 @@ def _straight_peaks(strength: np.ndarray, offsets: np.ndarray, faintest: float) 
     return np.where(found[:, None], np.hstack([middle, change, thickness]), np.nan)
 
 
-def _stretches(grey: np.ndarray, ends: np.ndarray, outer: np.ndarray, reach: float, faintest: float) -> Stretches:
+def _stretches(
+    grey: np.ndarray, ends: np.ndarray, outer: np.ndarray, reach: float, faintest: float, prefer: Outer
+) -> Stretches:
     def peaks_of(batch: slice) -> np.ndarray:
         offsets, lines, edges = _responses(grey, ends[batch], reach)
         peaks = _straight_peaks(lines, offsets, faintest)
         steeper = nan_median(edges.max(axis=2)) > nan_median(lines.max(axis=2))
         if (at_rim := outer[batch] & (np.isnan(peaks[:, 0]) | steeper)).any():
-            rims = _straight_peaks(edges[at_rim], offsets, FAINTEST_EDGE) * [1, 1, 0]
-            peaks[at_rim] = np.where(np.isnan(rims), peaks[at_rim], rims)
+            drawn, rims = peaks[at_rim], _straight_peaks(edges[at_rim], offsets, FAINTEST_EDGE) * [1, 1, 0]
+            apart = np.abs(drawn[:, 0] - rims[:, 0]) > drawn[:, 2] + EDGE_SHADOW_PX
+            preferred = np.abs(drawn[:, 0]) < np.abs(rims[:, 0]) if prefer == "nearest" else prefer == "line"
+            peaks[at_rim] = np.where((np.isnan(rims[:, 0]) | (apart & preferred))[:, None], drawn, rims)
         return peaks
 
     batches = [slice(first, first + BATCH) for first in range(0, len(ends), BATCH)]
@@ -128,7 +137,13 @@ class Crossings:
 
 
 def measure_crossings(
-    grey: np.ndarray, factor: int, mapping: Mapping, grid: Grid, reach_px: float, faintest: float = FAINTEST_LINE
+    grey: np.ndarray,
+    factor: int,
+    mapping: Mapping,
+    grid: Grid,
+    reach_px: float,
+    faintest: float = FAINTEST_LINE,
+    prefer: Outer = "nearest",
 ) -> Crossings:
     """Return the crossings within `reach_px` of the expected places, on a photo that has been reduced by `factor`."""
     xs, ys = grid.xs, grid.ys
@@ -145,7 +160,8 @@ def measure_crossings(
         for end, step in enumerate((-1, 1)):
             ends[:, end, axis] += ARM * (lines[np.clip(index + step, 0, len(lines) - 1)] - lines[index])
         ends_px = np.clip(mapping.to_photo(ends), -3 * reach_px, np.array(mapping.size_px) + 3 * reach_px)
-        arms.append(_stretches(grey, enlarged(ends_px, 1 / factor), outer, max(3.0, reach_px / factor), faintest))
+        reach = max(3.0, reach_px / factor)
+        arms.append(_stretches(grey, enlarged(ends_px, 1 / factor), outer, reach, faintest, prefer))
     thickness = np.array([arm.thickness_px for arm in arms])
     found = np.isfinite(thickness).all(axis=0)
     drawn = found & (thickness > 0)

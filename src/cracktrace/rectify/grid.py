@@ -1,6 +1,7 @@
 """Rectify a photo by the grid drawn on the specimen."""
 
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from cracktrace.crackmap import Grid
 from cracktrace.errors import InputError
 from cracktrace.notes import Note
 from cracktrace.photo.sampling import reduce_to, within
-from cracktrace.rectify.crossings import FAINTEST_LINE, Crossings, measure_crossings
+from cracktrace.rectify.crossings import FAINTEST_LINE, Crossings, Outer, measure_crossings
 from cracktrace.rectify.fit import fit_camera, fit_mapping
 from cracktrace.rectify.gridmatch import candidate_mappings
 from cracktrace.rectify.mapping import Mapping, by_points, shift
@@ -17,6 +18,7 @@ SEARCH_SIZE_PX = 3100
 LEAST_FOUND = 0.5  # the share of the crossings in the frame that must be found
 LEAST_FOUND_UNAIDED = 0.7
 WORST_ERROR = 0.04  # of the smallest cell
+RULED_TO_MM = 2.5  # the error to which a grid that was ruled by hand fits before loading
 ENOUGH_DRAWN = 12  # crossings of two drawn lines, from which the specimen's edges are not needed
 # How far from where they are expected crossings are looked for, as shares of a cell, and in pixels:
 HINT_REACH, BENT_REACHES, FINEST_REACH = 0.2, (0.2, 0.12), 0.05
@@ -34,6 +36,7 @@ class GridFit:
     crossings_px: np.ndarray  # those that were found and kept
     line_px: float  # the drawn lines' thickness in the photo
     notes: tuple[Note, ...] = ()
+    found: Crossings | None = None  # all that the last search found, outliers included
 
 
 def _cell_px(mapping: Mapping, grid: Grid) -> float:
@@ -52,23 +55,30 @@ def _enough(found: Crossings, share: float) -> None:
         )
 
 
-def _fitted(grey: np.ndarray, rough: Mapping, grid: Grid, reach: float, hint: Hint | None) -> tuple[GridFit, Crossings]:
+def _pairs(found: Crossings, share: float, hint: Hint | None) -> tuple[np.ndarray, np.ndarray]:
     """A hint's own crossings stand in for those of its crossings that are not found, so few are enough."""
+    if not hint:
+        _enough(found, share)
+        return found.points, found.points_px
+    lacking = [not (found.points == point).all(axis=1).any() for point in hint[0]]
+    return np.vstack([found.points, hint[0][lacking]]), np.vstack([found.points_px, hint[1][lacking]])
+
+
+def _coarse_fit(
+    grey: np.ndarray, rough: Mapping, grid: Grid, reach: float, hint: Hint | None, prefer: Outer = "nearest"
+) -> Mapping:
+    """Return a flat view of the grid, from searches that start at `reach` of a cell and narrow."""
     mapping, cell_px, faintest = rough, _cell_px(rough, grid), FAINTEST_PENCIL if hint else FAINTEST_LINE
     small, factor = reduce_to(grey, SEARCH_SIZE_PX)
-
-    def pairs(found: Crossings, share: float) -> tuple[np.ndarray, np.ndarray]:
-        if not hint:
-            _enough(found, share)
-            return found.points, found.points_px
-        lacking = [not (found.points == point).all(axis=1).any() for point in hint[0]]
-        return np.vstack([found.points, hint[0][lacking]]), np.vstack([found.points_px, hint[1][lacking]])
-
     while reach > FINEST_REACH:
-        found = measure_crossings(
-            small, factor, mapping, grid, min(reach * cell_px, LONGEST_REACH_PX * factor), faintest
-        )
-        mapping, reach = fit_camera(rough.size_px, *pairs(found, LEAST_FOUND / 2), "grid"), reach / 2
+        reach_px = min(reach * cell_px, LONGEST_REACH_PX * factor)
+        found = measure_crossings(small, factor, mapping, grid, reach_px, faintest, prefer)
+        mapping, reach = fit_camera(rough.size_px, *_pairs(found, LEAST_FOUND / 2, hint), "grid"), reach / 2
+    return mapping
+
+
+def _fine_fit(grey: np.ndarray, mapping: Mapping, grid: Grid, hint: Hint | None) -> GridFit:
+    cell_px, faintest = _cell_px(mapping, grid), FAINTEST_PENCIL if hint else FAINTEST_LINE
     # A hinted grid may be bent far from any flat view, so each round reaches on from the last one's bending.
     for share in (*(BENT_REACHES if hint else ()), FINEST_REACH, FINEST_REACH / 2):
         used = found = measure_crossings(grey, 1, mapping, grid, max(SHORTEST_REACH_PX, share * cell_px), faintest)
@@ -76,53 +86,95 @@ def _fitted(grey: np.ndarray, rough: Mapping, grid: Grid, reach: float, hint: Hi
         drawn = found.drawn == 2
         if drawn.sum() >= ENOUGH_DRAWN and all(len(set(values)) > 2 for values in found.points[drawn].T):
             used = replace(found, points=found.points[drawn], points_px=found.points_px[drawn], expected=0)
-        pairs(found, LEAST_FOUND)
-        points, points_px = pairs(used, LEAST_FOUND)
-        mapping, kept = fit_mapping(rough.size_px, points, points_px, grid.outline.bounds, "grid")
-    return GridFit(mapping, points_px[kept], found.thickness_px), found
+        _pairs(found, LEAST_FOUND, hint)
+        points, points_px = _pairs(used, LEAST_FOUND, hint)
+        mapping, kept = fit_mapping(mapping.size_px, points, points_px, grid.outline.bounds, "grid")
+    return GridFit(mapping, points_px[kept], found.thickness_px, found=found)
 
 
 def refine_on_grid(grey: np.ndarray, rough: Mapping, grid: Grid, reach: float = HINT_REACH) -> GridFit:
     """Return the fit to the crossings that lie within `reach` of a cell from where `rough` puts them."""
-    fit = _fitted(grey, rough, grid, reach, None)[0]
+    fit = _fine_fit(grey, _coarse_fit(grey, rough, grid, reach, None), grid, None)
     if (error := fit.mapping.error) and error > WORST_ERROR * min(*grid.columns, *grid.rows):
         raise InputError(f"the lines fit the given cell sizes only to {error:.1f} mm. Check the sizes and their order.")
     return fit
 
 
-def fit_to_hint(grey: np.ndarray, grid: Grid, hint: Hint) -> GridFit:
-    """Return the fit to whatever shows of a grid whose crossings the user has named.
+def _merit(fit: GridFit, grid: Grid) -> float:
+    """Return the log likelihood of a fit against chance: its crossings, each by how closely they fit for the reach."""
+    cell = min(*grid.columns, *grid.rows)
+    error = (fit.mapping.error or 0) + cell / _cell_px(fit.mapping, grid)  # nothing is known to better than a pixel
+    return _support(fit.found) * float(np.log(max(HINT_REACH * cell / error, 1))) if fit.found else 0.0
 
-    The hint is only refused if next to nothing lies where it says, and the whole grid is found elsewhere.
+
+def fit_to_hint(grey: np.ndarray, grid: Grid, hint: Hint) -> GridFit:
+    """Return the best fit to whatever shows of a grid whose crossings the user has named.
+
+    The candidates are the fits from the hint, with each choice of outer lines, and the unaided fit.
     """
     rough = by_points((grey.shape[1], grey.shape[0]), *hint, "grid")
-    fit, found = _fitted(grey, rough, grid, HINT_REACH, hint)
+
+    def distance(mapping: Mapping, points_px: np.ndarray) -> float:
+        return float(np.hypot(*(mapping.to_photo(hint[0]) - points_px).T).max())
 
     def strays(fit: GridFit) -> bool:
-        return bool(np.hypot(*(fit.mapping.to_photo(hint[0]) - hint[1]).T).max() > HINT_STRAY * _cell_px(rough, grid))
+        return distance(fit.mapping, hint[1]) > HINT_STRAY * _cell_px(rough, grid)
 
-    if strays(fit):
-        fit, found = GridFit(rough, hint[1], 0.0), replace(found, points=found.points[:0])  # it slid onto other lines
-    if len(found.points) >= LEAST_FOUND * found.expected:
-        return fit
+    starts: list[Mapping] = []
+    for prefer in get_args(Outer):
+        start = _coarse_fit(grey, rough, grid, HINT_REACH, hint, prefer)
+        if all(distance(start, other.to_photo(hint[0])) > SHORTEST_REACH_PX for other in starts):
+            starts.append(start)
     try:
-        contradicted = strays(find_grid(grey, grid))
+        unaided = [find_grid(grey, grid)]
     except InputError:
-        contradicted = False
-    if contradicted:
+        unaided = []
+    fits = [fit for fit in (*unaided, *(_fine_fit(grey, start, grid, hint) for start in starts)) if not strays(fit)]
+    fit = max(fits, key=lambda fit: _merit(fit, grid), default=GridFit(rough, hint[1], 0.0))
+    found = len(fit.found.points) if fit.found else 0
+    expected = int(within(grey.shape, fit.mapping.to_photo(_all_crossings(grid)), -2).sum())
+    if fit.found and found >= LEAST_FOUND * expected and _has_most_lines(fit.found, fit.mapping, grid):
+        return fit
+    if any(map(strays, unaided)):
         raise InputError("the grid is not where the hint says, and was found elsewhere. Check the hint, or remove it.")
-    return replace(fit, notes=(Note("few_crossings", {"found": len(found.points), "expected": found.expected}),))
+    return replace(fit, notes=(Note("few_crossings", {"found": found, "expected": expected}),))
+
+
+def check_first_fit(mapping: Mapping, line_px: float, grid: Grid, is_loaded: bool) -> None:
+    """Refuse the fit that a test's other photos would inherit, if it misses the lines by more than their thickness."""
+    cell = min(*grid.columns, *grid.rows)
+    thickness = line_px * cell / _cell_px(mapping, grid)
+    if (error := mapping.error or 0) > max(RULED_TO_MM, thickness, WORST_ERROR * cell * is_loaded):
+        raise InputError(
+            f"the grid fits only to {error:.1f} mm, and every step would inherit that. Check the cell sizes and their "
+            "order. If the lines are really drawn that roughly, place the photo by its corners, without the grid."
+        )
+
+
+def _all_crossings(grid: Grid) -> np.ndarray:
+    """Return the crossings on the face, by column line and row line."""
+    return np.stack(np.meshgrid(grid.xs, grid.ys, indexing="ij"), axis=-1)
+
+
+def _missing_lines(found: Crossings, mapping: Mapping, grid: Grid) -> list[np.ndarray]:
+    """Return for the column lines, and for the row lines, which are in view and have no crossing that was found."""
+    shown = within(mapping.size_px[::-1], mapping.to_photo(_all_crossings(grid)), 5)
+    return [
+        (shown.sum(axis=1 - axis) >= 2) & ~np.isin(edges, found.points[:, axis])
+        for axis, edges in enumerate((grid.xs, grid.ys))
+    ]
+
+
+def _has_most_lines(found: Crossings, mapping: Mapping, grid: Grid) -> bool:
+    """With the wrong number of cells, the outer lines and those of the other direction still fit."""
+    return all(2 * missing[1:-1].sum() <= len(missing) - 2 for missing in _missing_lines(found, mapping, grid))
 
 
 def _has_every_line(found: Crossings, mapping: Mapping, grid: Grid) -> bool:
     """Wrong sizes can fit some of the lines. Only the outermost of many may be missing, as behind a stub."""
-    crossings = np.stack(np.meshgrid(grid.xs, grid.ys, indexing="ij"), axis=-1)
-    shown = within(mapping.size_px[::-1], mapping.to_photo(crossings), 5)
-    for axis, edges in enumerate((grid.xs, grid.ys)):
-        missing = (shown.sum(axis=1 - axis) >= 2) & ~np.isin(edges, found.points[:, axis])
-        if missing[1:-1].any() or (missing.any() and len(edges) < 5):
-            return False
-    return True
+    return not any(
+        missing[1:-1].any() or (missing.any() and len(missing) < 5) for missing in _missing_lines(found, mapping, grid)
+    )
 
 
 def _check_order(fit: GridFit, grid: Grid) -> None:

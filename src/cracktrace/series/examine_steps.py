@@ -13,6 +13,7 @@ from cracktrace.examine.stages import examine
 from cracktrace.inputs.project import Face
 from cracktrace.inputs.steps import Shot, Stage
 from cracktrace.measure.samples import Samples
+from cracktrace.rectify.grid import check_first_fit
 from cracktrace.work.workers import Workers
 
 # Before loading there is no earlier photo to rule out marks, so a line needs stronger evidence; afterwards, less.
@@ -69,6 +70,15 @@ class _Examination:
     def run(self, tasks: list[tuple]) -> list[Findings | InputError]:
         return self.workers.map("Analysing photos", examine, tasks)
 
+    def checked(self, found: Findings, initial: bool) -> Findings | InputError:
+        """Return the findings of a photo that others would rest on, or why its grid fits too poorly for that."""
+        if (grid := self.face.placement.grid) and found.placed.mapping.method == "grid":
+            try:
+                check_first_fit(found.placed.mapping, found.placed.grid_line_px, grid, not initial)
+            except InputError as error:
+                return error
+        return found
+
     def find_anchor(self, stages: list[Stage]) -> InputError | None:
         """Examine the photo that the others are registered on where the grid does not place them.
 
@@ -82,12 +92,14 @@ class _Examination:
         problem = None
         for shot in [shot for shot in candidates if given or shot.photo.is_file()][:MOST_ANCHORS]:
             (found,) = self.run([self.task(shot, shots[shot], None, None)])
-            if isinstance(found, Findings):
+            if isinstance(found, Findings) and isinstance(self.checked(found, shots[shot]), Findings):
                 self.anchor = ReferencePhoto(shot.photo, found.placed)
                 return None
             problem = InputError(
                 f"it is placed by way of {shot.photo.name}, which failed. Restore it, or set up another in review."
             )
+            if isinstance(found, Findings) and shot.photo == self.face.anchor:
+                return InputError(f"it was not analysed, because the grid fits poorly in {shot.photo.name}")
         return None if self.face.placement.grid else problem
 
     def by_way_of(
@@ -131,6 +143,8 @@ def examine_steps(
             result = problem if problem and is_stranded else next(results)
             if not (initial or is_stranded or shot.is_drawing) and shot.cell in latest:
                 result, before = work.by_way_of(shot, result, latest[shot.cell], before)
+            if isinstance(result, Findings) and shot.photo == face.anchor and not shot.is_drawing:
+                result = work.checked(result, initial)
             if isinstance(result, InputError):
                 state.failures.append((shot, result))
                 continue
