@@ -45,6 +45,7 @@ class Settings(Strict):
     model: Path | None = None
     trace_pens: bool = True
     cracks_marked: bool = False
+    short_chalk: bool = False
     black_ink: bool = True
     pens: Pens = Pens()
     pen_offset_mm: Positive = 6.0
@@ -60,3 +61,4 @@ class Settings(Strict):
     dxf: Literal["r2010", "r12"] = "r2010"
     underlay: bool = False
     monochrome: bool = False
+    text_outlines: bool = False

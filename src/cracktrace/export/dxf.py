@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import shapely
 from ezdxf import const, units, zoom
 from ezdxf.document import Drawing
 from ezdxf.entities.lwpolyline import LWPolylinePoints
@@ -16,7 +15,8 @@ from pydantic_core import to_json
 
 from cracktrace.crackmap import CrackMap
 from cracktrace.export.sheet import Layer, Sheet
-from cracktrace.export.style import hatch_lines, nearest_colour
+from cracktrace.export.strokes import BOLD_WIDTH, DASH, GAP, flattened
+from cracktrace.export.style import nearest_colour
 from cracktrace.rectify.mapping import project
 from cracktrace.rectify.warp import Canvas
 from cracktrace.settings import Settings
@@ -27,9 +27,9 @@ BASIC_COLOURS = {
     1: "#ff0000", 2: "#ffff00", 3: "#00c800", 4: "#00ffff", 5: "#0000ff", 6: "#ff00ff", 7: "#000000", 8: "#808080",
     30: "#ff7f00", 150: "#007fff",
 }  # fmt: skip
-HEAVY_SHARE = 0.3  # of the text's height: the breadth of a shear crack's line
-HATCH_PITCH = 3.175  # of the ANSI patterns at scale 1
-ON_ELEVATION = "CT_"  # before the names of all that is added to a client's drawing
+# LibreCAD takes a style's name for that of a font, and this one of its own has Japanese. Others go by the font's file.
+TEXT_STYLE = "AZOMIX"
+ON_ELEVATION = "CT_"  # before the names of what is added to a client's drawing, but the text style
 
 
 def _literal(text: str) -> str:
@@ -58,33 +58,32 @@ class _Plotter:
         )
         self.old, self.zoom = drawing.dxfversion <= const.DXF12, float(np.hypot(*matrix[:2, 0]))
         self.height, self._first = self.zoom * sheet.height, dict[str, Layer]()
-        for name, (dash, gap) in {"DASHED": (0.8, 0.4), "LONG": (2.4, 0.2)}.items():
-            if prefix + name not in drawing.linetypes:
-                pattern = [(dash + gap) * self.height, dash * self.height, -gap * self.height]
-                drawing.linetypes.add(prefix + name, pattern, description="- - -")
-        if f"{prefix}NOTES" not in drawing.styles:
-            style = drawing.styles.add(f"{prefix}NOTES", font="txt" if self.old else "msgothic.ttc")
+        if f"{prefix}DASHED" not in drawing.linetypes:
+            pattern = [(DASH + GAP) * self.height, DASH * self.height, -GAP * self.height]
+            drawing.linetypes.add(f"{prefix}DASHED", pattern, description="- - -")
+        if TEXT_STYLE not in drawing.styles:
+            style = drawing.styles.add(TEXT_STYLE, font="txt" if self.old else "msgothic.ttc")
             style.dxf.bigfont = "extfont2.shx" if self.old else ""
 
     def on(self, layer: Layer) -> dict[str, Any]:
         """Return the attributes of an entity on a layer. A step's layer holds all kinds, so a line may have its own."""
         name = self.prefix + layer.name
         name = name.replace("CORRECTED", "CORR")[:31] if self.old else name  # R12 allows 31 letters
-        # R12 has no line weights, and Jw_cad drops a polyline's breadth.
-        long = self.old and layer.heavy and not self.sheet.settings.monochrome
-        dashes = self.prefix + ("DASHED" if layer.dashed else "LONG") if layer.dashed or long else "Continuous"
+        dashes = f"{self.prefix}DASHED" if layer.dashed else "Continuous"
         look: dict[str, Any] = {"linetype": dashes} | ({} if self.old else {"lineweight": layer.weight})
         if name not in self.drawing.layers:
-            self.drawing.layers.add(name, color=nearest_colour(layer.colour, BASIC_COLOURS), **look)
+            added = self.drawing.layers.add(name, color=nearest_colour(layer.colour, BASIC_COLOURS), **look)
+            if layer.hidden:
+                added.freeze()
         return {"layer": name} | ({} if self._first.setdefault(name, layer) == layer else look)
 
     def line(self, layer: Layer, points: np.ndarray) -> None:
         closed, breadth = (
             len(points) > 3 and bool((points[0] == points[-1]).all()),
-            layer.heavy * HEAVY_SHARE * self.height,
+            layer.heavy * BOLD_WIDTH * self.height,
         )
         vertices = project(self.matrix, points[: len(points) - closed]).round(3 if self.zoom >= 1 else 6)
-        if len(vertices) == 2 and not layer.name.startswith(("CRACK", "STEP", "LEGEND")):
+        if len(vertices) == 2 and not layer.of_cracks:
             start, stop = vertices.tolist()
             self.space.add_line(start, stop, dxfattribs=self.on(layer))
         elif self.old:
@@ -98,30 +97,14 @@ class _Plotter:
             # Adding them one by one takes quadratic time.
             line.lwpoints.set(np.hstack([vertices, np.zeros((len(vertices), 3))]))
 
-    def area(self, layer: Layer, polygon: shapely.Polygon, crossed: bool) -> None:
-        rings = [np.array(ring.coords) for ring in shapely.get_rings(polygon)]
-        for ring in rings:
-            self.line(layer, ring)
-        if self.old:
-            for stroke in hatch_lines(polygon, self.sheet.height, crossed):
-                start, stop = project(self.matrix, stroke[[0, -1]]).tolist()
-                self.space.add_line(start, stop, dxfattribs=self.on(layer))
-            return
-        hatch = self.space.add_hatch(const.BYLAYER, dxfattribs=self.on(layer))
-        hatch.set_pattern_fill("ANSI37" if crossed else "ANSI31", const.BYLAYER, scale=self.height / HATCH_PITCH)
-        for index, ring in enumerate(rings):
-            flags = const.BOUNDARY_PATH_DEFAULT if index else const.BOUNDARY_PATH_EXTERNAL
-            hatch.paths.add_polyline_path(project(self.matrix, ring[:-1]).round(6).tolist(), flags=flags)
-
     def plot(self) -> None:
-        for area in self.sheet.areas:
-            self.area(*area)
-        for line in self.sheet.lines:
-            self.line(*line)
-        for text in self.sheet.texts:
+        strokes, texts = flattened(self.sheet)
+        for stroke in strokes:
+            self.line(*stroke)
+        for text in texts:
             # R12's escapes have four digits, so a character beyond them becomes the printer's mark for one missing.
             shown = _literal(re.sub("[\U00010000-\U0010ffff]", "〓", text.text) if self.old else text.text)
-            attributes = self.on(text.layer) | {"style": f"{self.prefix}NOTES"}
+            attributes = self.on(text.layer) | {"style": TEXT_STYLE}
             self.space.add_text(shown, height=self.zoom * text.height, dxfattribs=attributes).set_placement(
                 project(self.matrix, np.array(text.at)).tolist(), align=TextEntityAlignment[text.align]
             )

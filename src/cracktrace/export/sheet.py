@@ -26,6 +26,8 @@ class Layer:
     dashed: bool = False
     weight: int = USUAL
     heavy: bool = False  # it holds shear cracks, which must stand out where line weights do not show
+    of_cracks: bool = False
+    hidden: bool = False  # its lines are there to be measured, and others are shown in their place
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ class Sheet:
 
 
 def _layer_of(pen: Pen, name: str) -> Layer:
-    return Layer(name, pen.colour, pen.dashed, BOLD if pen.heavy else 25, pen.heavy)
+    return Layer(name, pen.colour, pen.dashed, BOLD if pen.heavy else 25, pen.heavy, of_cracks=True)
 
 
 def map_sheet(crack_map: CrackMap, settings: Settings) -> Sheet:
