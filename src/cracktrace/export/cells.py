@@ -8,7 +8,7 @@ import numpy as np
 from cracktrace.export.style import band_label
 from cracktrace.inputs.drift import spell_drift
 from cracktrace.language import column_heading, say, translated
-from cracktrace.tabulate.catalogue import columns_of
+from cracktrace.tabulate.columns import columns_of
 from cracktrace.tabulate.tables import Row
 
 MOST_ROWS = 200
@@ -39,9 +39,13 @@ def _is_drift(column: str) -> bool:
     return column.endswith(("_drift", "_rad", "drift_at_peak")) and not column.endswith(("per_rad", "kN_rad"))
 
 
+def decimals_of(values: list[Any]) -> int:
+    numbers = {value for value in values if isinstance(value, float)}
+    return max((len(np.format_float_positional(value, trim="-").partition(".")[2]) for value in numbers), default=0)
+
+
 def _column(column: str, values: list[Any], lang: str) -> list[str]:
-    numbers = [value for value in values if isinstance(value, float)]
-    decimals = max((len(np.format_float_positional(value, trim="-").partition(".")[2]) for value in numbers), default=0)
+    decimals = decimals_of(values)
 
     def cell(value: Any) -> str:
         if isinstance(value, str | bool):
@@ -53,18 +57,19 @@ def _column(column: str, values: list[Any], lang: str) -> list[str]:
     return list(map(cell, values))
 
 
-def _letters(text: str) -> int:
+def letters_in(text: str) -> int:
+    """Return a text's width, in which a Japanese letter counts twice."""
     return sum(1 if letter.isascii() else 2 for letter in text)
 
 
-def shown_tables(rows: list[Row], lang: str, without: tuple[str, ...] = ()) -> dict[str, Any]:
+def shown_tables(rows: list[Row], lang: str, without: tuple[str, ...] = (), name: str = "") -> dict[str, Any]:
     """Return a table in parts that each fit a page, without the columns that are empty throughout."""
     shown = rows[:MOST_ROWS]
-    cells = {c: _column(c, [row.get(c) for row in shown], lang) for c in columns_of("", shown) if c not in without}
+    cells = {c: _column(c, [row.get(c) for row in shown], lang) for c in columns_of(name, shown) if c not in without}
     cells = {column: texts for column, texts in cells.items() if any(texts)}
     headings = {c: column_heading(c.removesuffix("_rad") if _is_drift(c) else c, lang) for c in cells}
     letters = {
-        column: 3 + min(30, max(map(_letters, [*texts, *headings[column].split(" ")])))
+        column: 3 + min(30, max(map(letters_in, [*texts, *headings[column].split(" ")])))
         for column, texts in cells.items()
     }
     keys = [column for column in cells if column in KEY_COLUMNS][:5]

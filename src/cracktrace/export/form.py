@@ -1,11 +1,13 @@
 """The workbook's first sheets: widths as laboratories write them, steps down and cells across, and their charts."""
 
+import re
 from collections.abc import Sequence
 from itertools import product
 
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
+from cracktrace.export.cells import letters_in
 from cracktrace.export.style import plain, safe_name
 from cracktrace.language import column_heading, say
 from cracktrace.settings import Settings
@@ -15,10 +17,14 @@ from cracktrace.tabulate.tables import Row
 STEP_COLUMNS = ("step", "drift", "cycle", "phase")
 MARKS = {"no crack": "–", "width unknown": "?", "not seen": "×", "failed": "×"}
 MOST_COLUMNS, MOST_CHARTS = 16_000, 60  # Excel's limit, and what it opens without delay
-CHART_ROWS, CHART_COLUMNS = 16, 7
+CHART_ROWS, CHART_COLUMNS = 15, 7
 FIRST_ROW = 4
-A4, PRINTED_PERCENT, MARGIN_INCHES, MOST_BREAKS = 9, 65, 0.4, 1023
-PRINTED_COLUMNS, PRINTED_CHARTS = 12, 4  # of widths across a page, and rows of charts down one, with room for any font
+LINE_POINTS = 15
+LETTER_WIDTH = 1.1  # in the widths of a digit, with room for capitals and bold
+STEP_WIDTH, READING_WIDTH = 10, 10
+MARKERS = {"peak": "circle", "unloaded": "triangle"}  # LibreOffice fills every marker, so they differ in shape
+A4, PRINTED_PERCENT, MARGIN_INCHES, MOST_BREAKS = 9, 80, 0.4, 1023
+PRINTED_COLUMNS, PRINTED_CHARTS = 10, 2  # of widths across a page, and rows of charts down one, with room for any font
 
 
 def _entry(row: Row, lang: str) -> float | str:
@@ -29,7 +35,10 @@ def _entry(row: Row, lang: str) -> float | str:
 
 
 def set_page(sheet: Worksheet) -> None:
+    """Print on A4 on its side, with the sheet's name above and the page's number below."""
     sheet.set_paper(A4)
+    sheet.set_landscape()
+    sheet.set_header("&L&B&A")
     sheet.set_margins(left=MARGIN_INCHES, right=MARGIN_INCHES)
     sheet.set_footer("&C&P / &N")
 
@@ -37,7 +46,7 @@ def set_page(sheet: Worksheet) -> None:
 def _write_form(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: str, lang: str) -> None:
     boxed = {"border": 1, "border_color": "#999999", "align": "center", "valign": "vcenter"}
     heading, text = (
-        book.add_format(boxed | {"bold": True, "bg_color": "#eef2f5"}),
+        book.add_format(boxed | {"bold": True, "bg_color": "#eef2f5", "text_wrap": True}),
         book.add_format(boxed | {"num_format": "@"}),
     )
     number, whole = book.add_format(boxed | {"num_format": "0.00"}), book.add_format(boxed)
@@ -48,7 +57,10 @@ def _write_form(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: st
     sheet.write_string(
         0, 0, f"{say('Largest width', lang)} ({units})", book.add_format({"bold": True, "font_size": 13})
     )
-    sheet.write_string(1, 0, say("– no crack    ? width unknown    × not seen    * corrected", lang))
+    key = say("– no crack    ? width unknown    × not seen    * corrected", lang)
+    key = re.sub(r"\s+×", "\n×", key)
+    sheet.merge_range(1, 0, 1, first - 1, key, book.add_format({"text_wrap": True, "valign": "top"}))  # on every page
+    sheet.set_row(1, 2 * LINE_POINTS)
     for place, name in enumerate(STEP_COLUMNS):
         sheet.merge_range(FIRST_ROW - 2, place, FIRST_ROW - 1, place, column_heading(name, lang), heading)
     for area in areas:
@@ -63,10 +75,13 @@ def _write_form(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: st
             sheet.write_row(line, 0, [row["step"], None, row["cycle"], say(row["phase"], lang)], whole)
             sheet.write_string(line, 1, row["drift"], text)
         sheet.write(line, place, entry, by_hand if row.get("corrected") else number)
-    sheet.set_column(0, first - 1, 10)
-    sheet.set_column(first, first + len(places), 8.5)
+    sheet.set_column(0, first - 1, STEP_WIDTH)
+    sheet.set_column(first, first + len(places), READING_WIDTH)
+    longest = LETTER_WIDTH * max(map(letters_in, areas)) / (len(kinds) * READING_WIDTH)
+    sheet.set_row(
+        FIRST_ROW - 2, LINE_POINTS * (1 if longest < 1 else int(longest) + 2)
+    )  # merged cells do not grow by themselves
     sheet.freeze_panes(FIRST_ROW, first)
-    sheet.set_landscape()
     sheet.set_print_scale(PRINTED_PERCENT)
     set_page(sheet)
     per_page = PRINTED_COLUMNS // len(kinds) * len(kinds)
@@ -90,23 +105,32 @@ def _write_charts(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: 
                 continue
             name, colour = f"{say(direction, lang)}, {say(phase, lang)}", getattr(settings.pens, direction)
             sheet.write_string(0, column, title)
+            sheet.set_column(column, column + 1, LETTER_WIDTH * max(letters_in(title) / 2, letters_in(name), 12) + 1)
             sheet.write_row(1, column, [say("Drift (rad)", lang), name])
             for line, (drift, width, _) in enumerate(series.tolist(), 2):
                 sheet.write_row(line, column, [drift, width if width == width else None])
             x, y = ([sheet.name, 2, at, len(series) + 1, at] for at in (column, column + 1))
             fill = {"color": colour if phase == "peak" else "#ffffff"}
-            marker = {"type": "circle", "size": 5, "border": {"color": colour}, "fill": fill}
+            marker = {"type": MARKERS[phase], "size": 7, "border": {"color": colour}, "fill": fill}
             stroke = {"color": colour, "width": 1, "dash_type": "solid" if phase == "peak" else "dash"}
             chart.add_series({"name": name, "categories": x, "values": y, "marker": marker, "line": stroke})
             column += 2
         if chart.series:
             chart.set_title({"name": f" {title}", "name_font": {"size": 11}})  # the space keeps it from being a formula
             chart.set_x_axis({"name": say("Drift (rad)", lang), "num_format": "0.000"})
-            chart.set_y_axis({"name": f"{say('Largest width', lang)} ({units})", "min": 0, "label_position": "low"})
+            chart.set_y_axis(
+                {
+                    "name": f"{say('Largest width', lang)} ({units})",
+                    "min": 0,
+                    "label_position": "low",
+                    "major_gridlines": {"visible": True, "line": {"color": "#dddddd"}},
+                }
+            )
             chart.set_legend({"position": "bottom"})
             chart.set_size({"width": 64 * CHART_COLUMNS - 8, "height": 20 * CHART_ROWS - 8})
-            sheet.insert_chart(CHART_ROWS * (number // 2), CHART_COLUMNS * (number % 2), chart)
+            sheet.insert_chart(CHART_ROWS * (number // 2), CHART_COLUMNS * (number % 2), chart, {"y_offset": 4})
     rows_of_charts = max(1, -(-min(len(cracked), MOST_CHARTS) // 2))
+    sheet.set_default_row(LINE_POINTS + 0.75)  # fixed, since the charts are as high as their rows
     sheet.print_area(0, 0, CHART_ROWS * rows_of_charts - 1, 2 * CHART_COLUMNS - 1)
     sheet.set_h_pagebreaks([CHART_ROWS * row for row in range(PRINTED_CHARTS, rows_of_charts, PRINTED_CHARTS)])
     sheet.fit_to_pages(1, 0)

@@ -139,7 +139,7 @@ def report_bytes(
             if name in ("width_history", "totals")
             else rows
         )
-        return shown_tables(rows, lang, without) if rows else None
+        return shown_tables(rows, lang, without, name) if rows else None
 
     defects = sorted(
         (d for own in analysis.defects.values() for d in own if d.close_up),
@@ -196,5 +196,5 @@ def comparison_bytes(rows: list[Row], figures: dict[str, bytes], lang: str) -> b
             "totals": "Crack length and spalled area against drift",
             "envelopes": "Envelopes of load against drift",
         },
-        rows=shown_tables(rows, lang, ("photo", "largest_drift")),
+        rows=shown_tables(rows, lang, ("photo", "largest_drift"), "comparison"),
     )

@@ -27,7 +27,6 @@ from cracktrace.photo.read import check_opencv, stored_size
 from cracktrace.survey.defects import WIDEST_BELIEVED_MM, Defect, cut_close_ups, list_defects
 from cracktrace.tabulate.analysis import Analysis, Failure
 from cracktrace.tabulate.catalogue import build_tables
-from cracktrace.tabulate.derived import envelope_rows
 from cracktrace.tabulate.tables import Row
 from cracktrace.work.cache import Cache
 from cracktrace.work.digest import digest, photo_id
@@ -204,13 +203,13 @@ def publish(analysis: Analysis, job: Job, command: dict[str, Any]) -> Result:
     write_figures = _start_figures(analysis, tables, job)
     _write_maps(analysis, job)
     progress("Writing tables and the report", 0, 3)
-    results.write({f"tables/{name}.csv": csv_bytes(name, rows) for name, rows in tables.items()})
+    results.write(
+        {f"tables/{name}.csv": csv_bytes(name, rows, tables.get("totals", ())) for name, rows in tables.items()}
+    )
     if not results.keep(key := digest("workbook", repr(tables), analysis.settings)):
         results.write({"tables.xlsx": workbook_bytes(tables, analysis.settings)}, key)
     progress("Writing tables and the report", 1, 3)
     figures = write_figures()
-    if analysis.load:
-        results.write({"tables/envelope.csv": csv_bytes("envelope", envelope_rows(analysis))})
     progress("Writing tables and the report", 2, 3)
     results.write(
         {"report.html": report_bytes(analysis, tables, figures, lambda name: results.read(thumbnail_name(name)))}

@@ -2,14 +2,9 @@
 
 from cracktrace.tabulate import derived, strength, surveys, tables
 from cracktrace.tabulate.analysis import Analysis
-from cracktrace.tabulate.tables import HISTORY_COLUMNS, Row
+from cracktrace.tabulate.tables import Row
 
-# These are written even when empty, with at least these columns.
-ALWAYS = {
-    "width_history": HISTORY_COLUMNS,
-    "cracks": ("photo", "crack", "kind"),
-    "spalls": ("photo", "spall", "kind"),
-}
+ALWAYS = ("width_history", "cracks", "spalls")  # these are written even when empty
 _BUILDERS = {
     "width_history": tables.width_history,
     "cracks": tables.cracks,
@@ -25,6 +20,7 @@ _BUILDERS = {
     "disputed": surveys.disputed,
     "readings": tables.readings,
     "load_summary": derived.load_summary,
+    "envelope": derived.envelope_rows,
     "damping": derived.damping,
     "cracking": derived.cracking,
     "strength": strength.strength,
@@ -41,7 +37,3 @@ _BUILDERS = {
 def build_tables(analysis: Analysis) -> dict[str, list[Row]]:
     built = {name: list(build(analysis)) for name, build in _BUILDERS.items()}
     return {name: rows for name, rows in built.items() if rows or name in ALWAYS}
-
-
-def columns_of(name: str, rows: list[Row]) -> list[str]:
-    return list(dict.fromkeys(column for row in rows for column in row)) or list(ALWAYS.get(name, ()))
