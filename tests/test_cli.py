@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import pytest
@@ -127,6 +128,6 @@ def test_a_cache_entry_can_run_nothing(photo, tmp_path):
 
     length = cracktrace.analyze(photo, tmp_path / "out").maps[0].length
     for entry in (tmp_path / "out/.cracktrace/cache").iterdir():
-        entry.write_bytes(pickle.dumps(Foreign()))
+        entry.write_bytes(zlib.crc32(content := pickle.dumps(Foreign())).to_bytes(4) + content)
     assert cracktrace.analyze(photo, tmp_path / "out").maps[0].length == length
     assert not (tmp_path / "ran").exists()

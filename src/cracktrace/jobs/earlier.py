@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from cracktrace.corrections.store import CLICKED_GRIDS, FILE_NAME, lock_of
 from cracktrace.errors import InputError
-from cracktrace.files import read_json, relative_to, write_json
+from cracktrace.files import DRAFT_PREFIX, read_json, relative_to, write_json
 from cracktrace.jobs.folder import FOUND_FOLDER, JOB_FILE, PATH_OPTIONS, Results, read_job
 from cracktrace.notes import Note
 from cracktrace.work.digest import photo_id
 
 EARLIER_FOLDER = "earlier"
+MOVING_TO = "moving_to"  # in the record of a job that is being set aside
 
 
 def _photo_ids(folder: Path, job: dict[str, Any]) -> set[str]:
@@ -54,22 +56,40 @@ def _moved_job(job: dict[str, Any], old: Path, new: Path) -> dict[str, Any]:
     )
 
 
+def _move(old: Path, new: Path) -> None:
+    """Move a file. A map's paths to its photos are made to lead there from its new place."""
+    new.parent.mkdir(parents=True, exist_ok=True)
+    if old.suffix == ".geojson" and old.parent.name in ("maps", Path(FOUND_FOLDER).name):
+        with suppress(InputError, KeyError):  # a damaged one is moved as it is
+            stored = read_json(old)
+            for view in stored["cracktrace"]["views"]:
+                view["photo"] = relative_to(old.parent / view["photo"], new.parent)
+            write_json(new, stored)
+            old.unlink()
+            return
+    old.replace(new)
+
+
+def is_half_set_aside(folder: Path) -> bool:
+    return (folder / JOB_FILE).is_file() and MOVING_TO in read_job(folder)
+
+
 def set_aside(results: Results) -> Note:
-    """Move a folder's results and corrections into a folder below it, which opens in review as they did."""
+    """Move a folder's results and corrections into a folder below it, which opens in review as they did.
+
+    The job's record names that folder first and goes last, so the next run can finish a move that was interrupted.
+    """
     old, job = results.folder, read_job(results.folder)
     title = re.sub(r"[^\w-]+", "-", job["title"])[:40]
-    new = next(path for n in count(1) if not (path := old / EARLIER_FOLDER / f"{n}-{title}").exists())
-    write_json(new / JOB_FILE, _moved_job(job, old, new), indent=1)
+    free = next(name for n in count(1) if not (old / EARLIER_FOLDER / (name := f"{n}-{title}")).exists())
+    new = old / EARLIER_FOLDER / Path(job.pop(MOVING_TO, free)).name
+    write_json(old / JOB_FILE, job | {MOVING_TO: new.name}, indent=1)
+    for draft in new.rglob(f"{DRAFT_PREFIX}*"):
+        draft.unlink()
     with lock_of(old):
         for name in (FILE_NAME, CLICKED_GRIDS, *results.forget()):
-            if not (old / name).is_file():
-                continue
-            (new / name).parent.mkdir(parents=True, exist_ok=True)
-            (old / name).replace(new / name)
-            if Path(name).parent.as_posix() in ("maps", FOUND_FOLDER) and name.endswith(".geojson"):
-                stored = read_json(new / name)
-                for view in stored["cracktrace"]["views"]:
-                    view["photo"] = relative_to((old / name).parent / view["photo"], (new / name).parent)
-                write_json(new / name, stored)
+            if (old / name).is_file():
+                _move(old / name, new / name)
+    write_json(new / JOB_FILE, _moved_job(job, old, new), indent=1)
     (old / JOB_FILE).unlink()
     return Note("set_aside", {"title": job["title"], "folder": str(new)})

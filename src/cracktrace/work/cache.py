@@ -3,12 +3,14 @@
 import dataclasses
 import io
 import pickle
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cracktrace.files import write_bytes
 
+CHECKSUM_BYTES = 4
 _SAFE_GLOBALS = {
     ("numpy", "ndarray"),
     ("numpy", "dtype"),
@@ -29,28 +31,38 @@ class Blob:
         return self.source if isinstance(self.source, bytes) else self.source.read_bytes()
 
 
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(CHECKSUM_BYTES)
+
+
 class _Writer(pickle.Pickler):
     def __init__(self, file: io.BytesIO, entry: Path) -> None:
         super().__init__(file, protocol=5)
         self.entry, self.blobs = entry, 0
 
-    def persistent_id(self, thing: object) -> int | None:
+    def persistent_id(self, thing: object) -> tuple[int, bytes] | None:
         if not isinstance(thing, Blob):
             return None
         self.blobs += 1
-        write_bytes(self.entry.with_suffix(f".{self.blobs}"), thing.read())
-        return self.blobs
+        write_bytes(self.entry.with_suffix(f".{self.blobs}"), content := thing.read())
+        return self.blobs, _checksum(content)
 
 
 class _Reader(pickle.Unpickler):
     """Results folders are passed around, so an entry may build arrays, shapes and our records, and run nothing."""
 
     def __init__(self, entry: Path) -> None:
-        super().__init__(io.BytesIO(entry.read_bytes()))
+        content = entry.read_bytes()
+        if _checksum(content[CHECKSUM_BYTES:]) != content[:CHECKSUM_BYTES]:
+            raise pickle.UnpicklingError(f"{entry} is damaged")
+        super().__init__(io.BytesIO(content[CHECKSUM_BYTES:]))
         self.entry = entry
 
-    def persistent_load(self, number: int) -> Blob:
-        return Blob(self.entry.with_suffix(f".{int(number)}").resolve(strict=True))
+    def persistent_load(self, stored: tuple[int, bytes]) -> Blob:
+        path = self.entry.with_suffix(f".{int(stored[0])}").resolve()
+        if _checksum(path.read_bytes()) != stored[1]:
+            raise pickle.UnpicklingError(f"{path} is damaged")
+        return Blob(path)
 
     def find_class(self, module: str, name: str) -> Any:
         if (module, name) in _SAFE_GLOBALS:
@@ -69,7 +81,7 @@ class Cache:
         self.folder, self._used = folder, set[str]()
 
     def get(self, key: str) -> Any:
-        """None if the entry is missing or damaged."""
+        """Return None if the entry, or any of its blobs, is missing or damaged."""
         self._used.add(key)
         try:
             return _Reader(self.folder / key).load()
@@ -80,7 +92,7 @@ class Cache:
         """Returns the value as a later run would get it."""
         buffer = io.BytesIO()
         _Writer(buffer, self.folder / key).dump(value)
-        write_bytes(self.folder / key, buffer.getvalue())
+        write_bytes(self.folder / key, _checksum(buffer.getvalue()) + buffer.getvalue())
         return _Reader(self.folder / key).load()
 
     def drop_unused(self) -> None:
