@@ -31,7 +31,12 @@ def keep_running(project: Path, run_once: Callable[[], Result]) -> NoReturn:
                 if first or watcher.has_news():
                     first = False
                     watcher.add_new_photos()
-                    summarise(run_once())
+                    told = [arrival.sentence() for arrival in watcher.take_arrivals()]
+                    try:
+                        summarise(run_once())
+                    finally:
+                        for sentence in told:
+                            tell(sentence)
                     for photo in watcher.waiting:
                         tell(f"{photo.name}: its step is unknown. Add it to the table of steps.", "yellow")
                     tell("Watching for new photos (Ctrl+C to stop)")

@@ -1,11 +1,16 @@
 """The steps that a loading programme will give."""
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from cracktrace.crackmap import Step
 from cracktrace.inputs.drift import parse_drift, spell_drift
 from cracktrace.inputs.schema import Programme
+from cracktrace.inputs.steps import is_same_step
 from cracktrace.inputs.tables import normal
+
+SAME_DRIFT = 0.03  # as a share: 1/67 and 1.5% are one drift
 
 
 def step_cells(drift_rad: float | None, cycle: int | None, phase: str | None) -> dict[str, str]:
@@ -35,3 +40,26 @@ def planned_steps(programme: Programme) -> Iterator[dict[str, str]]:
             for sign in (1,) if re.match(r"(?i)(r=)?[+-]", text) else (1, -1):
                 for phase in ("peak", "unloaded")[: 1 + programme.unloaded]:
                     yield step_cells(sign * drift, cycle, phase)
+
+
+def next_step(programme: Programme, done: Sequence[Step]) -> dict[str, str] | None:
+    """Return the step that follows those `done`, or None if the programme is over or the last peak is not in it.
+
+    Neighbours of one step count once, and a step that was skipped is not waited for.
+    """
+    planned, place, is_lost = list(planned_steps(programme)), 0, False
+    for number, step in enumerate(done):
+        if number and is_same_step(done[number - 1], step):
+            continue
+        if step.phase != "peak":  # its drift may be the peak's, 0 or the residual
+            place += place < len(planned) and planned[place]["phase"] == step.phase
+            continue
+        found = [
+            index
+            for index, cells in enumerate(planned[place:], place)
+            if cells["phase"] == "peak"
+            and int(cells["cycle"]) >= step.cycle
+            and math.isclose(parse_drift(cells["drift"])[0], step.drift_rad, rel_tol=SAME_DRIFT)
+        ]
+        place, is_lost = (found[0] + 1, False) if found else (place, True)
+    return None if is_lost or place == len(planned) else planned[place]

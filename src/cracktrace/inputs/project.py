@@ -148,14 +148,19 @@ def read_spec(path: Path) -> ProjectSpec:
 
 def read_project(path: Path, overrides: dict[str, Any]) -> Project:
     path = path / "project.toml" if path.is_dir() else path
-    spec, folder = read_spec(path), path.resolve().parent
+    return project_of(read_spec(path), path, overrides)
+
+
+def project_of(spec: ProjectSpec, path: Path, overrides: dict[str, Any], steps: Path | None = None) -> Project:
+    """Return the project that `spec` would be in the file `path`. `steps` stands in for the table that it names."""
+    folder = path.resolve().parent
     try:
         specs = _face_specs(spec)
         layouts = {name: _layout(face) for name, face in specs.items()}
     except ValueError as error:
         raise InputError(f"{path}: {error}") from error
     cells = {name: list(layout.grid.cells()) if layout.grid else [] for name, layout in layouts.items()}
-    stages, step_notes = read_steps(locate(spec.steps, folder), folder, cells, spec.source == "drawing")
+    stages, step_notes = read_steps(steps or locate(spec.steps, folder), folder, cells, spec.source == "drawing")
     photos = {shot.photo for stage in stages for shot in stage.shots}
 
     def listed(text: str, key: str) -> Path:

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from cracktrace.inputs.project import plain_toml
 from cracktrace.inputs.steps import MAX_STEP_ROWS, STEP_COLUMNS
 from cracktrace.inputs.tables import raw_rows
 
-SHOWN_COLUMNS = ("photo", "drift", "cycle", "phase")
+SHOWN_COLUMNS = ("photo", "drift", "cycle", "phase")  # the others are written only where they are used
+Cells = Mapping[str, str]  # a row of the table of steps, by column
 
 
 def _update(table: Any, changes: Mapping[str, Any]) -> None:
@@ -33,13 +35,34 @@ def _update(table: Any, changes: Mapping[str, Any]) -> None:
             table[key] = item
 
 
-def update_project(path: Path, changes: Mapping[str, Any]) -> None:
-    """Set keys of a project file, or with None remove them. Nested changes are those of its tables."""
-    text = plain_toml(path) if path.exists() else ""
-    document = tomlkit.parse(text)
+def changed_project(path: Path, changes: Mapping[str, Any]) -> str:
+    """Return a project file's text with keys set, or with None removed. Nested changes are those of its tables."""
+    document = tomlkit.parse(plain_toml(path) if path.exists() else "")
     _update(document, changes)
-    if (changed := tomlkit.dumps(document)) != text:
-        write_bytes(path, changed.encode())
+    return tomlkit.dumps(document)
+
+
+def merged_rows(base: Sequence[Cells], edited: Sequence[Cells], current: Sequence[Cells]) -> list[dict[str, str]]:
+    """Return the table's `current` rows with the changes that were made from `base` to `edited`.
+
+    Rows that were added meanwhile stay behind the row that they follow, and cells that were changed meanwhile stay too.
+    """
+    was, now = ({row["photo"]: row for row in rows} for rows in (base, current))
+    rows = []
+    for row in edited:
+        old = was.get(row["photo"], {})
+        changes = {column: text for column, text in row.items() if text != old.get(column, "")}
+        if changes or row["photo"] in now:
+            rows.append({**row, **now.get(row["photo"], {}), **changes})
+    place = 0
+    for row in current:
+        names = [kept["photo"] for kept in rows]
+        if row["photo"] in names:
+            place = max(place, names.index(row["photo"]) + 1)
+        elif row["photo"] not in was:
+            rows.insert(place, dict(row))
+            place += 1
+    return rows
 
 
 @dataclass
@@ -68,17 +91,24 @@ class StepsTable:
         return row[place].strip() if (place := self.places.get(column, len(row))) < len(row) else ""
 
     def rows(self) -> list[dict[str, str]]:
-        return [{column: self._cell(step[-1], column) for column in SHOWN_COLUMNS} for step in self.steps]
+        columns = [column for column in STEP_COLUMNS if column in SHOWN_COLUMNS or column in self.places]
+        return [{column: self._cell(step[-1], column) for column in columns} for step in self.steps]
 
-    def write(self, path: Path, rows: Sequence[Mapping[str, str]]) -> None:
+    def photos_by_row(self) -> dict[int, str]:
+        """Return each step's photo by the number of its row, as a spreadsheet counts."""
+        ends = accumulate(map(len, self.steps), initial=len(self.above) + 1)
+        return dict(zip(list(ends)[1:], (row["photo"] for row in self.rows()), strict=True))
+
+    def write(self, path: Path, rows: Sequence[Cells]) -> None:
         """Write these steps as CSV. A photo keeps its other cells and its comments, wherever its row has moved."""
-        added = [column for column in SHOWN_COLUMNS if column not in self.places]
+        used = {*SHOWN_COLUMNS, *(column for row in rows for column, text in row.items() if text.strip())}
+        added = [column for column in STEP_COLUMNS if column in used and column not in self.places]
         places = self.places | {column: len(self.headings) + n for n, column in enumerate(added)}
         old, lines = {self._cell(step[-1], "photo"): step for step in self.steps}, [self.headings + added]
         for row in rows:
             *comments, cells = old.pop(row["photo"], [[]])
             cells = cells + [""] * (len(lines[0]) - len(cells))
-            for column in SHOWN_COLUMNS:
+            for column in row.keys() & places.keys():
                 text = row[column].strip()
                 if text != self._cell(cells, column):  # Excel would make a formula or a date of some
                     guard = "./" if column == "photo" else "R=" if column == "drift" else "'"

@@ -10,6 +10,7 @@ from cracktrace.inputs.drift import parse_drift
 from cracktrace.inputs.programme import step_cells
 from cracktrace.inputs.rewrite import StepsTable
 from cracktrace.inputs.schema import PROJECT_FORMAT
+from cracktrace.inputs.seen import mark_seen
 from cracktrace.inputs.steps import PHASES
 from cracktrace.inputs.tables import normal
 from cracktrace.photo.folder import gather
@@ -141,6 +142,7 @@ def write_starter(folder: Path) -> tuple[Path, int]:
         for photo in in_order(gather([folder]))
     ]
     StepsTable().write(steps, rows)
+    mark_seen(project, [row["photo"] for row in rows])
     name = json.dumps(folder.resolve().name, ensure_ascii=False)
     write_bytes(project, TEMPLATE.format(format=PROJECT_FORMAT, name=name).encode(errors="replace"))
     return project, sum(not row["drift"] for row in rows)

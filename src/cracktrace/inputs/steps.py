@@ -125,6 +125,22 @@ def _cycle(row: Row, circled: int | None, phase: str, before: Step | None) -> in
     return int(cycle)
 
 
+def row_step(row: Row, before: Step | None) -> Step:
+    """Return the step that a row of the table means, after the step `before`."""
+    drift, circled = row_drift(row)
+    unloaded = "unloaded" if before and before.phase != "initial" else "initial"
+    phase = choice(row, "phase", PHASES) if row.text("phase") else "peak" if drift else unloaded
+    if phase == "initial" and unloaded != "initial":
+        raise row.error("an initial step comes after loading has begun. Put the rows in the order of the test.")
+    drift, direction = _directed(row, drift, phase, before)
+    cycle = _cycle(row, circled, phase, before)
+    return Step(before.index + 1 if before else 0, spell_drift(drift), drift, cycle, phase, direction)
+
+
+def is_same_step(a: Step, b: Step) -> bool:
+    return (a.drift, a.cycle, a.phase) == (b.drift, b.cycle, b.phase)
+
+
 def read_steps(
     path: Path, folder: Path, cells: dict[str, list[str]], is_drawing: bool
 ) -> tuple[list[Stage], list[Note]]:
@@ -145,12 +161,8 @@ def read_steps(
             raise row.error(
                 f"face '{row.text('face')}' is not in the project file, which has: {', '.join(cells) or 'no [[faces]]'}"
             )
-        drift, circled = row_drift(row)
         before = latest.get(face)
-        unloaded = "unloaded" if before and before.step.phase != "initial" else "initial"
-        phase = choice(row, "phase", PHASES) if row.text("phase") else "peak" if drift else unloaded
-        if phase == "initial" and unloaded != "initial":
-            raise row.error("an initial step comes after loading has begun. Put the rows in the order of the test.")
+        step = row_step(row, before.step if before else None)
         cell = {_folded(name): name for name in cells[face]}.get(_folded(normal(row.text("cell"))))
         if row.text("cell") and cell is None:
             raise row.error(
@@ -165,16 +177,7 @@ def read_steps(
         shot = Shot(
             photo, label, cell, choice(row, "source", SOURCES) == "drawing" if row.text("source") else is_drawing
         )
-        drift, direction = _directed(row, drift, phase, earlier := before.step if before else None)
-        step = Step(
-            before.step.index + 1 if before else 0,
-            spell_drift(drift),
-            drift,
-            _cycle(row, circled, phase, earlier),
-            phase,
-            direction,
-        )
-        same = before and (before.step.drift, before.step.cycle, before.step.phase) == (step.drift, step.cycle, phase)
+        same = before and is_same_step(before.step, step)
         if before and same and all((other.cell, other.is_drawing) != (cell, shot.is_drawing) for other in before.shots):
             before.shots.append(shot)
         else:

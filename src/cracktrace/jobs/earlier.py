@@ -9,7 +9,7 @@ from typing import Any
 
 from cracktrace.corrections.store import CLICKED_GRIDS, FILE_NAME, lock_of
 from cracktrace.errors import InputError
-from cracktrace.files import DRAFT_PREFIX, read_json, relative_to, write_json
+from cracktrace.files import DRAFT_PREFIX, read_json, relative_to, write_bytes, write_json
 from cracktrace.jobs.folder import FOUND_FOLDER, JOB_FILE, PATH_OPTIONS, Results, read_job
 from cracktrace.notes import Note
 from cracktrace.work.digest import photo_id
@@ -93,3 +93,27 @@ def set_aside(results: Results) -> Note:
     write_json(new / JOB_FILE, _moved_job(job, old, new), indent=1)
     (old / JOB_FILE).unlink()
     return Note("set_aside", {"title": job["title"], "folder": str(new)})
+
+
+def folder_of(results: Path, kind: str, photos: Sequence[Path]) -> Path | None:
+    """Return the folder that holds a job's latest results: `results` itself, or one that was set aside below it."""
+    jobs = sorted(results.glob(f"{EARLIER_FOLDER}/*/{JOB_FILE}"), key=lambda path: -path.stat().st_mtime_ns)
+    earlier = [job.parents[1] for job in jobs]
+    for folder in (results, *earlier):
+        with suppress(InputError):  # a damaged record must not stop another job
+            if (folder / JOB_FILE).is_file() and not is_another_job(folder, kind, photos):
+                return folder
+    return None
+
+
+def bring_back(results: Path, kind: str, photos: Sequence[Path]) -> list[Note]:
+    """Give a job that was set aside, and is now run again, a copy of its corrections."""
+    if (results / JOB_FILE).exists() or (results / FILE_NAME).exists():
+        return []
+    if not (earlier := folder_of(results, kind, photos)) or not (earlier / FILE_NAME).is_file():
+        return []
+    with lock_of(results), lock_of(earlier):
+        for name in (CLICKED_GRIDS, FILE_NAME):
+            if (earlier / name).is_file():
+                write_bytes(results / name, (earlier / name).read_bytes())
+    return [Note("brought_back", {"folder": str(earlier)})]

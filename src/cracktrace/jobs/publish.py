@@ -19,7 +19,7 @@ from cracktrace.export.geojson import geojson_bytes
 from cracktrace.export.sheet import steps_sheet
 from cracktrace.export.style import safe_name, thumbnail_name
 from cracktrace.files import WORK_FOLDER, relative_to
-from cracktrace.jobs.earlier import is_another_job, is_half_set_aside, set_aside
+from cracktrace.jobs.earlier import bring_back, is_another_job, is_half_set_aside, set_aside
 from cracktrace.jobs.folder import Results, opened
 from cracktrace.notes import Note
 from cracktrace.photo.kept import forget_photos
@@ -96,6 +96,7 @@ def started(
     with opened(out) as results:
         if is_half_set_aside(results.folder) or is_another_job(results.folder, kind, photos):
             results.notes.append(set_aside(results))
+        results.notes += bring_back(results.folder, kind, photos)
         edits = read_corrections(out).edits
         if (used := device()).passed_over:
             results.notes.append(Note("no_accelerator", {"name": used.passed_over, "reason": used.reason}))

@@ -1,14 +1,14 @@
 """Notice the photos that are copied in during a test, and give each its step."""
 
-from itertools import islice
+from contextlib import suppress
 from pathlib import Path
 
 from cracktrace.errors import InputError
-from cracktrace.inputs.programme import planned_steps, step_cells
 from cracktrace.inputs.project import read_spec
 from cracktrace.inputs.rewrite import StepsTable
-from cracktrace.inputs.starter import in_order, read_name
+from cracktrace.inputs.seen import mark_seen
 from cracktrace.inputs.steps import locate
+from cracktrace.jobs.arrivals import Arrival, arrivals
 from cracktrace.photo.folder import photos_in
 
 POLL_SECONDS = 2.0
@@ -26,14 +26,14 @@ def _stamps(paths: list[Path]) -> Stamps:
 
 
 class Watcher:
-    """Watches a project's folder. A photo that was there and unlisted when the table was last saved is not wanted."""
+    """Watches a project's folder."""
 
     def __init__(self, project: Path) -> None:
         self.project = project / "project.toml" if project.is_dir() else project
         self.folder, self.waiting = self.project.resolve().parent, list[Path]()  # photos whose step is unknown
+        self._untold: list[Arrival] = []
         self._seen = self._done = self._look()
-        saved = self._seen.get(self._table(), (0, 0))[1]
-        self._passed_over = {path for path, (_, modified) in self._seen.items() if modified <= saved}
+        self._has_caught_up = False  # with the photos that came while nothing was watching
 
     def _table(self) -> Path:
         try:
@@ -45,31 +45,36 @@ class Watcher:
         tables = [path for path in self.folder.iterdir() if path.suffix.lower() in (".csv", ".xlsx")]
         return _stamps([self.project, self._table(), *tables, *photos_in(self.folder)])
 
-    def add_new_photos(self) -> None:
-        """Append each new photo to the table of steps, with the drift in its name or else the programme's next."""
-        spec, path = read_spec(self.project), self._table()
-        rows = (table := StepsTable.read(path)).rows()
-        self._passed_over |= {locate(row["photo"], self.folder) for row in rows}
-        self.waiting = in_order([photo for photo in photos_in(self.folder) if photo not in self._passed_over])
-        try:
-            planned = iter(list(islice(planned_steps(spec.programme), len(rows), None)) if spec.programme else [])
-        except ValueError as error:
-            raise InputError(f"{self.project}: programme: {error}") from error
-        known = len(rows)
-        while self.waiting and path.suffix.lower() == ".csv":
-            named, step = step_cells(*read_name(self.waiting[0].stem)), next(planned, None)
-            if not (step := named if named["drift"] else step):
-                break
-            rows.append({"photo": self.waiting.pop(0).relative_to(self.folder).as_posix()} | step)
-        if len(rows) > known:
-            table.write(path, rows)
+    def add_new_photos(self) -> bool:
+        """Append each new photo whose step is known to the table of steps. Return whether there was any."""
+        self._has_caught_up = True
+        path, photos = self._table(), photos_in(self.folder)
+        table = StepsTable.read(path)
+        new = arrivals(self.project, read_spec(self.project), table, photos)
+        if path.suffix.lower() != ".csv":  # a workbook is never written
+            new = [Arrival(arrival.name) for arrival in new]
+        if rows := [{"photo": arrival.name} | arrival.cells for arrival in new if arrival.cells]:
+            table.write(path, table.rows() + rows)
+        self._untold += [arrival for arrival in new if not arrival.is_waiting]
+        self.waiting = [self.folder / arrival.name for arrival in new if arrival.is_waiting]
+        with suppress(OSError):  # a folder that cannot be written can still be watched
+            dealt_with = (photo for photo in photos if photo not in self.waiting)
+            mark_seen(self.project, [photo.relative_to(self.folder).as_posix() for photo in dealt_with])
+        self._seen = self._done = self._done | _stamps([path])
+        return bool(rows)
+
+    def take_arrivals(self) -> list[Arrival]:
+        """Return the photos that were given a step, or left out, since this was last asked."""
+        taken, self._untold = self._untold, []
+        return taken
 
     def has_news(self) -> bool:
         """Return whether to run again: something has changed, and has been at rest since the last look."""
         before, self._seen = self._seen, self._look()
-        if self._seen != before or self._seen == self._done:
+        if self._seen != before:
             return False
+        if self._seen == self._done:
+            return not self._has_caught_up and self.add_new_photos()
         self._done = self._seen  # so that a fault below is told once
         self.add_new_photos()
-        self._seen = self._done = self._done | _stamps([self._table()])
         return True

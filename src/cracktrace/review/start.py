@@ -2,44 +2,47 @@
 
 import threading
 from dataclasses import asdict
-from itertools import count
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from cracktrace import polyline
 from cracktrace.assemble.sources import SourcePhoto
-from cracktrace.crackmap import Grid
+from cracktrace.corrections.setup import clicked
+from cracktrace.corrections.store import FILE_NAME, Edit, locked, read_corrections, save_corrections
 from cracktrace.detect.pens import ink_at
 from cracktrace.errors import InputError
 from cracktrace.examine.pictures import encode_jpeg
+from cracktrace.inputs.paste import read_pasted
 from cracktrace.inputs.programme import planned_steps, step_cells
 from cracktrace.inputs.project import read_spec
-from cracktrace.inputs.rewrite import StepsTable, update_project
-from cracktrace.inputs.schema import PROJECT_FORMAT, GridSpec, Point, Programme, ProjectSpec, validated
+from cracktrace.inputs.rewrite import StepsTable
+from cracktrace.inputs.schema import Point, Programme, ProjectSpec, validated
+from cracktrace.inputs.seen import mark_seen
 from cracktrace.inputs.starter import in_order, read_name
-from cracktrace.inputs.steps import locate
+from cracktrace.inputs.steps import STEP_COLUMNS, locate
+from cracktrace.jobs.arrivals import Arrival, arrivals
+from cracktrace.jobs.earlier import folder_of
 from cracktrace.jobs.facade import run_survey
 from cracktrace.jobs.folder import JOB_FILE, read_job
 from cracktrace.jobs.loading import run
 from cracktrace.jobs.publish import Result
 from cracktrace.jobs.watch import Watcher
+from cracktrace.language import say, translated
 from cracktrace.photo.folder import photos_in
 from cracktrace.photo.metadata import read_metadata
 from cracktrace.photo.read import read_rgb
 from cracktrace.photo.sampling import reduce_to, to_grey
-from cracktrace.rectify.grid import fit_to_hint
 from cracktrace.rectify.propose import propose_grid
+from cracktrace.review.start_draft import Lang, LoadingTestDraft, change_of, first_whole_view
+from cracktrace.review.start_face import Face, FaceCheck, check_face, face_in_force, overruled
 from cracktrace.review.tiles import Pyramids
-from cracktrace.settings import Pens, Positive, Strict
+from cracktrace.settings import Positive, Strict
 from cracktrace.work.workers import Progress
 
 RESULTS_FOLDER = "results"
 THUMBNAIL_PX = 240
-Corners = tuple[Point, Point, Point, Point]
-Lang = Literal["en", "ja"]
 
 
 class Clicks(Strict):
@@ -47,30 +50,12 @@ class Clicks(Strict):
     points: Annotated[tuple[Point, ...], Field(min_length=1, max_length=4)]
 
 
-class StepRow(Strict):
-    photo: str
-    drift: str
-    cycle: str
-    phase: str
-
-
-class Face(Strict):
-    """A grid with its hint, or a rectangle's corners and size."""
-
-    photo: str
-    grid: GridSpec | None = None
-    corners: Corners | None = None
-    size: tuple[Positive, Positive] | None = None
-
-
-class LoadingTestDraft(Strict):
-    face: Face | None  # None leaves it as the project file has it
-    axis: Literal["vertical", "horizontal"] | float
-    pens: Pens
-    cracks_marked: bool
-    steps: Annotated[tuple[StepRow, ...], Field(min_length=1)]
-    programme: Programme | None
-    lang: Lang
+class Paste(Strict):
+    text: str
+    photos: tuple[str, ...]  # all that a row may name
+    onward: tuple[str, ...]  # those of the table, from the row that was pasted into
+    columns: Annotated[tuple[str, ...], Field(min_length=1)]  # from the left
+    start: str  # the column that was pasted into
 
 
 class SurveyDraft(Strict):
@@ -81,13 +66,14 @@ class SurveyDraft(Strict):
 
 
 class Workspace:
-    """Only the photos in the folder can be read, and only its project file and table of steps are written."""
+    """Only the photos in the folder can be read, and only the files that describe its project are written."""
 
     def __init__(self, folder: Path, pyramids: Pyramids) -> None:
         self.folder, self.pyramids = folder.resolve(), pyramids
         self.project, self.results = self.folder / "project.toml", self.folder / RESULTS_FOLDER
         self._thumbnails: dict[tuple[Path, int], bytes] = {}
         self._watcher: Watcher | None = None
+        self._checked: tuple[object, FaceCheck] | None = None  # the last, since Save checks what was just previewed
         self._writing = threading.Lock()
         if not self.folder.is_dir() or not self._photos():
             raise InputError(f"{folder}: it holds neither photos nor results")
@@ -113,31 +99,69 @@ class Workspace:
                 self._thumbnails[key] = encode_jpeg(reduce_to(read_rgb(photo), THUMBNAIL_PX)[0], 80)
         return self._thumbnails[key]
 
-    def state(self) -> dict[str, Any]:
+    def _name(self, photo: Path) -> str:
+        return photo.relative_to(self.folder).as_posix() if photo.is_relative_to(self.folder) else str(photo)
+
+    def _corrected_in(self, photos: list[Path]) -> Path | None:
+        """Return the folder whose corrections a run of the test would use, if it has any."""
+        folder = folder_of(self.results, "test", photos)
+        return folder if folder and (folder / FILE_NAME).exists() else None
+
+    def _set_ups(self, photos: list[Path]) -> dict[Path, Edit]:
+        folder = self._corrected_in(photos)
+        found = clicked(read_corrections(folder).edits, self.results, photos) if folder else {}
+        return {photo: found[photo] for photo in photos if photo in found}
+
+    def _steps(self, spec: ProjectSpec, photos: list[Path], lang: str) -> dict[str, Any]:
+        """Return the table's rows, followed by those of new photos with the steps that they would be given."""
+        table = StepsTable.read(locate(spec.steps, self.folder))
+        saved = table.rows()
+        listed = {locate(row["photo"], self.folder) for row in saved}
+        others = {
+            self._name(photo): {"photo": self._name(photo)} | step_cells(*read_name(photo.stem))
+            for photo in in_order([photo for photo in photos if photo not in listed])
+        }
+        try:
+            new = arrivals(self.project, spec, table, photos) if saved else list(map(Arrival, others))
+        except InputError:  # the programme is wrong, as saving will say, and the page must open to mend it
+            new = arrivals(self.project, spec.model_copy(update={"programme": None}), table, photos)
+        rows = [others.pop(arrival.name) | arrival.cells for arrival in new if not arrival.repeats]
+        return {
+            "steps": saved + rows,
+            "saved_steps": saved,
+            "unlisted": list(others.values()),
+            "assigned": [translated(arrival.sentence(), lang) for arrival in new if not arrival.is_waiting],
+        }
+
+    def _is_outdated(self, spec: ProjectSpec) -> bool:
+        """Return whether the project's files were written after the results."""
+        ran = (self.results / JOB_FILE).stat().st_mtime_ns
+        files = (self.project, locate(spec.steps, self.folder))
+        return any(path.exists() and path.stat().st_mtime_ns > ran for path in files)
+
+    def state(self, lang: str = "en") -> dict[str, Any]:
         spec, photos = self._spec(), list(self._photos().values())
         job = read_job(self.results) if (self.results / JOB_FILE).is_file() else {}
         flown = not self.project.exists() and read_metadata(photos[0]).yaw_deg is not None
-        steps = StepsTable.read(locate(spec.steps, self.folder)).rows()
-        listed = {locate(row["photo"], self.folder) for row in steps}
-        others = [
-            {"photo": photo.relative_to(self.folder).as_posix()} | step_cells(*read_name(photo.stem))
-            for photo in in_order([photo for photo in photos if photo not in listed])
-        ]
-        new = [
-            row
-            for row in others
-            if not steps or (self._watcher and self.folder / row["photo"] in self._watcher.waiting)
-        ]
-        return spec.model_dump(mode="json", include={"axis", "grid", "corners", "size", "scale", "programme"}) | {
+        steps = self._steps(spec, photos, lang)
+        rows = steps["steps"] or steps["unlisted"]
+        anchor = locate((spec.grid and spec.grid.hint_photo) or first_whole_view(rows) or rows[0]["photo"], self.folder)
+        names = {locate(row["photo"], self.folder): row["photo"] for row in rows}
+        photo, face, is_set_up = face_in_force(spec, anchor, self._set_ups(list(names)))
+        return spec.model_dump(mode="json", include={"axis", "programme"}) | {
+            **face,
+            **steps,
+            "face_photo": names.get(photo) or self._name(photo),
+            "set_up_in_review": is_set_up,
             "title": spec.name or self.folder.name,
             "kind": job.get("kind", "survey" if flown else "test"),
             "has_results": bool(job),
+            "outdated": job.get("kind") == "test" and self._is_outdated(spec),
             "has_faces": bool(spec.faces),
-            "survey": job["options"] if job.get("kind") == "survey" else {},
+            "survey": read_job(surveyed)["options"] if (surveyed := folder_of(self.results, "survey", photos)) else {},
             "pens": dict(spec.settings.pens),
             "cracks_marked": spec.settings.cracks_marked,
-            "steps": steps + new,
-            "unlisted": [row for row in others if row not in new],
+            "photos": [self._name(photo) for photo in in_order(photos)],
         }
 
     def _rgb(self, name: str) -> np.ndarray:
@@ -147,22 +171,32 @@ class Workspace:
         clicks = validated(Clicks, values, "corners")
         return asdict(propose_grid(to_grey(self._rgb(clicks.photo)), np.array(clicks.points)))
 
-    def fitted_lines(self, values: dict[str, Any]) -> dict[str, Any]:
-        """Return a grid's lines in its photo as a run would fit them, and how well they fit."""
-        face = validated(Face, values, "grid")
-        if not face.grid or not face.grid.hint:
-            raise InputError("a hint needs four different crossings")
-        grid, (columns, rows) = (
-            Grid(face.grid.columns, face.grid.rows),
-            np.array([h.crossing for h in face.grid.hint]).T,
+    def _check(self, face: Face, is_loaded: bool) -> FaceCheck:
+        key, last = (face, is_loaded, self._photo(face.photo).stat().st_mtime_ns), self._checked
+        if not last or last[0] != key:
+            last = self._checked = key, check_face(to_grey(self._rgb(face.photo)), face, is_loaded)
+        return last[1]
+
+    def fitted_lines(self, values: dict[str, Any], lang: str = "en") -> dict[str, Any]:
+        """Return a grid's lines in its photo as a run would fit them, and what speaks against the face."""
+        face = validated(Face, {key: value for key, value in values.items() if key != "is_loaded"}, "grid")
+        check = self._check(face, bool(values.get("is_loaded")))
+        return asdict(check) | {
+            "problem": translated(check.problem, lang),
+            "questions": [translated(question, lang) for question in check.questions],
+        }
+
+    def pasted(self, values: dict[str, Any], lang: str = "en") -> dict[str, Any]:
+        paste = validated(Paste, values, "steps")
+        if paste.start not in paste.columns or not set(paste.columns) <= STEP_COLUMNS.keys():
+            raise LookupError(paste.start)
+        found = read_pasted(
+            paste.text, paste.photos, paste.onward, paste.columns, paste.start, say("Pasted steps", lang)
         )
-        hint = np.column_stack([grid.xs[columns], grid.ys[rows]]), np.array([hint.pixel for hint in face.grid.hint])
-        fit = fit_to_hint(to_grey(self._rgb(face.photo)), grid, hint)
-        lines = [fit.mapping.to_photo(polyline.resample(line, polyline.length(line) / 30)) for line in grid.lines()]
         return {
-            "lines": [line.round(1).tolist() for line in lines],
-            "error": fit.mapping.error,
-            "found": len(fit.crossings_px),
+            "rows": [{"photo": photo} | cells for photo, cells in found.cells.items()],
+            "unplaced": found.unplaced,
+            "notes": [note.text(lang) for note in found.notes],
         }
 
     def colour(self, values: dict[str, Any]) -> str:
@@ -175,37 +209,38 @@ class Workspace:
         except ValueError as error:
             raise InputError(str(error)) from error
 
-    def _face_keys(self, face: Face, first_photo: str) -> dict[str, Any]:
-        self._photo(face.photo)
-        if face.grid:
-            grid = face.grid.model_dump(mode="json", include={"columns", "rows", "hint"}) | {"hint_photo": face.photo}
-            grid |= {key: [int(size) if size % 1 == 0 else size for size in grid[key]] for key in ("columns", "rows")}
-            return dict.fromkeys(("scale", "corners", "size")) | {"grid": grid}
-        if face.photo != first_photo:
-            raise InputError("Without a grid, click the corners in the first step's photo.")
-        return dict.fromkeys(("scale", "grid")) | face.model_dump(mode="json", include={"corners", "size"})
+    def _undo_set_ups(self, face: Face, photos: list[Path]) -> None:
+        """Take back the clicks under Set up that would overrule a face that was clicked after them."""
+        if not (folder := self._corrected_in(photos)):
+            return
+        photo = self._photo(face.photo)
+        with locked(folder) as stored:
+            kept = stored
+            while older := overruled(face, photo, clicked(kept.edits, self.results, photos)):
+                kept = kept.undoing(older[0].id)
+            if kept is not stored:
+                save_corrections(folder, kept)
 
     def save(self, values: dict[str, Any]) -> None:
-        """Write what was entered. A table of steps in a workbook, or outside the folder, is left and a new one made."""
+        """Write what was entered, unless a run would refuse it."""
         draft = validated(LoadingTestDraft, values, "project")
         with self._writing:
-            spec, rows = self._spec(), [dict(row) for row in draft.steps]
-            table = StepsTable.read(path := locate(spec.steps, self.folder))
-            for name in {row["photo"] for row in rows} - {row["photo"] for row in table.rows()}:
+            spec = self._spec()
+            saved = StepsTable.read(locate(spec.steps, self.folder)).rows()
+            for name in {row.photo for row in draft.steps} - {row["photo"] for row in saved}:
                 self._photo(name)
-            keys: dict[str, Any] = {} if self.project.exists() else {"format": PROJECT_FORMAT, "name": self.folder.name}
-            keys |= {"axis": draft.axis} | (self._face_keys(draft.face, rows[0]["photo"]) if draft.face else {})
-            if rows != table.rows():
-                if path.suffix.lower() != ".csv" or not path.resolve().is_relative_to(self.folder):
-                    path = next(new for n in count(1) if not (new := self.folder / f"steps-{n}.csv").exists())
-                    keys["steps"] = path.name
-                table.write(path, rows)
-            chosen = {"pens": dict(draft.pens), "cracks_marked": draft.cracks_marked, "lang": draft.lang}
-            settings = {key: value for key, value in chosen.items() if value != spec.settings.model_dump()[key]}
-            keys |= {"settings": settings} if settings else {}
-            update_project(
-                self.project, keys | {"programme": draft.programme and draft.programme.model_dump(mode="json")}
-            )
+            change = change_of(draft, spec, self.project)
+            steps = {shot.photo: stage.step for stage in change.project.stages for shot in stage.shots}
+            if face := draft.face:
+                is_loaded = steps[self._photo(face.photo)].phase != "initial"
+                if (face.grid.hint if face.grid else face.corners) and (
+                    problem := self._check(face, is_loaded).problem
+                ):
+                    raise InputError(f"{face.photo}: {problem}")
+            change.write(self.project)
+            mark_seen(self.project, draft.loaded.photos if draft.loaded else self._photos())
+            if face:
+                self._undo_set_ups(face, list(steps))
             self._watcher = None
 
     def run_test(self, progress: Progress) -> Result:
@@ -216,11 +251,18 @@ class Workspace:
         draft = validated(SurveyDraft, values, "survey")
         return run_survey(self.folder, self.results, progress=progress, **dict(draft))
 
-    def news(self) -> dict[str, Any]:
-        """Return whether new photos or changed files call for a run, and which photos still need their step."""
-        if not self.project.exists() or read_job(self.results)["kind"] != "test":
-            return {"run": False, "waiting": []}
+    def news(self, lang: str = "en") -> dict[str, Any]:
+        """Return whether new photos or changed files call for a run, and what has become of the new photos."""
+        is_test = (
+            self.project.exists() and (self.results / JOB_FILE).is_file() and read_job(self.results)["kind"] == "test"
+        )
+        if not is_test:
+            return {"run": False, "waiting": [], "assigned": []}
         with self._writing:
             if not (watcher := self._watcher):
                 watcher = self._watcher = Watcher(self.project)
-            return {"run": watcher.has_news(), "waiting": [photo.name for photo in watcher.waiting]}
+            return {
+                "run": watcher.has_news(),
+                "waiting": [photo.name for photo in watcher.waiting],
+                "assigned": [translated(arrival.sentence(), lang) for arrival in watcher.take_arrivals()],
+            }

@@ -2,7 +2,7 @@
 
 from flask import Flask, Response, jsonify, request
 
-from cracktrace.review.requests import KEPT_A_WHILE, Runs, request_body
+from cracktrace.review.requests import KEPT_A_WHILE, Runs, request_body, request_lang
 from cracktrace.review.start import Workspace
 
 
@@ -13,7 +13,7 @@ def add_start_routes(app: Flask, workspace: Workspace, runs: Runs) -> None:
 
     @app.get("/api/start")
     def start_state() -> Response:
-        return jsonify(workspace.state())
+        return jsonify(workspace.state(request_lang()))
 
     @app.get("/api/start/photo")
     def photo_size() -> Response:
@@ -23,9 +23,13 @@ def add_start_routes(app: Flask, workspace: Workspace, runs: Runs) -> None:
     def thumbnail() -> Response:
         return Response(workspace.thumbnail(request.args["own"]), mimetype="image/jpeg", headers=KEPT_A_WHILE)
 
-    @app.post("/api/start/<any(propose, fitted_lines, colour, planned, save):task>")
+    @app.post("/api/start/<any(propose, colour, planned, save):task>")
     def start_task(task: str) -> Response:
         return jsonify(getattr(workspace, task)(request_body()))
+
+    @app.post("/api/start/<any(fitted_lines, pasted):task>")
+    def worded_task(task: str) -> Response:
+        return jsonify(getattr(workspace, task)(request_body(), request_lang()))
 
     @app.post("/api/start/run")
     def run_test() -> Response:
@@ -37,4 +41,4 @@ def add_start_routes(app: Flask, workspace: Workspace, runs: Runs) -> None:
 
     @app.post("/api/start/news")
     def news() -> Response:
-        return jsonify(workspace.news())
+        return jsonify(workspace.news(request_lang()))

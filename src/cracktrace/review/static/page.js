@@ -19,13 +19,16 @@ export function t(phrase, ...values) {
   return (words[phrase] ?? phrase.replace("_", " ")).replace(/\{(\d?)\}/g, (_, place) => (place ? values[place] : values.shift()));
 }
 
+/** An error that is meant for the user, and is no fault of the page. */
+export class Refusal extends Error {}
+
 export async function ask(path, body) {
   const headers = { "X-Language": lang, ...(body && { "Content-Type": "application/json" }) };
   const response = await fetch(`/api/${path}`, { headers, ...(body && { method: "POST", body: JSON.stringify(body) }) }).catch(() => {
-    throw new Error(t("The server does not answer, so nothing was saved. Start `cracktrace review` again."));
+    throw new Refusal(t("The server does not answer, so nothing was saved. Start `cracktrace review` again."));
   });
   const answer = await response.json().catch(() => ({}));
-  if (!response.ok) throw new Error(answer.error ?? response.statusText);
+  if (!response.ok) throw new Refusal(answer.error ?? response.statusText);
   return answer;
 }
 
@@ -35,7 +38,15 @@ export function tell(text, seconds = 12) {
   clearTimeout(messageTimer);
   messageTimer = setTimeout(() => (byId("message").textContent = ""), 1000 * seconds);
 }
-window.addEventListener("unhandledrejection", ({ reason }) => tell(reason.message, 60));
+
+/** Show an error that nothing has caught. */
+function report(event, error, seconds) {
+  if (error instanceof Refusal) event.preventDefault();
+  tell(error.message ?? String(error), seconds);
+}
+window.addEventListener("unhandledrejection", (event) => report(event, event.reason, 60));
+// A module that fails while the page loads ends here, and leaves a page that is of no use: its message stays.
+window.addEventListener("error", (event) => event.error && report(event, event.error, 86400));
 
 /** Ask for a run, and show its progress until it is done. */
 export async function withProgress(path, body) {

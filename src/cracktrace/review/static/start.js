@@ -1,13 +1,14 @@
 // The start page: from a folder of photos to a run.
 
-import { ask, button, byId, element, lang, t, tell, withProgress } from "./page.js";
+import { ask, button, byId, element, lang, Refusal, t, tell, withProgress } from "./page.js";
 import { canvas, showPhoto, thumbnail } from "./start-photo.js";
 import { face } from "./start-face.js";
+import { parseSize } from "./start-sizes.js";
 import { steps } from "./start-steps.js";
 
-const state = await ask("start");
-const pens = { ...state.pens };
-let kind, picking = null, ends = [];
+const UNSAVED = "unsaved"; // in the tab's storage, while the page is loaded again in the other language
+let loaded; // what the files held, so that only what is changed here is written
+let kind, pens, picking = null, ends = [], isEdited = false;
 
 function showHint() {
   byId("hint").textContent = picking ? t("Click on a line of this pen, in any photo.")
@@ -31,7 +32,7 @@ function draw() {
 }
 
 function setAxis(degrees) {
-  byId("axis").value = degrees;
+  byId("axis").value = Number.isNaN(degrees) ? "" : degrees;
   byId("axis-vertical").ariaPressed = String(degrees === 90);
   byId("axis-horizontal").ariaPressed = String(degrees === 0);
 }
@@ -46,12 +47,25 @@ function showPens() {
   showHint();
 }
 
+function edited() {
+  isEdited = true;
+  byId("saved").textContent = kind === "test" ? t("Not saved yet") : "";
+}
+
 canvas.onShow = draw;
 face.onChange = draw;
+face.onEdit = edited;
+steps.onChange = async () => {
+  edited();
+  face.refresh();
+  if (!steps.has(canvas.photo) && canvas.photo === face.snapshot().photo) await showPhoto(steps.first());
+};
+document.querySelector("aside").addEventListener("input", edited);
 canvas.onClick = async (point) => {
   if (picking) {
     pens[picking] = await ask("start/colour", { photo: canvas.photo, points: [point] });
     picking = null;
+    edited();
     return showPens();
   }
   if (kind === "test") return face.click(point);
@@ -60,56 +74,108 @@ canvas.onClick = async (point) => {
   draw();
 };
 
-const number = (id) => byId(id).valueAsNumber || null;
+function choices() {
+  const degrees = byId("axis").valueAsNumber;
+  if (Number.isNaN(degrees)) throw new Refusal(t("Choose the member's axis."));
+  return { axis: { 90: "vertical", 0: "horizontal" }[degrees] ?? degrees, pens: { ...pens }, cracks_marked: byId("marked").checked, programme: steps.programme() };
+}
+
+/** Fill the page from the files. */
+function load(state) {
+  document.title = `${(byId("title").textContent = state.title)} · cracktrace`;
+  Object.assign(byId("results"), { hidden: !state.has_results, textContent: t(state.outdated ? "Back to the map (out of date)" : "Back to the map") });
+  byId("saved").textContent = state.outdated ? t("The results do not have the saved changes until you run.") : "";
+  byId("gallery").replaceChildren(...state.photos.map(thumbnail));
+  byId("marked").checked = state.cracks_marked;
+  [pens, isEdited] = [{ ...state.pens }, false];
+  steps.load(state);
+  face.load(state);
+  setAxis(state.axis);
+  loaded = { ...choices(), steps: state.saved_steps, photos: state.photos };
+}
+
+function loadSurvey({ trace_pens, distance_m, known_length }) {
+  [byId("marks").checked, byId("distance").value] = [Boolean(trace_pens), distance_m ?? ""];
+  if (!known_length) return;
+  const [photo, x1, y1, x2, y2, length] = known_length;
+  [ends, byId("length").value] = [[{ photo, point: [x1, y1] }, { photo, point: [x2, y2] }], length];
+}
+
+const fields = () => [...document.querySelectorAll("aside input[id]")];
+
+function snapshot() {
+  const values = fields().map((field) => [field.id, field.type === "checkbox" ? field.checked : field.value]);
+  return { values, loaded, kind, pens, ends, isEdited, photo: canvas.photo, face: face.snapshot(), steps: steps.snapshot() };
+}
+
+function restore(unsaved) {
+  ({ loaded, kind, pens, ends } = unsaved);
+  for (const [id, value] of unsaved.values) byId(id)[typeof value === "boolean" ? "checked" : "value"] = value;
+  steps.restore(unsaved.steps);
+  face.restore(unsaved.face);
+  setAxis(byId("axis").valueAsNumber);
+  if (unsaved.isEdited) edited();
+}
 
 async function save() {
-  const degrees = byId("axis").valueAsNumber || 0;
-  await ask("start/save", {
-    face: await face.value(), axis: { 90: "vertical", 0: "horizontal" }[degrees] ?? degrees, pens, lang,
-    cracks_marked: byId("marked").checked, steps: steps.value(), programme: steps.programme(),
-  });
-  byId("saved").textContent = t("Saved as project.toml and the table of steps");
+  await ask("start/save", { face: await face.value(), steps: await steps.value(), ...choices(), lang, loaded });
+  const state = await ask("start");
+  load(state);
+  showPens();
+  byId("saved").textContent = t(state.outdated ? "Saved. The results do not have the changes until you run." : "Saved as project.toml and the table of steps");
 }
 
 function surveyOptions() {
-  if (number("length") && ends.length < 2) throw new Error(t("For a known length, click its two ends."));
-  const length = number("length") && [ends[0].photo, ...ends.flatMap(({ point }) => point), number("length")];
-  return { distance_m: number("distance"), known_length: length, trace_pens: byId("marks").checked, lang };
+  const text = byId("length").value.trim(), length = text ? parseSize(text) : null;
+  if (text && !length) throw new Refusal(t("'{}' cannot be read. Write a size as 1200 or 1.2 m, and a list as 180, 297*7.", text));
+  if (length && ends.length < 2) throw new Refusal(t("For a known length, click its two ends."));
+  const known_length = length && [ends[0].photo, ...ends.flatMap(({ point }) => point), length];
+  return { distance_m: byId("distance").valueAsNumber || null, known_length, trace_pens: byId("marks").checked, lang };
 }
 
-byId("run").onclick = async () => {
-  byId("run").disabled = true;
+/** One of Save and Run at a time. */
+const alone = (task) => async () => {
+  byId("run").disabled = byId("save").disabled = true;
   tell("");
   try {
-    if (kind === "test") await save();
-    const { failures } = await (kind === "test" ? withProgress("start/run", {}) : withProgress("start/survey", surveyOptions()));
-    sessionStorage.setItem("failures", failures.slice(0, 3).join("\n"));
-    location.assign("/");
+    await task();
   } finally {
-    byId("run").disabled = false;
+    byId("run").disabled = byId("save").disabled = false;
   }
 };
-byId("save").onclick = save;
+
+byId("run").onclick = alone(async () => {
+  if (kind === "test") await save();
+  const { failures } = await (kind === "test" ? withProgress("start/run", {}) : withProgress("start/survey", surveyOptions())).catch((error) => {
+    face.refresh();
+    throw error;
+  });
+  sessionStorage.setItem("failures", failures.slice(0, 3).join("\n"));
+  location.assign("/");
+});
+byId("save").onclick = alone(async () => {
+  await save();
+  face.refresh();
+});
 byId("kind-test").onclick = () => setKind("test");
 byId("kind-survey").onclick = () => setKind("survey");
-byId("axis-vertical").onclick = () => setAxis(90);
-byId("axis-horizontal").onclick = () => setAxis(0);
+for (const [id, degrees] of [["axis-vertical", 90], ["axis-horizontal", 0]]) {
+  byId(id).onclick = () => {
+    setAxis(degrees);
+    edited();
+  };
+}
 byId("axis").onchange = ({ target }) => setAxis(target.valueAsNumber);
 
-document.title = `${(byId("title").textContent = state.title)} · cracktrace`;
-byId("results").hidden = !state.has_results;
-byId("marked").checked = state.cracks_marked;
-byId("marks").checked = Boolean(state.survey.trace_pens);
-byId("distance").value = state.survey.distance_m ?? "";
-if (state.survey.known_length) {
-  const [photo, x1, y1, x2, y2, length] = state.survey.known_length;
-  [ends, byId("length").value] = [[{ photo, point: [x1, y1] }, { photo, point: [x2, y2] }], length];
-}
-const first = [...state.steps, ...state.unlisted][0].photo;
-byId("gallery").replaceChildren(...[...state.steps, ...state.unlisted].map(({ photo }) => thumbnail(photo)));
-steps.load(state);
-face.load(state, first);
-setAxis(state.axis);
-setKind(state.kind === "survey" ? "survey" : "test");
+const state = await ask("start"), unsaved = JSON.parse(sessionStorage.getItem(UNSAVED));
+sessionStorage.removeItem(UNSAVED);
+kind = state.kind === "survey" ? "survey" : "test";
+load(state);
+loadSurvey(state.survey);
+if (unsaved) restore(unsaved);
+byId("language").addEventListener("click", () => sessionStorage.setItem(UNSAVED, JSON.stringify(snapshot())), { capture: true });
+setKind(kind);
 showPens();
-await showPhoto(state.grid?.hint_photo ?? first);
+face.refresh();
+byId("run").disabled = byId("save").disabled = false;
+await showPhoto(unsaved?.photo ?? face.photo());
