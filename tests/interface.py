@@ -1,6 +1,7 @@
 """The public interface as plain data, for comparing with that of a release."""
 
 import inspect
+from pathlib import Path
 
 import typer.main
 from pydantic import BaseModel
@@ -9,6 +10,7 @@ import cracktrace
 import cracktrace.assess
 from cracktrace.cli.commands import app
 from cracktrace.inputs.schema import ProjectSpec
+from cracktrace.review.server import create_app
 from cracktrace.settings import Settings
 
 
@@ -19,6 +21,11 @@ def parameters(function):
 def members(kind):
     fields = kind.model_fields if issubclass(kind, BaseModel) else getattr(kind, "__dataclass_fields__", {})
     return sorted({*fields, *(name for name in vars(kind) if not name.startswith(("_", "model_")))})
+
+
+def routes():
+    rules = create_app(Path(__file__).parent / "formats/2/loading-test").url_map.iter_rules()
+    return sorted([rule.rule, sorted(rule.methods - {"HEAD", "OPTIONS"})] for rule in rules)
 
 
 def interface():

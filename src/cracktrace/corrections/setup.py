@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cracktrace.corrections.store import SET_UPS, Edit, crossings_at
+from cracktrace.corrections.store import SET_UPS, Edit, crossings_at, in_force
 from cracktrace.crackmap import Grid
 from cracktrace.examine.records import Placement
 from cracktrace.inputs.schema import Point
@@ -41,9 +41,9 @@ def placement_of(edit: Edit, grid: Grid | None) -> Placement | None:
     return Placement(scale=(edit.value or 0) / float(np.hypot(*(clicks[1] - clicks[0]))))
 
 
-def clicked_readings(edits: Iterable[Edit], results: Path, photos: Sequence[Path]) -> list[tuple[Path, Point, float]]:
+def clicked_readings(edits: Sequence[Edit], results: Path, photos: Sequence[Path]) -> list[tuple[Path, Point, float]]:
     """Return the photo, pixel and width of each reading that was entered in review."""
-    readings = [edit for edit in edits if edit.action == "reading" and edit.value and edit.lines_px]
+    readings = [edit for edit in in_force(edits) if edit.action == "reading" and edit.value and edit.lines_px]
     known = [(photo.resolve(), photo_id(photo)) for photo in photos] if readings else []
     return [
         (photos[index], edit.lines_px[0][0], edit.value or 0.0)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,12 @@ from cracktrace.notes import Note
 
 MAP_FORMAT = 1
 LEFT_OUT_FORMAT = 1
+DIGITS = 4  # of widths and slips
 _OWN_KEYS = ("format", "units", "name", "photo", "face", "step", "outline", "grid", "unseen", "warnings")
 
 
 def _numbers(values: np.ndarray) -> list[float | None]:
-    return np.where(np.isfinite(values), values.round(4).astype(object), np.array(None)).tolist()
+    return np.where(np.isfinite(values), values.round(DIGITS).astype(object), np.array(None)).tolist()
 
 
 def _words(values: np.ndarray) -> list[str | None]:
@@ -37,34 +38,33 @@ def _rounded(polygon: shapely.Polygon) -> list[dict[str, Any]]:
     return [mapping(shapely.orient_polygons(part)) for part in polygons_of(shapely.set_precision(polygon, 0.001))]
 
 
-def to_geojson(crack_map: CrackMap, folder: Path) -> dict[str, Any]:
-    """Photos are named relative to `folder`, where the file will be."""
-    features = [
-        {
-            "type": "Feature",
-            "geometry": {"type": "LineString", "coordinates": run.points.round(3).tolist()},
-            "properties": {
-                "kind": run.kind,
-                "crack": run.crack,
-                "length": round(run.length, 2),
-                "widths": _numbers(run.widths),
-                "uncertainties": _numbers(np.where(np.isnan(run.widths), np.nan, run.uncertainties)),
-                "slips": _numbers(run.slips),
-                "slip_uncertainties": _numbers(run.slip_uncertainties),
-                "width_from": _words(run.width_from),
-                "upper_bounds": _numbers(run.upper_bounds),
-                "why_unknown": _words(run.why_unknown),
-                "confidence": round(run.confidence, 3),
-                "source": run.source,
-                "direction": run.direction,
-                "first_step": run.first_step,
-                "corrected": run.corrected,
-                "checked": run.checked,
-            },
-        }
-        for run in crack_map.runs
-    ]
-    features += [
+def run_feature(run: Run) -> dict[str, Any]:
+    return {
+        "type": "Feature",
+        "geometry": {"type": "LineString", "coordinates": run.points.round(3).tolist()},
+        "properties": {
+            "kind": run.kind,
+            "crack": run.crack,
+            "length": round(run.length, 2),
+            "widths": _numbers(run.widths),
+            "uncertainties": _numbers(np.where(np.isnan(run.widths), np.nan, run.uncertainties)),
+            "slips": _numbers(run.slips),
+            "slip_uncertainties": _numbers(run.slip_uncertainties),
+            "width_from": _words(run.width_from),
+            "upper_bounds": _numbers(run.upper_bounds),
+            "why_unknown": _words(run.why_unknown),
+            "confidence": round(run.confidence, 3),
+            "source": run.source,
+            "direction": run.direction,
+            "first_step": run.first_step,
+            "corrected": run.corrected,
+            "checked": run.checked,
+        },
+    }
+
+
+def area_features(area: Damage) -> list[dict[str, Any]]:
+    return [
         {
             "type": "Feature",
             "geometry": geometry,
@@ -76,9 +76,29 @@ def to_geojson(crack_map: CrackMap, folder: Path) -> dict[str, Any]:
                 "checked": area.checked,
             },
         }
-        for area in crack_map.damage
         for geometry in _rounded(area.polygon)
     ]
+
+
+def as_stored(crack_map: CrackMap) -> CrackMap:
+    """Return a map with its numbers rounded as its file has them."""
+
+    def rounded(run: Run) -> Run:
+        names = ("widths", "uncertainties", "slips", "slip_uncertainties", "upper_bounds")
+        values: dict[str, Any] = {name: getattr(run, name).round(DIGITS) for name in names}
+        return replace(run, points=run.points.round(3), confidence=round(run.confidence, 3), **values)
+
+    damage = [
+        replace(area, polygon=shape(part), confidence=round(area.confidence, 3))
+        for area in crack_map.damage
+        for part in _rounded(area.polygon)
+    ]
+    return replace(crack_map, runs=list(map(rounded, crack_map.runs)), damage=damage)
+
+
+def to_geojson(crack_map: CrackMap, folder: Path) -> dict[str, Any]:
+    """Photos are named relative to `folder`, where the file will be."""
+    features = [*map(run_feature, crack_map.runs), *(part for area in crack_map.damage for part in area_features(area))]
     header = {
         "format": MAP_FORMAT,
         "units": crack_map.units,
@@ -141,7 +161,24 @@ def _run(feature: dict[str, Any]) -> Run:
 
 
 def read_map(path: str | Path) -> CrackMap:
-    """Read a map from its .geojson file."""
+    """Read a map that a job wrote.
+
+    Parameters
+    ----------
+    path
+        A .geojson file in a results folder's maps/.
+
+    Returns
+    -------
+    CrackMap
+        The map, with its corrections applied.
+
+    Examples
+    --------
+    >>> found = cracktrace.read_map("wall-a/results/maps/step01.geojson")
+    >>> found.step.drift, found.units
+    ('1/200', 'mm')
+    """
     path = Path(path)
     stored = read_json(path)
     header = stored.get("cracktrace")

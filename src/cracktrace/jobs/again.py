@@ -1,6 +1,7 @@
-"""Run the job of a results folder again, as it was given."""
+"""Run the job of a results folder again, as it was given but for any settings that are changed."""
 
 from pathlib import Path
+from typing import Any
 
 from cracktrace.jobs.facade import run_survey
 from cracktrace.jobs.folder import PATH_OPTIONS, read_job
@@ -10,11 +11,14 @@ from cracktrace.jobs.publish import Result
 from cracktrace.work.workers import Progress
 
 
-def run_again(results: Path, progress: Progress | None = None) -> Result:
+def run_again(results: Path, progress: Progress | None = None, **settings: Any) -> Result:
     job = read_job(results)
     options = {
         key: results / value if key in PATH_OPTIONS and value else value for key, value in job["options"].items()
     }
+    if options.get("trace_pens") is True and job["kind"] == "photos":  # so the first releases asked for short chalk
+        options["short_chalk"] = True
+    options |= settings
     if job["kind"] == "test":
         return run(results / job["project"], results, progress=progress, **options)
     if job["kind"] == "survey":

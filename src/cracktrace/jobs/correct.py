@@ -2,16 +2,15 @@
 
 from dataclasses import asdict
 from importlib.metadata import version
-from typing import Any
 
-from cracktrace.corrections.apply import apply_corrections
-from cracktrace.corrections.editor import measure_drawn
+from cracktrace.assemble.sources import read_view
+from cracktrace.corrections.measuring import LineMeasurer
+from cracktrace.corrections.replay import apply_corrections
 from cracktrace.detect.network import model_record
-from cracktrace.errors import InputError
+from cracktrace.export.geojson import as_stored
 from cracktrace.files import relative_to
 from cracktrace.jobs.folder import FOUND_FOLDER
 from cracktrace.jobs.publish import Job, write_geojson
-from cracktrace.measure.samples import Samples
 from cracktrace.notes import Note
 from cracktrace.tabulate.analysis import Analysis
 
@@ -31,11 +30,10 @@ def correct(analysis: Analysis, job: Job) -> None:
         crack_map.record = shared | crack_map.record | {"layout": analysis.layouts[crack_map.face].to_json()}
         write_geojson(crack_map, job.results, FOUND_FOLDER)
 
-    def measure(*task: Any) -> Samples | None:
-        found = job.workers.map("Measuring corrections", measure_drawn, [task])[0]
-        return None if isinstance(found, InputError) else found
-
-    analysis.maps, analysis.unused_edits = apply_corrections(analysis.maps, job.edits, job.results.folder, measure)
+    # Review starts from the stored maps. So does this, or the page and the outputs could differ.
+    found, folder = list(map(as_stored, analysis.maps)), job.results.folder
+    measure = LineMeasurer(folder, job.workers.cache, read_view)
+    analysis.maps, analysis.unused_edits = apply_corrections(found, job.edits, folder, measure)
     analysis.notes += [Note("edits_unused", {"count": len(analysis.unused_edits)})] if analysis.unused_edits else []
     uncalibrated = any(
         ((run.width_from == "darkness") & (run.widths > 0)).any()

@@ -155,14 +155,56 @@ def run_survey(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Result:
-    """Map a flat face from a folder of overlapping photos or from an orthophoto, or a face from each subfolder.
+    """Map a flat face from overlapping photos or from an orthophoto, and write the results to a folder.
 
-    The scale comes from the first there is of: a table of `control_points`; a `known_length`, given as
-    (photo, x1, y1, x2, y2, mm); `scale` in mm per pixel; `distance_m` to the face; the laser range or GeoTIFF tags.
-    `regions` is a table of the wall's boundary and openings. Widths are calibrated on a table of `readings`, or on a
-    `crack_scale`, given as (photo, four corners, widths in mm). The defects are drawn onto the DXF `elevation` by a
-    table of `elevation_points`. `previous` is the results folder of an earlier survey to compare with. `scheduler` is a
-    Dask cluster's address.
+    The scale comes from the first that there is of `control_points`, `known_length`, `scale`, `distance_m`, and the
+    photos' laser range or GeoTIFF tags. docs/survey.md describes the tables.
+
+    Parameters
+    ----------
+    photos
+        A folder of photos, a folder with a subfolder for each face, or an orthophoto.
+    out
+        The results folder.
+    axis
+        "vertical", "horizontal", or degrees anticlockwise from the horizontal.
+    scale
+        Millimetres per pixel.
+    distance_m
+        From the camera to the face.
+    known_length
+        (photo, x1, y1, x2, y2, mm): two pixels of a photo, and the distance between them.
+    control_points
+        A table of points whose places on the face are known.
+    regions
+        A table of the wall's boundary and openings.
+    readings
+        A table of hand readings, to calibrate widths on.
+    crack_scale
+        (photo, four corners, widths in mm) of a crack scale, to calibrate widths on.
+    elevation, elevation_points
+        A DXF to draw the defects onto, and a table of points that place the photos on it.
+    previous
+        The results folder of an earlier survey, to compare with.
+    scheduler
+        A Dask cluster's address.
+    jobs
+        How many photos are worked on side by side. By default, as many as the cores and memory allow.
+    progress
+        A function that is called with the stage, the number done and the total.
+    **settings
+        Those of docs/settings.md. Here `trace_pens` is false by default.
+
+    Returns
+    -------
+    Result
+        A map of each face, and the tables. A photo that fails is listed in its `failures`.
+
+    Examples
+    --------
+    >>> result = cracktrace.run_survey("flight/photos", "survey-results")
+    >>> result.maps[0].units, result.failures
+    ('mm', [])
     """
     source, out = Path(photos).resolve(), Path(out)
     values = {"axis": axis, "scale": scale, "distance_m": distance_m, "known_length": known_length}

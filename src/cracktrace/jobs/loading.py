@@ -1,5 +1,6 @@
 """Map a loading test, and start its project."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,12 @@ from cracktrace.assemble.maps import describe_views, runs_of
 from cracktrace.assess.member import completed
 from cracktrace.corrections.setup import clicked, clicked_readings, placement_of
 from cracktrace.crackmap import CrackMap
+from cracktrace.errors import InputError
 from cracktrace.export.style import safe_name
 from cracktrace.files import relative_to
-from cracktrace.inputs.project import Project, read_project
+from cracktrace.inputs.project import Project, read_project, read_spec
 from cracktrace.inputs.readings import Reading
+from cracktrace.inputs.schema import ProjectSpec
 from cracktrace.inputs.starter import write_starter
 from cracktrace.inputs.steps import locate
 from cracktrace.jobs.correct import correct
@@ -29,14 +32,43 @@ from cracktrace.series.follow import follow_face
 from cracktrace.settings import Settings
 from cracktrace.tabulate.analysis import Analysis, Gap
 from cracktrace.tabulate.derived import hinge_region, in_model_range
+from cracktrace.work.digest import file_digest
 from cracktrace.work.workers import Progress
 
 FEWEST_SURE = 0.1  # the share of a step's cracks that must have an opening for its motion to be of use
 
 
 def init(folder: str | Path) -> Path:
-    """Write project.toml and steps.csv for the photos in a folder, and return the project file. Never overwrites."""
+    """Write project.toml and steps.csv for the photos in a folder. It never overwrites.
+
+    Parameters
+    ----------
+    folder
+        The folder of a loading test's photos.
+
+    Returns
+    -------
+    pathlib.Path
+        The project file, to be filled in and given to `run`.
+
+    Examples
+    --------
+    >>> cracktrace.init("photos").name
+    'project.toml'
+    """
     return write_starter(Path(folder))[0]
+
+
+def _tables_of(folder: Path, spec: ProjectSpec) -> list[Path]:
+    return [locate(table, folder) for table in (spec.steps, spec.readings, spec.load) if table]
+
+
+def project_digest(project: Path) -> str:
+    """Return a fingerprint of a project file and its tables, by which review knows that results are out of date."""
+    project, tables = project / "project.toml" if project.is_dir() else project, []
+    with suppress(InputError):  # then the project file itself has changed since the last run
+        tables = _tables_of(project.parent, read_spec(project))
+    return "-".join(file_digest(path)[:12] for path in (project, *tables))
 
 
 def _add_step(
@@ -130,12 +162,36 @@ def _analysis(project: Project, states: list[FaceAtStep], names: dict[Path, str]
 def run(
     project: str | Path, out: str | Path, *, jobs: int | None = None, progress: Progress | None = None, **settings: Any
 ) -> Result:
-    """Map every step of the loading test that a project file describes, and write the results to `out`.
+    """Map every step of a loading test, and write the results to a folder.
 
-    Further keywords override the project's settings. Photos that were analysed before are not analysed again.
+    Photos that were analysed before are not analysed again.
+
+    Parameters
+    ----------
+    project
+        The project file, or its folder.
+    out
+        The results folder.
+    jobs
+        How many photos are worked on side by side. By default, as many as the cores and memory allow.
+    progress
+        A function that is called with the stage, the number done and the total.
+    **settings
+        Those of docs/settings.md. They override the project's.
+
+    Returns
+    -------
+    Result
+        The maps and tables. A photo that fails is listed in its `failures`, and raises nothing.
+
+    Examples
+    --------
+    >>> result = cracktrace.run("wall-a/project.toml", "wall-a-results")
+    >>> [found.step.drift for found in result.maps]
+    ['0', '1/200', '-1/100', '-1/100']
     """
     path, out = Path(project), Path(out)
-    test = read_project(path, settings)
+    inputs, test = project_digest(path), read_project(path, settings)
     photos = [shot.photo for stage in test.stages for shot in stage.shots]
     names = dict(
         zip(photos, distinct_names(photos, [safe_name("all_steps", face) for face in test.faces]), strict=True)
@@ -157,11 +213,7 @@ def run(
             x, y = mappings[photo].to_face(np.array([pixel]))[0].tolist()
             test.readings.append(Reading(photo, (x, y), width))
         analysis = _analysis(test, states, names)
-        folder = path if path.is_dir() else path.parent
-        analysis.inputs = [
-            *photos,
-            *(locate(table, folder) for table in (test.spec.steps, test.spec.readings, test.spec.load) if table),
-        ]
+        analysis.inputs = [*photos, *_tables_of(path if path.is_dir() else path.parent, test.spec)]
         correct(analysis, job)
         grids = {
             relative_to(shot.photo, out): asdict(grid)
@@ -176,6 +228,7 @@ def run(
             {
                 "project": relative_to(path, out),
                 "options": stored_settings(settings, out),
+                "inputs": inputs,
                 "grids": grids,
                 "close_ups": close_ups,
             },

@@ -1,67 +1,116 @@
-"""The lists beside a map in review."""
+"""The lists beside a map in review: its widest points, the finds to check, and its hand readings."""
 
 import csv
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
-from cracktrace.crackmap import KINDS, UNDER_A_SPALL, CrackMap
-from cracktrace.files import read_json
-from cracktrace.language import say
+from cracktrace.corrections.segments import boxes_of
+from cracktrace.crackmap import KINDS, CrackMap, Damage, Run
 from cracktrace.measure.summary import Vertices
 from cracktrace.tabulate.tables import widest_columns
 
-MOST_LEFT_OUT = 1500
-SAME_LINE_PX = 4
+Row = dict[str, Any]
+Reading = tuple[float, float, float]  # x, y and width
 
 
-def widest_points(crack_map: CrackMap) -> list[dict[str, Any]]:
-    """Return the widest point of each kind of crack on the face and in each cell, with the outline of that area."""
-    vertices, cells = Vertices.of(crack_map.runs), crack_map.grid.cells() if crack_map.grid else {}
-    return [
-        {
+def _rows(name: str, region: shapely.Polygon, inside: Vertices, units: str) -> list[Row]:
+    """Return an area's widest point of each kind. `next_width` is what it would be without that crack."""
+    rows = []
+    for kind in (kind for number, kind in enumerate(KINDS) if (inside.kinds == number).any()):
+        own = inside.of_kind(kind)
+        middle = len(own.points) // 2
+        row = {
             "area": name,
             "kind": kind,
             "outline": list(region.exterior.coords),
-            "middle": own.points[len(own.points) // 2].tolist(),
+            "middle": own.points[middle].tolist(),
         }
-        | {"crack": int(own.cracks[len(own.points) // 2])}
-        | widest_columns(own, crack_map.units)
-        for name, region in {"all": crack_map.outline, **cells}.items()
-        for inside in [vertices.inside(region)]
-        for kind in KINDS
-        if len((own := inside.of_kind(kind)).points)
+        row |= {"crack": int(own.cracks[middle])} | widest_columns(own, units)
+        rows.append(row | {"next_width": float(np.nanmax(own.widths[own.cracks != row["crack"]], initial=0))})
+    return rows
+
+
+def _vertices(runs: list[Run], crack_map: CrackMap) -> Vertices:
+    """As in `width_history`, a crack that strays just outside the face counts for the outer cells."""
+    vertices = Vertices.of(runs)
+    vertices.points = np.clip(vertices.points, crack_map.outline.bounds[:2], crack_map.outline.bounds[2:])
+    return vertices
+
+
+@dataclass(frozen=True)
+class Figures:
+    """A map's widest points and its cracks' lengths."""
+
+    widest: list[Row]
+    lengths: dict[int, float]
+    cells: dict[str, tuple[list[Run], list[Row]]]  # the runs near each cell, and its rows
+
+    @classmethod
+    def of(cls, crack_map: CrackMap, before: "Figures | None" = None) -> "Figures":
+        """Only the cells whose runs differ from those `before` are worked out again."""
+        bounds, cells = crack_map.outline.bounds, {}
+        boxes = np.clip(boxes_of(crack_map.runs), np.tile(bounds[:2], 2), np.tile(bounds[2:], 2))
+        for name, cell in crack_map.grid.cells().items() if crack_map.grid else ():
+            near = (boxes[:, :2] <= cell.bounds[2:]).all(axis=1) & (boxes[:, 2:] >= cell.bounds[:2]).all(axis=1)
+            runs = [crack_map.runs[number] for number in np.flatnonzero(near).tolist()]
+            if before and name in before.cells and before.cells[name][0] == runs:
+                cells[name] = before.cells[name]
+            else:
+                cells[name] = runs, _rows(name, cell, _vertices(runs, crack_map).inside(cell), crack_map.units)
+        every = _vertices(crack_map.runs, crack_map)
+        ids, index = np.unique(every.cracks, return_inverse=True)
+        return cls(
+            _rows("all", crack_map.outline, every, crack_map.units) + [row for _, own in cells.values() for row in own],
+            dict(zip(ids.tolist(), np.bincount(index, every.lengths).tolist(), strict=True)),
+            cells,
+        )
+
+
+def _is_open(find: Run | Damage) -> bool:
+    return not find.checked and not find.corrected
+
+
+def to_check(crack_map: CrackMap, figures: Figures) -> list[Row]:
+    """Return the finds that nobody has looked at, ordered by how much a published figure would change without each.
+
+    That `effect` is a share: of the total length, of the total area of its kind, or, for the drop in a largest width,
+    of the largest width on the face. An area is named by a point inside it.
+    """
+    key, total = f"max_width_{crack_map.units}", sum(figures.lengths.values())
+    finds: dict[int, Row] = {
+        crack: {"crack": crack, "figure": "length", "effect": figures.lengths[crack] / (total or 1)}
+        for crack in sorted({run.crack for run in crack_map.runs if _is_open(run)})
+    }
+    largest = max((row.get(key, 0) for row in figures.widest), default=0)
+    for row in (row for row in figures.widest if row.get(key) and row["crack"] in finds):
+        if (effect := (row[key] - row["next_width"]) / largest) > finds[row["crack"]]["effect"]:
+            width = {"area": row["area"], "kind": row["kind"], "width": row[key], "next_width": row["next_width"]}
+            finds[row["crack"]] |= {"figure": "width", "effect": effect} | width
+    areas = [
+        {"at": area.polygon.representative_point().coords[0], "kind": area.kind, "figure": "area"}
+        | {"effect": area.area / sum(other.area for other in crack_map.damage if other.kind == area.kind)}
+        for area in crack_map.damage
+        if _is_open(area)
     ]
+    return sorted([*finds.values(), *areas], key=lambda find: -find["effect"])
 
 
-def readings_of(crack_map: CrackMap, results: Path) -> list[tuple[float, float, float]]:
-    """Return x, y and width of the hand readings: those of the last run, and those entered since."""
+def readings_of(crack_map: CrackMap, results: Path, entered: list[tuple[float, float]]) -> list[Reading]:
+    """Return the hand readings: those entered in review, and those of the last run's table.
+
+    The table also has the readings that were `entered` at these places, of which some are since undone or replaced.
+    """
     edits = crack_map.record.get("corrections", [])
     found = [(edit["x"], edit["y"], edit["value"]) for edit in edits if edit["action"] == "reading" and edit["here"]]
-    if (table := results / "tables" / "readings.csv").is_file():
-        with table.open(encoding="utf-8-sig", newline="") as file:
+    try:
+        with (results / "tables" / "readings.csv").open(encoding="utf-8-sig", newline="") as file:
             rows = [row for row in csv.DictReader(file) if row["photo"] == crack_map.photo and row["x_mm"]]
-        listed = [(float(row["x_mm"]), float(row["y_mm"]), float(row["known_mm"])) for row in rows]
-        found += [(x, y, width) for x, y, width in listed if all(abs(x - a) + abs(y - b) > 1 for a, b, _ in found)]
-    return found
-
-
-def left_out_of(crack_map: CrackMap, results: Path, lang: str) -> list[dict[str, Any]]:
-    """Return what was left out of a map and has not been taken back, the likeliest mistakes first."""
-    path = results / "left-out" / f"{crack_map.name}.geojson"
-    features = read_json(path)["features"] if path.is_file() else []
-    reach = SAME_LINE_PX * min(view["pixel"] for view in crack_map.record["views"])
-    taken = [shapely.LineString(run.points).buffer(reach) for run in crack_map.runs if run.corrected]
-    taken_back = shapely.union_all(
-        [shapely.Polygon(), *taken, *(a.polygon.buffer(reach) for a in crack_map.damage if a.corrected)]
-    )
-    found = []
-    for feature in features:
-        shape, told = shapely.geometry.shape(feature["geometry"]), feature["properties"]
-        if told["reason"] != UNDER_A_SPALL and (shape - taken_back).length > shape.length / 2:
-            words = {"verdict": say(told["verdict"], lang), "reason": say(told["reason"], lang), "length": shape.length}
-            found.append(feature | {"properties": told | words | {"left_out": True}})
-    return sorted(found, key=lambda f: (f["properties"]["confidence"] - 1.05) * f["properties"]["length"])[
-        :MOST_LEFT_OUT
-    ]
+    except OSError:  # there were none
+        return found
+    listed = [(float(row["x_mm"]), float(row["y_mm"]), float(row["known_mm"])) for row in rows]
+    places = [*entered, *(reading[:2] for reading in found)]
+    return found + [(x, y, width) for x, y, width in listed if all(abs(x - a) + abs(y - b) > 1 for a, b in places)]

@@ -15,6 +15,7 @@ from cracktrace.jobs.again import run_again
 from cracktrace.jobs.folder import JOB_FILE
 from cracktrace.language import catalogue, translated
 from cracktrace.photo.folder import TRAINING_FOLDER
+from cracktrace.review.downloads import ARCHIVE, archive, offered
 from cracktrace.review.guards import LOOPBACK, refuse_others, secured
 from cracktrace.review.requests import KEPT_A_WHILE, Runs, request_body, request_lang
 from cracktrace.review.session import Session
@@ -26,7 +27,7 @@ ZOOMS = range(-16, 12)
 
 
 def create_app(folder: Path, lang: str | None = None) -> Flask:
-    """Return the pages for a results folder, or for a folder of photos. Their routes are no public interface."""
+    """Return the pages for a results folder, or for a folder of photos."""
     # Windows' registry may call these text/plain, and the browser would then refuse them.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
@@ -36,7 +37,7 @@ def create_app(folder: Path, lang: str | None = None) -> Flask:
     if workspace := None if is_results else Workspace(folder, session.pyramids):
         add_start_routes(app, workspace, runs)
     else:
-        session.job()
+        session.stored()
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
     app.json.sort_keys = False  # type: ignore[attr-defined]
     app.before_request(refuse_others)
@@ -81,7 +82,8 @@ def create_app(folder: Path, lang: str | None = None) -> Flask:
 
     @app.get("/api/map")
     def one_map() -> Response:
-        return jsonify(session.map_json(request.args["name"], request_lang()))
+        content = session.map_json(request.args["name"], request_lang(), request.args.get("since"))
+        return Response(content, mimetype="application/json")
 
     @app.get("/api/history/<int:crack>")
     def history(crack: int) -> Response:
@@ -104,6 +106,22 @@ def create_app(folder: Path, lang: str | None = None) -> Flask:
         content = encode_jpeg(session.pyramids.tile(views, zoom, x, y), 92)
         return Response(content, mimetype="image/jpeg", headers=KEPT_A_WHILE)
 
+    @app.get("/download/<path:name>")
+    def download(name: str) -> Response:
+        if name == ARCHIVE:
+            return send_file(archive(session.results), as_attachment=True, download_name=ARCHIVE)
+        if all(name not in offered(found.map, session.results).values() for found in session.stored().maps.values()):
+            abort(404)
+        return send_file(session.results / name, as_attachment=True)
+
+    @app.post("/api/trace")
+    def trace() -> Response:
+        """A preview, so that finding no line is no error."""
+        try:
+            return jsonify(line=session.trace(request_body()).round(3).tolist())
+        except InputError as error:
+            return jsonify(line=None, why=translated(str(error), request_lang()))
+
     @app.post("/api/edit")
     def edit() -> Response:
         return jsonify(id=session.add_edit(request_body()))
@@ -115,7 +133,10 @@ def create_app(folder: Path, lang: str | None = None) -> Flask:
 
     @app.post("/api/run")
     def run() -> Response:
-        return runs.do(lambda progress: run_again(session.results, progress))
+        """The outputs take the page's language."""
+        differs = request.headers.get("X-Language") and request_lang() != session.stored().lang
+        settings = {"lang": request_lang()} if differs else {}
+        return runs.do(lambda progress: run_again(session.results, progress, **settings))
 
     @app.post("/api/training-data")
     def training_data() -> Response:
@@ -140,9 +161,28 @@ def start_server(folder: Path, port: int, lang: str | None = None) -> BaseWSGISe
 
 
 def run_review(results: str | Path, *, port: int = 0, browser: bool = True, lang: str | None = None) -> None:
-    """Serve the pages for a results folder, or for a folder of photos, on this machine alone until interrupted.
+    """Serve the pages for reviewing and correcting maps, on this machine alone.
 
-    Port 0 is any free one.
+    Parameters
+    ----------
+    results
+        A results folder, or a folder of photos for the start page.
+    port
+        0 is any free one.
+    browser
+        Open the page in the default browser.
+    lang
+        "en" or "ja".
+
+    Returns
+    -------
+    None
+        Once it is interrupted.
+
+    Examples
+    --------
+    >>> cracktrace.run_review("wall-b/results", browser=False)
+    Review at http://127.0.0.1:.../ (Ctrl+C to stop)
     """
     server = start_server(Path(results), port, lang)
     address = f"http://{LOOPBACK}:{server.server_port}/"

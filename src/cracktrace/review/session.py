@@ -1,81 +1,83 @@
 """A results folder as the review page sees and changes it."""
 
+import os
 import threading
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-import shapely
+from pydantic import Field
 
 from cracktrace import polyline
-from cracktrace.assemble.sources import SourcePhoto, Window, best_view, views_of
-from cracktrace.corrections.apply import apply_corrections
-from cracktrace.corrections.follow import follow_crack
-from cracktrace.corrections.store import (
-    SET_UPS,
-    Corrections,
-    Edit,
-    crossings_at,
-    locked,
-    read_corrections,
-    save_corrections,
-)
-from cracktrace.crackmap import CrackMap, Grid
+from cracktrace.assemble.sources import SourcePhoto, best_view
+from cracktrace.corrections.clicks import clicked_line
+from cracktrace.corrections.measuring import LineMeasurer
+from cracktrace.corrections.replay import Replay
+from cracktrace.corrections.store import SET_UPS, Corrections, Edit, locked, read_corrections, save_corrections
+from cracktrace.crackmap import CrackMap
 from cracktrace.errors import InputError
-from cracktrace.examine.records import Obstructions, PlacedPhoto
 from cracktrace.examine.refine import SPACING_PX
-from cracktrace.examine.ruler import Ruler
-from cracktrace.export.geojson import read_map, to_geojson
+from cracktrace.export.geojson import area_features, run_feature, to_geojson
 from cracktrace.export.style import step_label
-from cracktrace.files import read_bytes, relative_to
-from cracktrace.inputs.schema import validated
-from cracktrace.jobs.folder import FOUND_FOLDER, JOB_FILE, read_job
+from cracktrace.files import WORK_FOLDER, read_bytes
+from cracktrace.inputs.schema import Point, validated
+from cracktrace.jobs.folder import JOB_FILE
+from cracktrace.jobs.loading import project_digest
 from cracktrace.language import translated
-from cracktrace.measure.samples import Samples
 from cracktrace.measure.summary import Vertices
-from cracktrace.photo.sampling import to_grey
-from cracktrace.rectify.mapping import by_corners, by_points, by_scale, shift
-from cracktrace.review.listing import left_out_of, readings_of, widest_points
+from cracktrace.rectify.mapping import by_scale, shift
+from cracktrace.review.downloads import offered
+from cracktrace.review.entering import as_correction, as_set_up
+from cracktrace.review.features import Features
+from cracktrace.review.left_out import left_out_of
+from cracktrace.review.listing import Figures, readings_of, to_check
+from cracktrace.review.stored import FoundMap, Stored
 from cracktrace.review.tiles import Pyramids
-from cracktrace.work.digest import digest, photo_id
+from cracktrace.settings import Strict
+from cracktrace.work.cache import Cache
+
+READ_ONLY = "This folder is read-only, so it can be looked at but not corrected. Copy it elsewhere to correct it."
 
 
-@lru_cache(maxsize=4096)
-def _stored(path: Path, _modified: int) -> tuple[CrackMap, list[SourcePhoto]]:
-    crack_map = read_map(path)
-    return crack_map, views_of(crack_map)
+class Clicks(Strict):
+    map: str
+    points: Annotated[tuple[Point, ...], Field(min_length=1, max_length=200)]
+    slack: Annotated[float, Field(ge=0)] = 0.0  # how far a single click may be off its line, on the face
 
 
 class Session:
-    """Holds no corrections of its own: the file is the only copy, so tabs and servers cannot disagree."""
+    """The file of corrections is read at every request, so tabs and servers cannot disagree."""
 
     def __init__(self, results: Path) -> None:
         self.results, self.pyramids = results.resolve(), Pyramids()
-        self._measured: dict[str, Samples | None] = {}
-        self._measuring = threading.Lock()
+        self._stored: Stored | None = None
+        self._replay: tuple[Stored, Replay] | None = None
+        self._features, self._figures = Features(), dict[str, Figures]()
+        self._lock = threading.RLock()  # over the replay, and what is derived from it
+        self._reading = threading.Lock()
 
-    def job(self) -> dict[str, Any]:
-        return read_job(self.results)
-
-    def found(self) -> list[tuple[CrackMap, list[SourcePhoto]]]:
-        paths = [self.results / FOUND_FOLDER / f"{Path(name).name}.geojson" for name in self.job()["maps"]]
-        return [_stored(path, path.stat().st_mtime_ns) for path in paths]
+    def stored(self) -> Stored:
+        """Return the job and its maps. While a run is replacing them, those that were last read whole stand in."""
+        with self._reading:
+            if not self._stored or not self._stored.is_current():
+                try:
+                    self._stored = Stored.read(self.results, self._stored)
+                except InputError:
+                    if not self._stored:
+                        raise
+            return self._stored
 
     def lang(self) -> str | None:
         """Return the language of the outputs, unless it is only the default."""
-        maps = self.found()[:1] if (self.results / JOB_FILE).is_file() else []
-        return next((lang for crack_map, _ in maps if (lang := crack_map.record["settings"]["lang"]) != "en"), None)
+        return lang if (self.results / JOB_FILE).is_file() and (lang := self.stored().lang) != "en" else None
 
-    def of_map(self, name: str) -> tuple[CrackMap, list[SourcePhoto]]:
-        for crack_map, views in self.found():
-            if crack_map.name == name:
-                return crack_map, views
-        raise LookupError(name)
-
-    def _picture(self, folder: str, crack_map: CrackMap) -> list[SourcePhoto]:
+    def _picture(self, folder: str, name: str) -> list[SourcePhoto]:
         """Return a map's picture in one of the output folders, placed by its world file, if it has one."""
-        if not (picture := self.results / folder / f"{crack_map.name}.jpg").is_file():
+        if not (picture := self.results / folder / f"{name}.jpg").is_file():
             return []
         rows, columns = self.pyramids.level(picture, None, 1).shape[:2]
         pixel, *_, x, y = map(float, read_bytes(picture.with_suffix(".jgw")).split())
@@ -84,164 +86,182 @@ class Session:
 
     def backdrops(self, name: str, strain: bool) -> list[SourcePhoto]:
         """Return a map's picture of strain, or its photos. Where those have moved, its rectified picture stands in."""
-        crack_map, views = self.of_map(name)
+        views = self.stored().maps[name].views
         if strain:
-            return self._picture("strain", crack_map)
+            return self._picture("strain", name)
         present = [view for view in views if view.photo.is_file()]
-        return present + (self._picture("rectified", crack_map) if len(present) < len(views) else [])
-
-    def photos(self) -> list[dict[str, Any]]:
-        """Every photo that can be set up, whether it was rectified or not."""
-        job = self.job()
-        used = {
-            relative_to(view.photo, self.results): m.name
-            for m, views in self.found()
-            for view in views
-            if not view.window
-        }
-        failed = {entry["photo"]: entry["reason"] for entry in job["failed"]}
-        grids = {photo: Grid(**grid) for photo, grid in job.get("grids", {}).items()}
-        return [
-            {
-                "photo": photo,
-                "label": Path(photo).name,
-                "map": used.get(photo),
-                "failure": failed.get(photo),
-                "grid": {"xs": grid.xs.tolist(), "ys": grid.ys.tolist()} if (grid := grids.get(photo)) else None,
-                "close_up": photo in job.get("close_ups", []),
-            }
-            for photo in {**used, **failed}
-        ]
+        return present + (self._picture("rectified", name) if len(present) < len(views) else [])
 
     def photo_view(self, photo: str) -> SourcePhoto:
         """A photo in its own pixels. Only those that the job names can be had."""
-        if photo not in (entry["photo"] for entry in self.photos()):
+        if photo not in (entry["photo"] for entry in self.stored().photos):
             raise LookupError(photo)
         if not (path := (self.results / photo).resolve()).is_file():
             raise InputError(f"{path}: there is no such file")
         return self.pyramids.as_taken(path)
 
-    def _grey(self, photo: Path, window: Window | None) -> np.ndarray:
-        return to_grey(self.pyramids.level(photo, window, 1))
-
-    def _measure(
-        self,
-        photo: Path,
-        window: Window | None,
-        placed: PlacedPhoto,
-        obstructions: Obstructions,
-        gauge_mm: float,
-        line: np.ndarray,
-    ) -> Samples | None:
-        with self._measuring:
-            if (
-                key := digest(photo, window, placed, obstructions, gauge_mm, line)
-            ) not in self._measured and photo.is_file():
-                self._measured[key] = Ruler(self._grey(photo, window), placed, gauge_mm, obstructions).samples(line)
-            return self._measured.get(key)
-
-    def _corrected(self, corrections: Corrections, only: str | None) -> list[CrackMap]:
-        maps = [crack_map for crack_map, _ in self.found()]
-        return apply_corrections(maps, corrections.edits, self.results, self._measure, only)[0]
+    def _replayed(self, corrections: Corrections) -> Replay:
+        stored = self.stored()
+        if not self._replay or self._replay[0] is not stored:
+            measure = LineMeasurer(
+                self.results, Cache(self.results / WORK_FOLDER / "cache"), partial(self.pyramids.level, factor=1)
+            )
+            self._replay = stored, Replay([found.map for found in stored.maps.values()], self.results, measure)
+            self._figures = {}
+        self._replay[1].use(corrections.edits)
+        return self._replay[1]
 
     def corrected(self, only: str | None = None) -> list[CrackMap]:
-        return self._corrected(read_corrections(self.results), only)
+        with self._lock:
+            replay = self._replayed(read_corrections(self.results))
+            return [replay.corrected(name) for name in (replay.names if only is None else [only])]
+
+    def _is_stale(self, job: dict[str, Any], corrections: Corrections) -> bool:
+        """Return whether the maps themselves are out of date, since the project or a photo's set-up has changed."""
+        on_maps = {edit.id for edit in corrections.edits + corrections.undone if edit.action not in SET_UPS}
+        known = {edit.id for edit in corrections.edits + corrections.undone}
+        if ({edit.id for edit in corrections.edits} ^ set(job["edits"])) & known - on_maps:
+            return True
+        project = self.results / job.get("project", "")
+        return "inputs" in job and project.exists() and project_digest(project) != job["inputs"]
 
     def state(self, lang: str = "en") -> dict[str, Any]:
-        job, corrections = self.job(), read_corrections(self.results)
+        with self._lock:
+            stored, corrections = self.stored(), read_corrections(self.results)
+            cracks = self._replayed(corrections).named_cracks()
+        job, maps, stale = stored.job, stored.maps, self._is_stale(stored.job, corrections)
         return {
             "title": job["title"],
             "kind": job["kind"],
-            "maps": [{"name": m.name, "label": f"{m.name}  {step_label(m, lang)}".strip()} for m, _ in self.found()],
+            "maps": [{"name": name, "label": f"{name}  {step_label(maps[name].map, lang)}".strip()} for name in maps],
             "photos": [
-                entry | {"failure": entry["failure"] and translated(entry["failure"], lang)} for entry in self.photos()
+                entry | {"failure": entry["failure"] and translated(entry["failure"], lang)} for entry in stored.photos
             ],
-            "missing": sorted(
-                {str(view.photo) for _, views in self.found() for view in views if not view.photo.is_file()}
-            ),
+            "missing": sorted({str(v.photo) for found in maps.values() for v in found.views if not v.photo.is_file()}),
             "edits": [
-                edit.model_dump(include={"id", "action", "map", "kind", "value"})
-                | {"at": edit.lines and edit.lines[0][len(edit.lines[0]) // 2]}
+                {key: getattr(edit, key) for key in ("id", "action", "map", "kind", "value", "group", "was")}
+                | {"at": edit.lines and edit.lines[0][len(edit.lines[0]) // 2], "cracks": cracks.get(edit.id, ())}
+                | {"reshapes": edit.action == "draw_area" and len(edit.lines) > 1}
+                | {"replaced": edit.id not in cracks and edit.action not in SET_UPS}
                 for edit in corrections.edits
             ],
             "undone": [edit.id for edit in corrections.undone],
-            "outdated": [edit.id for edit in corrections.edits] != job["edits"],
-            "version": digest([(view.photo.name, view.mapping) for _, views in self.found() for view in views])[:8],
+            "outdated": stale or [edit.id for edit in corrections.edits] != job["edits"],
+            "stale": stale,
+            "lang": stored.lang,
+            "read_only": None if self.can_write() else translated(READ_ONLY, lang),
+            "version": stored.version,
         }
 
-    def map_json(self, name: str, lang: str = "en") -> dict[str, Any]:
-        """Return the corrected map, with its widest points, its hand readings and what was left out of it."""
-        self.of_map(name)
-        crack_map = self.corrected(name)[0]
-        stored = to_geojson(crack_map, self.results)
-        stored["cracktrace"]["views"] = [{"pixel": min(view["pixel"] for view in crack_map.record["views"])}]
-        stored["cracktrace"]["warnings"] = [note.text(lang) for note in crack_map.warnings]
-        return stored | {
-            "widest": widest_points(crack_map),
-            "readings": readings_of(crack_map, self.results),
-            "left_out": left_out_of(crack_map, self.results, lang),
-            "has_strain": (self.results / "strain" / f"{crack_map.name}.jpg").is_file(),
-        }
+    def map_json(self, name: str, lang: str = "en", since: str | None = None) -> bytes:
+        """Return a corrected map with the lists that go beside it. See `Features` for `since`."""
+        with self._lock:
+            corrections = read_corrections(self.results)
+            crack_map = self._replayed(corrections).corrected(name)
+            figures = self._figures[name] = Figures.of(crack_map, self._figures.get(name))
+            plain = to_geojson(
+                replace(crack_map, runs=[], damage=[], record=crack_map.record | {"views": []}), self.results
+            )
+            del plain["features"]
+            plain["cracktrace"]["views"] = [{"pixel": min(view["pixel"] for view in crack_map.record["views"])}]
+            plain["cracktrace"]["warnings"] = [note.text(lang) for note in crack_map.warnings]
+            every = corrections.edits + corrections.undone
+            entered = [edit.lines[0][0] for edit in every if edit.action == "reading" and edit.map == name]
+            plain |= {
+                "widest": figures.widest,
+                "to_check": to_check(crack_map, figures),
+                "readings": readings_of(crack_map, self.results, entered),
+                "has_strain": (self.results / "strain" / f"{name}.jpg").is_file(),
+                "downloads": offered(crack_map, self.results),
+            }
+            encoded = self._features.encoded
+            lists = {
+                "features": encoded(crack_map.runs, lambda run: [run_feature(run)])
+                + encoded(crack_map.damage, area_features),
+                "left_out": encoded(left_out_of(crack_map, self.results, lang), lambda item: [item.feature]),
+            }
+            return self._features.answer(plain, lists, since)
 
     def history(self, name: str, crack: int) -> list[dict[str, Any]]:
-        home = self.of_map(name)[0]
-        maps = [m for m in self.corrected() if m.face == home.face] if home.step else []
-        widths = (Vertices.of(m.cracks().get(crack, [])).widest() for m in maps)
-        return [{"map": m.name, "width": widest and widest.width} for m, widest in zip(maps, widths, strict=True)]
+        """Return a crack's largest width in each step. It takes a step at a time, so that an edit need not wait."""
+        maps, found = self.stored().maps, []
+        home = maps[name].map
+        for other in (other for other in maps if home.step and maps[other].map.face == home.face):
+            with self._lock:
+                runs = self._replayed(read_corrections(self.results)).runs_of(other, crack)
+            widest = Vertices.of(runs).widest()
+            found.append({"map": other, "width": widest and widest.width})
+        return found
 
-    def _set_up(self, edit: Edit) -> Edit:
-        """Refuse clicks that cannot be a view of the face, while the user can still try again."""
-        size_px, clicks = self.photo_view(edit.photo).mapping.size_px, np.array(edit.lines_px[0])
-        if edit.action == "corners" and edit.size:
-            by_corners(size_px, clicks, edit.size)
-        elif edit.action == "hint":
-            if len(edit.lines[0]) != len(clicks):
-                raise InputError("Each click needs its crossing.")
-            by_points(size_px, np.array(edit.lines[0]), clicks, "grid")
-            if grid := self.job().get("grids", {}).get(edit.photo):
-                edit = edit.model_copy(update={"crossings": crossings_at(edit.lines[0], Grid(**grid))})
-        return edit.model_copy(update={"photo_id": photo_id(self.results / edit.photo)})
+    def trace(self, values: dict[str, Any]) -> np.ndarray:
+        """Return the line that one click, or several along it, would add."""
+        clicks = validated(Clicks, values, "correction")
+        views, (crack_map,) = self.stored().maps[clicks.map].views, self.corrected(clicks.map)
+        return clicked_line(
+            crack_map,
+            views,
+            lambda view: self.pyramids.level(view.photo, view.window, 1),
+            np.array(clicks.points),
+            clicks.slack,
+        )
 
-    def _on_map(self, edit: Edit, as_given: bool) -> Edit:
-        views, crack_map = self.of_map(edit.map)[1], self.corrected(edit.map)[0]
-        lines = [np.array(line) for line in edit.lines]
-        view = best_view(views, np.vstack(lines)) or views[0]
-        if edit.action == "add" and as_given:
-            lines = [polyline.resample(lines[0], SPACING_PX * view.pixel)]
-        elif edit.action == "add":
-            ruler = Ruler(self._grey(view.photo, view.window), view.placed(crack_map), 0, view.obstructions(crack_map))
-            lines = [view.mapping.to_face(follow_crack(ruler.grey, view.mapping.to_photo(lines[0]), ruler.hidden))]
-        elif (
-            edit.action in ("draw_area", "delete_region", "ignore", "boundary")
-            and not shapely.make_valid(shapely.Polygon(lines[0])).area
-        ):
-            raise InputError("The outline has no area.")
-        elif edit.action in ("reading", "overrule") and crack_map.units != "mm":
-            raise InputError("This map has no scale yet. Give it one under Set up.")
-        placed = {
-            "photo": relative_to(view.photo, self.results),
-            "photo_id": view.record["photo_id"],
-            "face": crack_map.face,
-            "step": crack_map.step and crack_map.step.index,
-            "lines": [line.round(3).tolist() for line in lines],
-            "lines_px": [(view.mapping.to_photo(line) + view.origin_px).round(3).tolist() for line in lines],
-        }
-        return validated(Edit, dict(edit) | placed, "correction")
+    def _with_line(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Return an edit as it was sent. Unless a crack is `as_given`, it is traced from its clicks.
+
+        One click is enough if it comes with its `slack`.
+        """
+        own = {key: value for key, value in values.items() if key not in ("as_given", "slack")}
+        match values:
+            case {"action": "add", "lines": [list(points)]} if not values.get("as_given") and (
+                len(points) > 1 or "slack" in values
+            ):
+                clicks = {"map": values.get("map"), "points": points, "slack": values.get("slack", 0)}
+                own["lines"] = [self.trace(clicks).tolist()]
+        return own
+
+    def _completed(self, edit: Edit, found: FoundMap, crack_map: CrackMap, edits: Sequence[Edit]) -> Edit:
+        if edit.action == "add":
+            line = np.array(edit.lines[0])
+            spacing = SPACING_PX * (best_view(found.views, line) or found.views[0]).pixel
+            if polyline.length(line) < spacing:
+                raise InputError("Click two different ends.")
+            edit = edit.model_copy(update={"lines": [polyline.resample(line, spacing).tolist()]})
+        return as_correction(edit, crack_map, found.views, edits, self.results)
+
+    def can_write(self) -> bool:
+        return os.access(self.results, os.W_OK)
+
+    @contextmanager
+    def _changing(self) -> Iterator[Corrections]:
+        if not self.can_write():
+            raise InputError(READ_ONLY)
+        with self._lock, locked(self.results) as corrections:
+            yield corrections
 
     def add_edit(self, values: dict[str, Any]) -> int:
-        """Return the id of a saved correction. A crack to add follows the photo between clicks, unless `as_given`."""
-        edit = validated(Edit, {key: value for key, value in values.items() if key != "as_given"}, "correction")
-        edit = self._set_up(edit) if edit.action in SET_UPS else self._on_map(edit, bool(values.get("as_given")))
-        with locked(self.results) as corrections:
-            changed = corrections.with_edit(edit)
-            if (
-                edit.action not in SET_UPS
-                and not self._corrected(changed, edit.map)[0].record["corrections"][-1]["applied"]
-            ):
-                raise InputError("There is nothing there to change.")
-            save_corrections(self.results, changed)
+        """Save a correction, or the several `edits` on one `map` that a lasso gives, and return the first's id."""
+        several = values.get("edits")
+        if several is not None and not (
+            isinstance(several, list) and several and all(isinstance(v, dict) for v in several)
+        ):
+            raise InputError("There is nothing there to change.")
+        given = [own | {"map": values.get("map")} for own in several] if several else [values]
+        edits = [validated(Edit, self._with_line(own), "correction") for own in given]
+        with self._changing() as corrections:
+            if (edit := edits[0]).action in SET_UPS:
+                grid = self.stored().job.get("grids", {}).get(edit.photo)
+                edits = [as_set_up(edit, self.photo_view(edit.photo).mapping.size_px, grid, self.results)]
+            else:
+                found, before = self.stored().maps[edit.map], self._replayed(corrections).corrected(edit.map)
+                edits = [self._completed(own, found, before, corrections.edits) for own in edits]
+                listed = self._replayed(corrections.with_edits(edits)).corrected(edit.map).record.get("corrections", [])
+                applied = {entry["id"] for entry in listed if entry["applied"]}
+                edits = [own for number, own in enumerate(edits, corrections.next_id) if number in applied]
+                if not edits:
+                    raise InputError("There is nothing there to change.")
+            save_corrections(self.results, corrections.with_edits(edits))
         return corrections.next_id
 
     def revert(self, edit_id: int, undo: bool) -> None:
-        with locked(self.results) as corrections:
+        with self._changing() as corrections:
             save_corrections(self.results, (Corrections.undoing if undo else Corrections.redoing)(corrections, edit_id))

@@ -1,17 +1,40 @@
-// What each tool does with its clicks. `clicks` is how many it takes; without it, Enter or a double click finishes.
-// `finish` gives the edit to save, or nothing.
+// The tools. Each has a `label`, a `hint`, perhaps a `key`, and some of these:
+//   finish(points, details, map)  gives the edit, a promise of it, or nothing, after `clicks` points, or else on Enter
+//   outline, lasso                the points may be dragged out with Shift held, or without
+//   onCrack                       each click goes to the nearest crack, which its detail names
+//   click(point, map, event)      takes the place of collecting points, and may give an edit
+//   hover(point, map), start()    for previews
+//   enter(), once                 gives the edit on Enter; puts the tool down afterwards
 
-import { askNumbers, t } from "./page.js";
+import { askWidth, deleting, takingBack, together } from "./edits.js";
+import { leftOut } from "./lists.js";
+import { hits, lassoed, runsOf } from "./maps.js";
+import { askNumbers, t, tell } from "./page.js";
+import { tracing } from "./tracing.js";
+import { fingerReach, showHover } from "./view.js";
 
-const outline = (action, kind) => (points) => ({ action, kind, lines: [points] });
-const OUTLINE = t("Click around it, then press Enter or double-click.");
+const OUTLINE = t("Click around it and press Enter, or hold Shift and drag around it.");
+const outline = (label, key, action, kind) => ({ label, key, outline: true, hint: OUTLINE, finish: (points) => ({ action, kind, lines: [points] }) });
 
-export const MAP_TOOLS = {
-  select: { label: t("Select"), key: "v", hint: t("Click a crack or an area. ← and → change the step. H hides the map.") },
-  add: {
-    label: t("Add crack"), key: "a", clicks: 2, hint: t("Click both ends of the crack. Shift-click adds a point on the way."),
-    finish: (points) => ({ action: "add", lines: [points] }),
+/** A tool that acts on the find that is clicked, or on all that a lasso mostly holds. */
+function lasso(featuresOf, edit) {
+  const under = (point, map) => hits(featuresOf(map), point, fingerReach()).slice(0, 1).flatMap(({ feature }) => runsOf(map, feature));
+  const edits = (finds) => together(finds.filter((runs) => runs.length).map(edit)) ?? tell(t("There is nothing there to change."));
+  return {
+    lasso: true,
+    hover: (point, map) => showHover(under(point, map)),
+    click: (point, map) => edits([under(point, map)]),
+    finish: (ring, _, map) => edits(lassoed(featuresOf(map), ring)),
+  };
+}
+
+export const EDIT_TOOLS = {
+  add: tracing,
+  back: {
+    label: t("Take back"), key: "t", showsLeftOut: true, ...lasso(leftOut, takingBack),
+    hint: t("Click a line that was left out, or drag around many. The filter under Left out applies."),
   },
+  remove: { label: t("Delete"), key: "x", hint: t("Click a crack or an area, or drag around many."), ...lasso((map) => map.features, deleting) },
   split: {
     label: t("Split"), key: "s", clicks: 1, onCrack: true, hint: t("Click where one crack should become two."),
     finish: ([point], [{ feature, vertex }]) => {
@@ -25,16 +48,18 @@ export const MAP_TOOLS = {
   },
   reading: {
     label: t("Hand reading"), key: "r", clicks: 1, onCrack: true, hint: t("Click the crack where it was read."),
-    finish: async (points) => {
-      const given = await askNumbers(t("The width read with the crack scale"), [[t("Width (mm)"), { max: 100 }]]);
-      return given && { action: "reading", value: given[0], lines: [points] };
+    finish: async (points, [{ feature: { properties }, vertex }], map) => {
+      const measured = properties.width_from[vertex] === "hand" ? null : properties.widths[vertex];
+      const value = await askWidth(t("The width of C{} in {}, as read with the crack scale.", properties.crack, map.cracktrace.name), measured);
+      return value !== null && { action: "reading", value, lines: [points] };
     },
   },
-  spall: { label: t("Draw spall"), key: "p", hint: OUTLINE, finish: outline("draw_area", "spall") },
-  delamination: { label: t("Draw delamination"), key: "l", hint: OUTLINE, finish: outline("draw_area", "delamination") },
-  erase: { label: t("Delete in region"), key: "d", hint: OUTLINE, finish: outline("delete_region") },
-  ignore: { label: t("Ignore region"), key: "i", hint: `${t("For gauges, jigs and openings, in every step.")} ${OUTLINE}`, finish: outline("ignore") },
-  boundary: { label: t("Wall's boundary"), key: "w", only: "survey", hint: OUTLINE, finish: outline("boundary") },
+  spall: outline(t("Draw spall"), "p", "draw_area", "spall"),
+  delamination: outline(t("Draw delamination"), "l", "draw_area", "delamination"),
+  bar: outline(t("Draw exposed bar"), "e", "draw_area", "exposed_bar"),
+  erase: outline(t("Delete in region"), "d", "delete_region"),
+  ignore: { ...outline(t("Ignore region"), "i", "ignore"), hint: `${t("For gauges, jigs and openings, in every step.")} ${OUTLINE}` },
+  boundary: { ...outline(t("Wall's boundary"), "w", "boundary"), only: "survey" },
 };
 
 /** The ways to rectify a photo. Its clicks have y up from the bottom, and are saved as column and row. */

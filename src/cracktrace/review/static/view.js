@@ -1,23 +1,24 @@
 // The photo with the map over it. A face point [x, y] is Leaflet's [y, x].
 
+import { pointsOf } from "./maps.js";
 import { byId, element, query, t } from "./page.js";
 
 const KINDS = { flexural: "#19a7ff", shear: "#ff7a1a", boundary: "#d05cff" };
 const DIRECTIONS = { initial: "#111111", positive: "#2457ff", negative: "#f0202c", unknown: "#9aa3aa" };
 const WIDTHS = [[0, "closed", "#7d8790"], [0.2, "under 0.2", "#19a7ff"], [1, "0.2 to 1", "#ffb000"], [Infinity, "from 1", "#f0202c"]];
 const AREAS = { spall: "#00c46a", delamination: "#b5e61d", exposed_bar: "#ff7f00" };
-const LEFT_OUT = "#ff4fd8", MOST_NUMBERS = 400;
+const LEFT_OUT = "#ff4fd8";
 
 export const flip = ([x, y]) => [y, x];
 export const leaflet = L.map("view", {
-  crs: L.CRS.Simple, minZoom: -14, maxZoom: 8, zoomSnap: 0.25, keyboard: false, doubleClickZoom: false,
+  crs: L.CRS.Simple, minZoom: -14, maxZoom: 8, zoomSnap: 0.25, keyboard: false, doubleClickZoom: false, boxZoom: false,
   attributionControl: false, zoomControl: false, preferCanvas: true, fadeAnimation: false,
 });
 const overlay = L.layerGroup().addTo(leaflet);
-const highlight = L.layerGroup().addTo(leaflet);
 export const sketch = L.layerGroup().addTo(leaflet);
 const kept = new Map(); // the tiles of the last two sources, so that blinking loads nothing
-let shownBounds;
+const drawn = new Map(); // the layers of each feature that is shown
+let shownBounds, frame;
 byId("zoom-in").onclick = () => leaflet.zoomIn();
 byId("zoom-out").onclick = () => leaflet.zoomOut();
 new ResizeObserver(() => leaflet.invalidateSize({ pan: false })).observe(byId("view"));
@@ -37,11 +38,6 @@ export function showTiles(source, bounds, pixel) {
   else alone();
 }
 
-export function clearMap() {
-  overlay.clearLayers();
-  highlight.clearLayers();
-}
-
 const widthClass = (width) => (width === null ? ["", "unknown", "#ffffff"] : WIDTHS.find(([limit]) => (limit ? width < limit : !width)));
 
 /** A run's stretches of one colour, each as [label, colour, points]. */
@@ -59,6 +55,7 @@ function stretches({ geometry: { coordinates }, properties }, colouring, units) 
   return found;
 }
 
+const polygon = ({ coordinates }, style) => L.polygon(coordinates.map((ring) => ring.map(flip)), { interactive: false, ...style });
 const edges = (sizes) => sizes.reduce((all, size) => [...all, all.at(-1) + size], [0]);
 const label = (at, text, direction, className = "cell") =>
   L.tooltip(at, { content: element("span", {}, text), permanent: true, direction, className }).addTo(overlay);
@@ -77,49 +74,51 @@ function drawGrid({ columns, rows, column_labels, row_labels }) {
   row_labels.forEach((text, i) => label([(ys[i] + ys[i + 1]) / 2, 0], text, "left"));
 }
 
-function drawExtras({ features, readings, left_out }, legend) {
-  if (byId("left-out").checked) {
-    const lines = left_out.map(({ geometry: { type, coordinates } }) => (type === "Polygon" ? coordinates[0] : coordinates).map(flip));
-    L.polyline(lines, { color: LEFT_OUT, weight: 1.5, dashArray: "2 4", interactive: false }).addTo(overlay);
-    legend.set("Left out", LEFT_OUT);
+/** The layers of one feature, and its entries in the legend. */
+function layersOf(feature, colouring, units) {
+  const { kind, corrected } = feature.properties, style = { weight: 2, dashArray: corrected ? "8 4" : null, interactive: false };
+  const legend = corrected ? [["dashed: corrected", "transparent"]] : [];
+  if (kind in AREAS) return { layers: [polygon(feature.geometry, { ...style, color: AREAS[kind], fillOpacity: 0.15 })], legend: [[kind, AREAS[kind]], ...legend] };
+  const parts = stretches(feature, colouring, units);
+  return { layers: parts.map(([, color, points]) => L.polyline(points.map(flip), { ...style, color })), legend: [...parts.map((part) => part.slice(0, 2)), ...legend] };
+}
+
+/** Draw only the features that are new since the last time, and remove those that have gone. */
+function drawFeatures(features, colouring, units) {
+  const wanted = new Set(features);
+  for (const [feature, own] of drawn) {
+    if (wanted.has(feature) && own.colouring === colouring) continue;
+    own.layers.forEach((layer) => layer.remove());
+    drawn.delete(feature);
   }
-  const longest = new Map();
-  for (const feature of byId("numbers").checked ? features.filter(({ properties }) => properties.crack) : []) {
-    if (feature.properties.length > (longest.get(feature.properties.crack)?.properties.length ?? -1)) longest.set(feature.properties.crack, feature);
+  for (const feature of features.filter((one) => !drawn.has(one))) {
+    drawn.set(feature, { ...layersOf(feature, colouring, units), colouring });
+    drawn.get(feature).layers.forEach((layer) => layer.addTo(leaflet));
   }
-  for (const [crack, { geometry: { coordinates } }] of [...longest].slice(0, MOST_NUMBERS)) {
-    label(flip(coordinates[coordinates.length >> 1]), `C${crack}`, "top", "cell number");
-  }
-  for (const [x, y, width] of byId("readings").checked ? readings : []) {
+}
+
+/** The grid, what was not seen, and the hand readings. */
+function drawFrame(grid, unseen, readings) {
+  const key = JSON.stringify([grid, unseen, readings]);
+  if (key === frame) return;
+  frame = key;
+  overlay.clearLayers();
+  if (grid) drawGrid(grid);
+  unseen.forEach((part) => polygon(part, { stroke: false, fillColor: "#000", fillOpacity: 0.45 }).addTo(overlay));
+  for (const [x, y, width] of readings) {
     L.circleMarker([y, x], { radius: 5, color: "#7dffb0", weight: 2, fill: false, interactive: false }).addTo(overlay);
     label([y, x], width.toFixed(2), "right", "cell reading");
   }
 }
 
-export function drawMap(map, colouring) {
-  const { features, cracktrace: header } = map;
-  overlay.clearLayers();
-  const legend = new Map();
-  if (colouring !== "none") {
-    if (header.grid) drawGrid(header.grid);
-    const polygon = ({ coordinates }, style) =>
-      L.polygon(coordinates.map((ring) => ring.map(flip)), { interactive: false, ...style }).addTo(overlay);
-    header.unseen.forEach((part) => polygon(part, { stroke: false, fillColor: "#000", fillOpacity: 0.45 }));
-    for (const feature of features) {
-      const { kind, corrected } = feature.properties, dashArray = corrected ? "8 4" : null;
-      if (corrected) legend.set("dashed: corrected", "transparent");
-      if (kind in AREAS) {
-        polygon(feature.geometry, { color: AREAS[kind], weight: 2, fillOpacity: 0.15, dashArray });
-        legend.set(kind, AREAS[kind]);
-        continue;
-      }
-      for (const [name, color, points] of stretches(feature, colouring, header.units)) {
-        L.polyline(points.map(flip), { color, weight: 2, dashArray, interactive: false }).addTo(overlay);
-        legend.set(name, color);
-      }
-    }
-    drawExtras(map, legend);
+export function drawMap({ features, readings, cracktrace: { grid, unseen, units } }, colouring) {
+  if (colouring === "none") {
+    clearMap();
+    return byId("legend").replaceChildren();
   }
+  drawFrame(grid, unseen, byId("readings").checked ? readings : []);
+  drawFeatures(features, colouring, units);
+  const legend = new Map([...[...drawn.values()].flatMap((own) => own.legend).sort(), ...(byId("left-out").checked ? [["Left out", LEFT_OUT]] : [])]);
   byId("legend").replaceChildren(...[...legend].map(([name, colour]) => {
     const swatch = element("i");
     swatch.style.background = colour;
@@ -127,34 +126,28 @@ export function drawMap(map, colouring) {
   }));
 }
 
-export function mark(features) {
-  highlight.clearLayers();
-  for (const { geometry: { type, coordinates } } of features) {
-    const points = type === "Polygon" ? coordinates[0] : coordinates;
-    L.polyline(points.map(flip), { color: "#fff", weight: 9, opacity: 0.4, interactive: false }).addTo(highlight);
-  }
+export function clearMap() {
+  drawFrame(null, [], []);
+  drawFeatures([]);
+  [drawLeftOut, mark, showHover].forEach((draw) => draw([]));
 }
 
-function encloses(ring, [x, y]) {
-  let inside = false;
-  ring.slice(1).forEach(([x2, y2], i) => {
-    const [x1, y1] = ring[i];
-    if (y1 > y !== y2 > y && x < x1 + ((x2 - x1) * (y - y1)) / (y2 - y1)) inside = !inside;
-  });
-  return inside;
+/** A function that shows a list of features as plain lines, in place of the last list. */
+function lines(style) {
+  const layer = L.polyline([], { ...style, interactive: false });
+  let shown = [];
+  return (features) => {
+    if (features.length === shown.length && features.every((feature, i) => feature === shown[i])) return;
+    shown = features;
+    layer.setLatLngs(features.map((feature) => pointsOf(feature).map(flip)));
+    if (features.length) layer.addTo(leaflet);
+    else layer.remove();
+  };
 }
 
-/** The crack within a finger's reach of a point, with its nearest vertex; or else the area that holds the point. */
-export function pick(features, point) {
-  let best = null, reach = 14 / 2 ** leaflet.getZoom();
-  for (const feature of features.filter(({ geometry }) => geometry.type === "LineString")) {
-    feature.geometry.coordinates.forEach(([x, y], vertex, line) => {
-      const [dx, dy] = (line[vertex + 1] ?? [x, y]).map((value, axis) => value - line[vertex][axis]);
-      const share = Math.min(Math.max(((point[0] - x) * dx + (point[1] - y) * dy) / (dx * dx + dy * dy || 1), 0), 1);
-      const distance = Math.hypot(x + share * dx - point[0], y + share * dy - point[1]);
-      if (distance < reach) [best, reach] = [{ feature, vertex }, distance];
-    });
-  }
-  const area = features.find(({ geometry }) => geometry.type === "Polygon" && encloses(geometry.coordinates[0], point));
-  return best ?? (area && { feature: area });
-}
+export const drawLeftOut = lines({ color: LEFT_OUT, weight: 1.5, dashArray: "2 4" });
+export const mark = lines({ color: "#fff", weight: 9, opacity: 0.4 });
+export const showHover = lines({ color: "#fff", weight: 5, opacity: 0.6 });
+
+/** How far a click may be from what it means, on the face. */
+export const fingerReach = () => 12 / 2 ** leaflet.getZoom();
