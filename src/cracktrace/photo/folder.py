@@ -8,7 +8,8 @@ from pathlib import Path
 
 from cracktrace.errors import InputError
 from cracktrace.files import WORK_FOLDER
-from cracktrace.photo.read import SUFFIXES
+from cracktrace.photo.metadata import read_metadata
+from cracktrace.photo.read import RAW_SUFFIXES, SUFFIXES
 
 OUTPUT_FOLDERS = ("maps", "figures", "rectified", "defects", "tables", "left-out", "strain")
 TRAINING_FOLDER = "training-data"
@@ -20,18 +21,45 @@ def natural_order(path: Path) -> list[tuple[int, str]]:
     return [(int(word), "") if place % 2 else (0, word) for place, word in enumerate(words)]
 
 
-def photos_in(folder: Path) -> list[Path]:
-    """The photos in and below a folder. Hidden files and cracktrace's own output are passed over."""
+def is_same_shot(one: Path, other: Path) -> bool:
+    """Return whether two files are a RAW and its JPEG or the like: of one name, and of one folder or one time."""
+    if folded(one.stem) != folded(other.stem) or (_is_raw(one) == _is_raw(other)):
+        return False
+    return one.parent == other.parent or read_metadata(one).taken == (read_metadata(other).taken or "unknown")
+
+
+def _is_raw(photo: Path) -> bool:
+    return photo.suffix.lower() in RAW_SUFFIXES
+
+
+def _without_raw_twins(photos: list[Path]) -> list[Path]:
+    """Of a RAW and its JPEG, keep the JPEG: the default calibration is for such, and it needs no extra."""
+    by_stem: dict[str, list[Path]] = {}
+    for photo in photos:
+        by_stem.setdefault(folded(photo.stem), []).append(photo)
+    return [
+        photo
+        for photo in photos
+        if not (_is_raw(photo) and any(is_same_shot(photo, other) for other in by_stem[folded(photo.stem)]))
+    ]
+
+
+def _pictures_in(folder: Path) -> list[Path]:
     found = []
     for entry in folder.iterdir():
         ours = entry.name in (*OUTPUT_FOLDERS, TRAINING_FOLDER) and (folder / WORK_FOLDER).is_dir()
         if entry.name.startswith(".") or entry.name == "__MACOSX" or ours:
             continue
         if entry.is_dir():
-            found += [] if entry.is_symlink() else photos_in(entry)
+            found += [] if entry.is_symlink() else _pictures_in(entry)
         elif entry.suffix.lower() in SUFFIXES:
             found.append(entry)
     return sorted(found, key=natural_order)
+
+
+def photos_in(folder: Path) -> list[Path]:
+    """The photos in and below a folder. Hidden files and cracktrace's own output are passed over."""
+    return _without_raw_twins(_pictures_in(folder))
 
 
 def gather(inputs: Iterable[Path]) -> list[Path]:
@@ -39,11 +67,11 @@ def gather(inputs: Iterable[Path]) -> list[Path]:
     photos: dict[Path, Path] = {}
     given = list(inputs)
     for item in given:
-        for photo in photos_in(item) if item.is_dir() else [item]:
+        for photo in _pictures_in(item) if item.is_dir() else [item]:
             photos.setdefault(photo.resolve(), photo)
     if not photos:
         raise InputError(f"{', '.join(map(str, given)) or 'the input'}: there are no photos there")
-    return list(photos.values())
+    return _without_raw_twins(list(photos.values()))
 
 
 def folded(name: str) -> str:

@@ -8,7 +8,9 @@ from pathlib import Path
 
 from PIL.ExifTags import IFD, Base
 
-from cracktrace.photo.read import open_header, stored_size
+from cracktrace.files import read_bytes
+from cracktrace.photo.raw_tags import Tags, raw_tags
+from cracktrace.photo.read import RAW_SUFFIXES, open_header, stored_size
 
 FULL_FRAME_DIAGONAL_MM = math.hypot(36, 24)
 SAME_FOCAL = 0.08  # a calibrated focal length lies within this share of the nominal one
@@ -75,15 +77,26 @@ def _calibrated_px(dji: dict[str, str], size: tuple[int, int], nominal: float | 
     return focal if nominal is None or abs(focal / nominal - 1) < SAME_FOCAL else None
 
 
+def _stored_tags(path: Path) -> tuple[Tags, Tags, bytes | str]:
+    if path.suffix.lower() in RAW_SUFFIXES:
+        return raw_tags(read_bytes(path))
+    with open_header(path) as image:
+        exif = image.getexif()
+        return {**exif, **exif.get_ifd(IFD.Exif)}, exif.get_ifd(IFD.GPSInfo), image.info.get("xmp", b"")
+
+
 def read_metadata(path: Path) -> Metadata:
     """Never fails: reading the pixels is what reports a bad file."""
     try:
-        with warnings.catch_warnings(action="ignore"), open_header(path) as image:
-            exif, size = image.getexif(), stored_size(path)
-            tags, gps = {**exif, **exif.get_ifd(IFD.Exif)}, exif.get_ifd(IFD.GPSInfo)
-            xmp = image.info.get("xmp", b"")
+        with warnings.catch_warnings(action="ignore"):
+            tags, gps, xmp = _stored_tags(path)
     except (OSError, ValueError, SyntaxError):
         return Metadata()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            size = stored_size(path)
+    except (OSError, ValueError):  # a RAW file that cannot be decoded here still has its time
+        size = None
     dji = dji_fields(xmp.decode(errors="replace") if isinstance(xmp, bytes) else str(xmp))
 
     def degrees(tag: int, negative: str) -> float | None:
@@ -96,12 +109,13 @@ def read_metadata(path: Path) -> Metadata:
 
     distance = _number(dji.get("LRFTargetDistance")) if dji.get("LRFStatus") == "Normal" else None
     camera = " ".join(str(tags.get(tag, "")).strip("\0 ") for tag in (Base.Make, Base.Model)).strip()
-    nominal = _focal_px(tags, size)
-    calibrated = _calibrated_px(dji, size, nominal)
-    is_small = size[0] * size[1] <= LARGEST_THERMAL_PIXELS
+    taken = str(tags.get(Base.DateTimeOriginal, ""))
+    nominal = _focal_px(tags, size) if size else None
+    calibrated = _calibrated_px(dji, size, nominal) if size else None
+    is_small = size is not None and size[0] * size[1] <= LARGEST_THERMAL_PIXELS
     return Metadata(
         camera=camera,
-        taken=str(tags[Base.DateTimeOriginal]) if Base.DateTimeOriginal in tags else None,
+        taken=taken if re.match("[12]", taken) else None,  # an unset clock gives blanks or zeros
         focal_px=calibrated or nominal,
         focal_is_calibrated=calibrated is not None,
         is_thermal=dji.get("ImageSource") == "InfraredCamera"

@@ -1,8 +1,11 @@
 """Read an orthophoto by windows, with its scale and the parts that hold no picture."""
 
+import base64
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +15,8 @@ from PIL import UnidentifiedImageError
 
 from cracktrace.errors import InputError
 from cracktrace.notes import Note
-from cracktrace.photo.read import MAX_PIXELS, TIFF_SUFFIXES, orientation_of, to_rgb8, upright
+from cracktrace.photo.colour import ColourSpace, from_profile
+from cracktrace.photo.read import MAX_PIXELS, TIFF_SUFFIXES, full_scale_of, orientation_of, to_rgb8, upright
 from cracktrace.photo.sampling import halve
 
 MAX_ORTHO_PIXELS = 50_000_000_000
@@ -22,6 +26,8 @@ BLANK_PX = (
     25  # pure black or white this broad, and joined to the border, is no picture even if the file does not say so
 )
 RIM_PX = 2  # pixels this close to a hole are mixed with it
+CACHE_BYTES = 64 * 2**20  # rasterio takes bytes here, where GDAL itself takes megabytes
+PATCHES_A_SIDE, PATCH_PX = 12, 64  # the samples from which the depth of the whole picture is told
 _DRIVERS = {".jpg": "JPEG", ".jpeg": "JPEG", ".png": "PNG"}  # only these and TIFF, which cannot refer to other sources
 
 
@@ -53,14 +59,60 @@ def _undeclared_blanks(rgb: np.ndarray) -> np.ndarray:
     return np.isin(labels, np.intersect1d(labels[broad], at_border))
 
 
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import rasterio  # slow to import
+
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, PROJ_NETWORK="OFF"),
+            rasterio.open(path.resolve(), driver=_DRIVERS.get(path.suffix.lower(), "GTiff")) as source,
+        ):
+            yield source
+    except rasterio.errors.RasterioError as error:
+        raise InputError(f"{path}: the picture is damaged or cut off ({error.__cause__ or error})") from error
+
+
+def _read(source: Any, window: tuple[tuple[int, int], ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return a window's grey or colour as it is stored, and its opacity, which is 0 where there is no picture."""
+    kinds = [kind.name for kind in source.colorinterp]
+    shades = [number for number, kind in enumerate(kinds, 1) if kind != "alpha"][:3]
+    pixels = np.moveaxis(source.read(shades if len(shades) == 3 else shades[:1], window=window), 0, -1)
+    # GDAL's own mask takes the alpha of 16 bits to run to 65,535, and some programs stop at 255.
+    opacity = (
+        source.read(kinds.index("alpha") + 1, window=window) if "alpha" in kinds else source.dataset_mask(window=window)
+    )
+    if "alpha" in kinds and source.nodata is not None:
+        opacity = opacity * (pixels != source.nodata).any(axis=2)
+    return pixels, opacity * np.isfinite(pixels).all(axis=2)
+
+
+@lru_cache(maxsize=4)
+def _levels(path: Path, _modified: int) -> tuple[float, float, ColourSpace | None]:
+    """Return the values of white and of full opacity, and the colour space. They hold for every window alike."""
+    with _opened(path) as source:
+        profile, dtype = source.tags(ns="COLOR_PROFILE").get("SOURCE_ICC_PROFILE"), np.dtype(source.dtypes[0])
+        space = from_profile(base64.b64decode(profile)) if profile else None
+        if dtype == np.uint8:
+            return 255, 255, space
+        brightest, opaque = 0.0, 0.0
+        starts = (np.linspace(0, max(0, side - PATCH_PX), PATCHES_A_SIDE).astype(int).tolist() for side in source.shape)
+        for top, left in product(*starts):
+            pixels, opacity = _read(source, ((top, top + PATCH_PX), (left, left + PATCH_PX)))
+            brightest, opaque = max(brightest, pixels[opacity > 0].max(initial=0)), max(opaque, opacity.max())
+    if not brightest and dtype.kind != "f":
+        brightest = np.iinfo(dtype).max
+    return full_scale_of(float(brightest), dtype, space), float(opaque), space
+
+
 class Orthophoto:
     """Pixels are those of the upright picture. Only the tiles or strips that a window touches are decoded."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.notes = path, list[Note]()
-        with self._opened() as source:
+        with _opened(path) as source:
             self._stored_px, chunk = (source.width, source.height), int(np.prod(source.block_shapes[0]))
-            self._bands = [n for n, kind in enumerate(source.colorinterp, 1) if kind.name != "alpha"][:3]
             supported = source.colorinterp[0].name in ("gray", "red", "undefined")
             steps = self._steps_mm(source)
         if not supported:
@@ -78,20 +130,6 @@ class Orthophoto:
         if steps is not None and self._orientation != 1:
             steps = np.diag(np.hypot(*steps)[::turned] * [1, -1])
         self.pixel_steps_mm = steps  # its columns are the steps on the face to the next column and to the next row
-
-    @contextmanager
-    def _opened(self) -> Iterator[Any]:
-        import rasterio  # slow to import
-
-        try:
-            with (
-                warnings.catch_warnings(action="ignore"),
-                rasterio.Env(GDAL_CACHEMAX=64, PROJ_NETWORK="OFF"),
-                rasterio.open(self.path.resolve(), driver=_DRIVERS.get(self.path.suffix.lower(), "GTiff")) as source,
-            ):
-                yield source
-        except rasterio.errors.RasterioError as error:
-            raise InputError(f"{self.path}: the picture is damaged or cut off ({error.__cause__ or error})") from error
 
     def _steps_mm(self, source: Any) -> np.ndarray | None:
         """Print resolution is no scale."""
@@ -132,12 +170,11 @@ class Orthophoto:
         if self._orientation in (3, 4, 7, 8):
             rows = (self.size_px[1] - bottom, self.size_px[1] - top)
         stored = (columns, rows) if self._orientation > 4 else (rows, columns)
-        with self._opened() as source:
-            pixels = np.moveaxis(
-                source.read(self._bands if len(self._bands) == 3 else self._bands[:1], window=stored), 0, -1
-            )
-            shown = (source.dataset_mask(window=stored) > 127) & np.isfinite(pixels).all(axis=2)
-        rgb = to_rgb8(np.where(shown[..., None], pixels, 0))
+        white, opaque, space = _levels(self.path.resolve(), self.path.stat().st_mtime_ns)
+        with _opened(self.path) as source:
+            pixels, opacity = _read(source, stored)
+        shown = opacity > opaque / 2
+        rgb = to_rgb8(np.where(shown[..., None], pixels, 0), white, space)
         holes = (~shown | _undeclared_blanks(rgb)).view(np.uint8)
         shown = cv2.dilate(holes, np.ones((2 * RIM_PX + 1,) * 2)) == 0
         return upright(_filled(rgb, shown), self._orientation), upright(shown.view(np.uint8), self._orientation) > 0
