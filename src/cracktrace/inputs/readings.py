@@ -15,7 +15,7 @@ from cracktrace.inputs.steps import (
     row_drift,
     unit_of,
 )
-from cracktrace.inputs.tables import Row, normal, read_table
+from cracktrace.inputs.tables import Row, normal, read_table, rows_note
 from cracktrace.notes import Note
 
 MAX_READINGS = 50_000
@@ -103,5 +103,4 @@ def read_readings(
         readings.append(
             Reading(photo, None, width, area, choice(row, "kind", KIND_WORDS) if row.text("kind") else None)
         )
-    skipped = [Note("rows_blank", {"file": path.name, "rows": ", ".join(map(str, blank[:20]))})] if blank else []
-    return readings, table.notes + skipped
+    return readings, table.notes + rows_note("rows_blank", path, blank)

@@ -8,19 +8,25 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, time
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 from cracktrace.errors import InputError
 from cracktrace.files import read_bytes
+from cracktrace.inputs.quotes import split_rows
+from cracktrace.inputs.summaries import Mark, mark_of, summary_rows
 from cracktrace.notes import Note
 
 MAX_BYTES = 200_000_000
 MAX_COLUMNS = 200
 HEADER_WITHIN = 60  # rows; data loggers write long preambles
 MOST_BLANK_ROWS = 100_000  # in a row; a sheet may be formatted far below its last value
+MOST_NAMED_ROWS = 20
+FREE_NAMES = ("region", "face")  # columns in which "max" or "total" is a name like any other
 _BYTE_ORDER_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _UNIT = r"mm|cm|m|px|kn|n|mn|tf|tonf|kgf|m?rad|%(?:rad)?|percent|1/1000?rad|[x×*]?10\^?-\d(?:rad)?"
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # the parts of a number format that are only shown
@@ -67,24 +73,33 @@ def _cell_text(value: object, style: str) -> str:
     return f"{value:.10g}/1" if "?/" in acting else f"{value:.12g}{'%' * ('%' in shown)}"
 
 
-def _workbook_rows(path: Path) -> Iterator[list[str]]:
-    from openpyxl import load_workbook
-
-    content = _read(path)
+@contextmanager
+def _as_workbook(path: Path) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            sheet = load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets[0]
-        sheet.reset_dimensions()  # the size that a sheet states may be out of date
-        for row in sheet.iter_rows():
-            yield [_cell_text(cell.value, cell.number_format or "") for cell in row[:MAX_COLUMNS]]
+        yield
     except Exception as error:  # zip, XML and openpyxl errors share no base class
         raise InputError(f"{path}: it cannot be read as a workbook ({error})") from error
 
 
+def _sheet_rows(path: Path, sheet: Any) -> Iterator[list[str]]:
+    with _as_workbook(path):
+        sheet.reset_dimensions()  # the size that a sheet states may be out of date
+        for row in sheet.iter_rows():
+            yield [_cell_text(cell.value, cell.number_format or "") for cell in row[:MAX_COLUMNS]]
+
+
+def _visible_sheets(path: Path) -> dict[str, Iterator[list[str]]]:
+    from openpyxl import load_workbook
+
+    content = _read(path)
+    with _as_workbook(path), warnings.catch_warnings(action="ignore"):
+        sheets = load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+    return {sheet.title: _sheet_rows(path, sheet) for sheet in sheets if sheet.sheet_state == "visible"}
+
+
 def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[list[str]]:
-    lines = (line[0] for line in re.finditer(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text))
     try:
-        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        yield from split_rows(text, delimiter)
     except csv.Error as error:
         raise InputError(f"{path}: it cannot be read as CSV ({error})") from error
 
@@ -120,7 +135,7 @@ class Row:
 @dataclass(frozen=True)
 class Table:
     rows: list[Row]
-    notes: list[Note]  # on the columns that were passed over
+    notes: list[Note]  # on the sheets, columns and rows that were passed over
 
 
 def _heading(cell: str) -> tuple[str, str]:
@@ -152,17 +167,30 @@ def _as_units(cells: dict[str, str]) -> dict[str, str]:
     return units if all(re.fullmatch(_UNIT, text) for text in units.values()) else {}
 
 
-def _opened(
-    path: Path, columns: Columns, required: tuple[str, ...]
-) -> tuple[list[list[str]], Iterator[list[str]], int, dict[str, int], str]:
-    """Return a table's first rows and the rest, its header's index, its columns' places, and a CSV file's delimiter."""
+@dataclass(frozen=True)
+class _Source:
+    top: list[list[str]]  # the first rows
+    rest: Iterator[list[str]]
+    header: int  # its index
+    places: dict[str, int]
+    delimiter: str  # empty for a workbook
+    notes: list[Note]
+
+
+def _opened(path: Path, columns: Columns, required: tuple[str, ...]) -> _Source:
+    """Return the first visible sheet that has the headings, or a CSV file split so that it has them."""
     if path.suffix.lower() == ".xls":
         raise InputError(f"{path}: the old .xls format cannot be read. Save it as .xlsx or CSV.")
     text = None if path.suffix.lower() in (".xlsx", ".xlsm") else read_text(path)
-    for delimiter in [""] if text is None else ",;\t|":
-        rows = _workbook_rows(path) if text is None else _csv_rows(path, text, delimiter)
-        if header := _find_header(top := list(islice(rows, HEADER_WITHIN)), columns, required):
-            return top, rows, *header, delimiter
+    readings = _visible_sheets(path) if text is None else {mark: _csv_rows(path, text, mark) for mark in ",;\t|"}
+    tops = ((name, list(islice(rows, HEADER_WITHIN))) for name, rows in readings.items())
+    fitting = ((name, top, header) for name, top in tops if (header := _find_header(top, columns, required)))
+    for name, top, header in fitting:
+        if text is not None:
+            return _Source(top, readings[name], *header, name, [])
+        others = ", ".join(other for other, _, _ in fitting)
+        notes = [Note("sheets_unused", {"file": path.name, "sheet": name, "others": others})] if others else []
+        return _Source(top, readings[name], *header, "", notes)
     wanted = "; ".join(" or ".join(columns[name]) for name in required)
     raise InputError(f"{path}: no row has all of these headings: {wanted}")
 
@@ -171,22 +199,30 @@ def raw_rows(
     path: Path, columns: Columns, required: tuple[str, ...], most_rows: int
 ) -> tuple[list[list[str]], int, dict[str, int]]:
     """Return all the rows of a table as they stand, the index of its header, and the places of its columns."""
-    top, rest, first, places, _ = _opened(path, columns, required)
-    rows = [*top, *islice(rest, most_rows)]
+    source = _opened(path, columns, required)
+    rows = [*source.top, *islice(source.rest, most_rows)]
     while not any(rows[-1]):
         rows.pop()
-    return rows, first, places
+    return rows, source.header, source.places
+
+
+def rows_note(code: str, path: Path, numbers: Iterable[int]) -> list[Note]:
+    """Return a note that names rows which were left out, if there are any."""
+    listed = sorted(numbers)
+    rows = ", ".join(map(str, listed[:MOST_NAMED_ROWS])) + f", … ({len(listed)})" * (len(listed) > MOST_NAMED_ROWS)
+    return [Note(code, {"file": path.name, "rows": rows})] if listed else []
 
 
 def read_table(path: Path, columns: Columns, required: tuple[str, ...], most_rows: int) -> Table:
-    """Return the rows below the header of a CSV file or workbook."""
-    top, rows, first, places, delimiter = _opened(path, columns, required)
-    headings, table, blank = top[first], list[Row](), 0
-    units = {name: _heading(headings[place])[1] for name, place in places.items()} | {
-        ",": "decimal" * (delimiter == ";")
-    }
+    """Return the rows below the header of a CSV file or workbook, without those of totals and extremes."""
+    source = _opened(path, columns, required)
+    headings, places, table, blank = source.top[source.header], source.places, list[Row](), 0
+    units = {name: _heading(headings[place])[1] for name, place in places.items()}
+    units[","] = "decimal" * (source.delimiter == ";")
     others, used = set(range(len(headings))) - set(places.values()), set[int]()
-    for number, row in enumerate(chain(top[first + 1 :], rows), first + 2):
+    marks, too_long, names = dict[int, Mark](), set[int](), {places[name] for name in FREE_NAMES if name in places}
+    filled = set[int]()  # the columns that the first row of data fills, such as a logger's count or time
+    for number, row in enumerate(chain(source.top[source.header + 1 :], source.rest), source.header + 2):
         cells = {name: row[place].strip() for name, place in places.items() if place < len(row)}
         if (blank := 0 if any(cells.values()) else blank + 1) > MOST_BLANK_ROWS:
             break
@@ -196,12 +232,21 @@ def read_table(path: Path, columns: Columns, required: tuple[str, ...], most_row
             units |= stated
             continue
         table.append(Row(path, number, cells, units))
-        used.update(place for place in others - used if place < len(row) and row[place].strip())
-        if delimiter and any(cell.strip() for cell in row[len(headings) :]):
-            raise table[-1].error("it has more cells than the header. Put quotes around a value that holds a comma.")
+        # Above the data, a row with no number holds units, of which "min" is one.
+        if (len(table) > 1 or re.search(r"\d", "".join(cells.values()))) and (mark := mark_of(row, names)):
+            marks[number] = mark
+        else:
+            filled = filled or {place for place, cell in enumerate(row) if re.search(r"\d", cell)}
+            used.update(place for place in others - used if place < len(row) and row[place].strip())
+        if source.delimiter and any(cell.strip() for cell in row[len(headings) :]):
+            too_long.add(number)
         if len(table) > most_rows:
             raise InputError(f"{path}: it has more than the limit of {most_rows} rows")
-    if not table:
+    summaries = summary_rows([row.number for row in table], marks, filled | set(places.values()))
+    if not (table := [row for row in table if row.number not in summaries]):
         raise InputError(f"{path}: there are no rows below the header")
-    names = ", ".join(headings[place].strip() or f"({place + 1})" for place in sorted(used))
-    return Table(table, [Note("columns_unused", {"file": path.name, "columns": names})] if names else [])
+    for long in (row for row in table if row.number in too_long):
+        raise long.error("it has more cells than the header. Put quotes around a value that holds a comma.")
+    unused = ", ".join(headings[place].strip() or f"({place + 1})" for place in sorted(used))
+    notes = [Note("columns_unused", {"file": path.name, "columns": unused})] if unused else []
+    return Table(table, source.notes + notes + rows_note("rows_summary", path, summaries))
