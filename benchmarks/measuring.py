@@ -12,6 +12,9 @@ from threading import Thread
 
 import psutil
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from reviewer import Reviewer as Reviewer  # the review page's side of its routes, shared with the tests
+
 
 @dataclass
 class Measured:

@@ -27,7 +27,10 @@ NOW = json.loads(json.dumps(interface()))
 
 
 def lost_columns(job, results, releases=RELEASES):
-    """Added columns may stand anywhere, but the released ones keep their order."""
+    """Added columns may stand anywhere, but the released ones keep their order.
+
+    In f8d4051, the columns on slip and unknown widths had an order that depended on the data. The sample's is held.
+    """
     return {
         (release, name): [column for column in columns if column not in found] or "reordered"
         for release in releases
