@@ -2,9 +2,11 @@
 
 import mimetypes
 import os
+import time
 import unicodedata
 from concurrent.futures import Future
 from dataclasses import replace
+from pathlib import Path
 from threading import get_ident
 
 import cv2
@@ -12,8 +14,11 @@ import numpy as np
 import onnxruntime
 import pytest
 from scenes import SCALE, plain_map, straight_run, two_cracks
+from typer.testing import CliRunner
 
 import cracktrace
+from cracktrace.cli.commands import app
+from cracktrace.detect import accelerator
 from cracktrace.detect.accelerator import choose_device
 from cracktrace.detect.network import model_file, running_file
 from cracktrace.detect.tiles import TiledNetwork
@@ -76,6 +81,49 @@ def test_an_accelerator_that_does_not_start_leaves_the_work_to_the_processor(pho
     result = cracktrace.analyze(photo, tmp_path / "out", scale=SCALE)
     choose_device.cache_clear()
     assert len(result.maps[0].cracks()) == 2 and any("accelerator CUDA" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(("seconds", "chosen"), [(0.8, "CPU"), (0.01, "CoreML")])
+def test_an_accelerator_is_taken_only_if_it_is_quicker_than_the_quick_network(monkeypatch, seconds, chosen):
+    clock, open_session = [0.0], accelerator.open_session
+
+    class Timed:
+        """A session on the processor, by a clock on which the float network takes 9 s there, and the quick one 1 s."""
+
+        def __init__(self, model, device):
+            self.session, self.device = open_session(model, "CPU"), device
+            self.get_inputs, self.get_providers = self.session.get_inputs, lambda: [device]
+
+        def run(self, *arguments):
+            clock[0] += seconds if self.device == "CoreML" else 1 if len(self.get_inputs()) > 1 else 9
+            return self.session.run(*arguments)
+
+    monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: ["CoreMLExecutionProvider"])
+    monkeypatch.setattr(accelerator, "open_session", Timed)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    assert choose_device.__wrapped__(model_file("cracks", None)) == accelerator.Device(chosen)
+
+
+def test_worker_processes_take_the_jobs_device_without_a_trial(tmp_path, monkeypatch):
+    with workers.Workers(Cache(tmp_path), 2, environment={accelerator.CHOSEN: "CoreML"}) as shared:
+        assert dict(shared.stream("", os.getenv, [(accelerator.CHOSEN,)] * 2)) == {0: "CoreML", 1: "CoreML"}
+    monkeypatch.setenv(accelerator.CHOSEN, "CoreML")
+    monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: ["CoreMLExecutionProvider"])
+    assert choose_device.__wrapped__(tmp_path / "no model").name == "CoreML"
+
+
+def test_a_missing_windows_runtime_is_named(monkeypatch, tmp_path):
+    def analyze(*_, **__):
+        raise ImportError("DLL load failed while importing onnxruntime_pybind11_state")
+
+    monkeypatch.setattr(cracktrace, "analyze", analyze)
+    done = CliRunner().invoke(app, ["analyze", "a.jpg", "-o", str(tmp_path), "--lang", "en"])
+    assert done.exit_code == 2 and "Visual C++" in done.output
+
+
+def test_the_manual_says_what_each_system_needs():
+    manual = (Path(__file__).parents[1] / "docs/install.md").read_text(encoding="utf-8")
+    assert [need for need in ("Visual C++", "Apple silicon", "Intel", "rasterio", "GPL") if need not in manual] == []
 
 
 def test_the_float_network_that_accelerators_run_agrees_with_the_8_bit_one():

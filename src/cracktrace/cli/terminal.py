@@ -67,6 +67,13 @@ def reporting(lang: str | None = None) -> Iterator[Callable[[str, int, int], Non
     except (InputError, OSError) as error:
         tell_error(error)
         raise typer.Exit(NOTHING_DONE) from None
+    except ImportError as error:
+        if "DLL load failed" not in str(error):
+            raise
+        tell_error(
+            InputError(f"a library could not be loaded ({error}). Install Microsoft's Visual C++ Redistributable.")
+        )
+        raise typer.Exit(NOTHING_DONE) from None
 
 
 def tell_error(error: Exception) -> None:

@@ -73,7 +73,7 @@ def read_load(
     # A first row with no number holds units of the logger's own, such as volts.
     if not re.search(r"\d", rows[0].text("load") + rows[0].text("drift")) and not _has_overflow(rows[0]) and rows[1:]:
         first = rows.pop(0)
-        units |= {name: normal(first.text(name)).casefold().strip("()[]") for name in columns}
+        units |= {name: normal(first.text(name)).casefold().strip("()[]-") for name in columns}
     units |= {name: unit.casefold() for name, unit in (("drift", given.drift_unit), ("load", given.load_unit)) if unit}
     measured, values = _measured(rows)
     if not measured:

@@ -12,6 +12,7 @@ import numpy as np
 from cracktrace.assemble.sources import SourcePhoto
 from cracktrace.corrections.store import Edit, read_corrections
 from cracktrace.crackmap import CrackMap
+from cracktrace.detect.accelerator import CHOSEN
 from cracktrace.detect.network import device
 from cracktrace.errors import InputError
 from cracktrace.export.figure_plans import figure_bytes, plan_figures
@@ -30,7 +31,8 @@ from cracktrace.tabulate.catalogue import build_tables
 from cracktrace.tabulate.tables import Row
 from cracktrace.work.cache import Cache
 from cracktrace.work.digest import digest, photo_id
-from cracktrace.work.workers import Progress, Workers, cores
+from cracktrace.work.threads import cores
+from cracktrace.work.workers import Progress, Workers
 
 PIXELS_AT_ONCE = 120_000_000  # by default, photos run side by side up to this many pixels, with an allowance for each
 ALLOWANCE, MOTION_ALLOWANCE = 15_000_000, 40_000_000  # a field of motion takes a gigabyte, even in a small photo
@@ -101,7 +103,8 @@ def started(
         if (used := device()).passed_over:
             results.notes.append(Note("no_accelerator", {"name": used.passed_over, "reason": used.reason}))
         count, cache = jobs or _default_jobs(photos, with_motion), Cache(results.folder / WORK_FOLDER / "cache")
-        with Workers(cache, max(1, count), progress, scheduler, may_share=count > 0 and jobs != 1) as workers:
+        may_share = count > 0 and jobs != 1
+        with Workers(cache, max(1, count), progress, scheduler, may_share, {CHOSEN: used.name}) as workers:
             workers.needed_later += ["scipy.optimize", *(f"cracktrace.export.{name}" for name in WRITERS)]
             yield Job(results, workers, edits, photos)
 

@@ -1,5 +1,6 @@
 """Share one photo's work among the cores that its process has been given."""
 
+import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,10 @@ Outcome = TypeVar("Outcome")
 MOST_THREADS = 4  # each holds a tile's worth of the network's memory
 _limits: list[int] = []
 _this_thread = threading.local()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def limit_threads(count: int) -> None:

@@ -15,14 +15,10 @@ from cracktrace.errors import InputError, import_extra
 from cracktrace.work.cache import Cache
 from cracktrace.work.digest import digest
 from cracktrace.work.memory import reuse_memory
-from cracktrace.work.threads import limit_threads, meanwhile
+from cracktrace.work.threads import cores, limit_threads, meanwhile
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]  # the stage, how many of its items are done, and how many there are
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _attempt(
@@ -60,7 +56,7 @@ def _outcome(future: "Future[T | InputError]") -> T | InputError:
 
 
 class Workers:
-    """With `may_share`, a helper process may be used even for one job."""
+    """With `may_share`, a helper process may be used even for one job. Local processes get the `environment`."""
 
     def __init__(
         self,
@@ -69,8 +65,9 @@ class Workers:
         progress: Progress | None = None,
         scheduler: str | None = None,
         may_share: bool = False,
+        environment: dict[str, str] | None = None,
     ) -> None:
-        self.cache, self._jobs, self._scheduler = cache, jobs, scheduler
+        self.cache, self._jobs, self._scheduler, self._environment = cache, jobs, scheduler, environment
         self.progress: Progress = progress or (lambda stage, done, total: None)
         self._executors: dict[bool, Executor] = {}
         self._resources, self._has_helper = ExitStack(), False
@@ -95,7 +92,9 @@ class Workers:
                 # Unlike the standard library's pool, this does not run the user's script again in each process.
                 from loky import ProcessPoolExecutor
 
-                pool = self._executors[remote] = ProcessPoolExecutor(self._jobs, timeout=60, initializer=reuse_memory)
+                pool = self._executors[remote] = ProcessPoolExecutor(
+                    self._jobs, timeout=60, initializer=reuse_memory, env=self._environment
+                )
                 self._resources.callback(pool.shutdown, kill_workers=True)
         return self._executors[remote]
 
