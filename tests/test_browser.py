@@ -6,8 +6,9 @@ import re
 import ezdxf
 import numpy as np
 import pytest
+import shapely
 from pages import ON_SCREEN, answer, click, playwright, reviewing, shown
-from scenes import SCALE, cracked_photo, rows_of, true_cracks
+from scenes import SCALE, TWO_CRACKS, cracked_photo, rows_of, true_cracks
 
 import cracktrace
 
@@ -24,7 +25,10 @@ def test_corrections_outlive_the_server_and_reach_the_outputs(browser, own_test,
         page.click("text=Delete crack")
         shown(page, "step03/1")
         page.keyboard.press("a")
-        click(page, crack[5], crack[105])
+        page.keyboard.down("Shift")
+        click(page, crack[5])
+        page.keyboard.up("Shift")
+        click(page, crack[105])
         shown(page, "step03/2")
         page.keyboard.press("l")
         click(page, (200, 10), (260, 10), (260, 40))
@@ -55,6 +59,9 @@ def test_a_spall_is_reshaped_by_dragging(browser, own_test, analysed_test):
         shown(page, "step04/0")
         click(page, spall.polygon.centroid.coords[0])
         page.click("text=Reshape")
+        count = page.locator(".handle").count()
+        click(page, spall.polygon.exterior.coords[len(spall.polygon.exterior.coords) // 32])
+        playwright.expect(page.locator(".handle")).to_have_count(count + 1)
         leftmost = min((handle.bounding_box() for handle in page.locator(".handle").all()), key=lambda box: box["x"])
         page.mouse.move(leftmost["x"] + 6, leftmost["y"] + 6)
         page.mouse.down()
@@ -64,6 +71,8 @@ def test_a_spall_is_reshaped_by_dragging(browser, own_test, analysed_test):
         shown(page, "step04/1")
     (reshaped,) = cracktrace.run(*own_test, jobs=1).maps[4].damage
     assert reshaped.corrected and reshaped.polygon.bounds[0] < spall.polygon.bounds[0] - 25
+    moved = shapely.distance(reshaped.polygon.exterior, shapely.points(spall.polygon.exterior.coords)) > 0.01
+    assert moved.mean() < 2 / 15  # the detail beyond the handle's two neighbours is kept
 
 
 def test_a_photo_whose_rectification_failed_is_set_up_by_clicking(browser, own_test):
@@ -114,7 +123,7 @@ def test_the_map_shows_with_a_notice_when_its_photo_has_moved(browser, photo, tm
 def test_checking_empties_the_list_in_japanese_and_nothing_covers_the_photo(browser, own_test):
     with reviewing(browser, own_test[1], "ja") as page:
         shown(page, "step04/0")
-        count = int(page.inner_text("#doubt-count").strip("()"))
+        count = int(page.inner_text("#doubts-count").strip("()"))
         page.click("#doubts .entry")
         for done in range(count):
             page.wait_for_selector("#check:enabled")
@@ -153,6 +162,89 @@ def test_checking_empties_the_list_in_japanese_and_nothing_covers_the_photo(brow
             "Simulated",
             "simulated",
         }
+
+
+def drag(page, *points):
+    places = [page.evaluate(ON_SCREEN, list(map(float, point))) for point in points]
+    page.mouse.move(*places[0])
+    page.mouse.down()
+    for place in places[1:]:
+        page.mouse.move(*place, steps=3)
+    page.mouse.up()
+
+
+def stored_edits(results):
+    return json.loads((results / "corrections.json").read_text())["edits"]
+
+
+def test_keys_pressed_during_a_save_all_count(browser, own_test):
+    held = []
+    with reviewing(browser, own_test[1]) as page:
+        shown(page, "step04/0")
+        names = page.locator("#doubts .entry span:first-child").all_inner_texts()
+        page.route("**/api/edit", lambda route: held.append(route), times=1)
+        for key in ("c", "c", "Backspace", "c", "Control+z"):
+            page.keyboard.press(key)
+        page.wait_for_selector("#saving:visible")
+        while not held:
+            page.wait_for_timeout(20)
+        held[0].continue_()
+        page.wait_for_selector('body[data-waiting="0"]')
+        said = page.locator("#edits .entry span:first-child").all_inner_texts()
+        assert said == [f"Deleted {names[1]}", f"Checked {names[0]}"] and page.is_hidden("#saving")
+
+
+def test_lassos_delete_and_take_back_and_one_click_adds_what_the_preview_shows(browser, photo, tmp_path):
+    found = cracktrace.analyze(photo, out := tmp_path / "out", scale=SCALE).maps[0]
+    told = {"verdict": "wire", "confidence": 0.5}
+    left_out = [
+        {
+            "geometry": {"type": "LineString", "coordinates": [[150, y], [220, y]]},
+            "properties": told | {"reason": reason},
+        }
+        for y, reason in ((100, "it looks ruled"), (120, "it looks ruled"), (140, "it barely shows"))
+    ]
+    (out / "left-out/wall.geojson").write_text(json.dumps({"features": left_out}))
+    around = (-3, -3), (243, -3), (243, 179), (-3, 179)
+    with reviewing(browser, out) as page:
+        shown(page, "wall/0")
+        number = page.locator(".number", has_text="C1").bounding_box()
+        line = shapely.LineString([page.evaluate(ON_SCREEN, point.tolist()) for point in TWO_CRACKS[0].points[::4]])
+        assert line.distance(shapely.Point(number["x"] + number["width"] / 2, number["y"] + number["height"] / 2)) < 5
+        page.keyboard.press("x")
+        drag(page, *around)
+        shown(page, "wall/2")
+        page.keyboard.press("a")
+        page.mouse.move(*page.evaluate(ON_SCREEN, TWO_CRACKS[0].points[90].tolist()))
+        page.wait_for_selector('body[data-preview="true"]')
+        click(page, TWO_CRACKS[0].points[90])
+        shown(page, "wall/3")
+        page.select_option("#reason", "it looks ruled")
+        page.keyboard.press("t")
+        drag(page, *around)
+        shown(page, "wall/5")
+        assert page.locator("#left-outs li").all_inner_texts()[0].startswith("it barely shows")
+        with page.expect_download() as download:
+            page.click("#download summary")
+            page.click("#download-map-dxf")
+        drawing = ezdxf.readfile(download.value.path()).modelspace().query("LWPOLYLINE")
+    length = sum(shapely.LineString(x.get_points("xy")).length for x in drawing if x.dxf.layer.startswith("CRACK"))
+    assert length == pytest.approx(sum(run.length for run in found.cracks()[1]) + 140, abs=10)
+
+
+def test_a_wild_reading_is_questioned_and_saved_to_the_step_where_it_was_begun(browser, own_test, analysed_test):
+    run = max(analysed_test[1].maps[4].runs, key=lambda run: run.max_width or 0)
+    with reviewing(browser, own_test[1]) as page:
+        shown(page, "step04/0")
+        page.keyboard.press("r")
+        click(page, run.points[np.nanargmax(run.widths)])
+        answer(page, 45)
+        assert "45 mm is far from" in page.inner_text("#prompt")
+        page.select_option("#maps", "step01")
+        shown(page, "step01/0")
+        answer(page, 0.45)
+        shown(page, "step01/1")
+    assert [(edit["map"], edit["value"]) for edit in stored_edits(own_test[1])] == [("step04", 0.45)]
 
 
 def test_the_printed_report_has_every_step_and_no_column_off_the_page(browser, analysed_test):

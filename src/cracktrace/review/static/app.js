@@ -78,9 +78,7 @@ function visit(feature, places = runsOf(map, feature).flatMap(pointsOf)) {
 function walk(place) {
   const finds = unchecked(map);
   walking = finds.length ? (place + finds.length) % finds.length : null;
-  if (finds.length) return visit(finds[walking].feature);
-  choose(null);
-  tell(t("All of this map has been checked."), 4);
+  return finds.length ? visit(finds[walking].feature) : choose(null);
 }
 
 async function checkAndGoOn() {
