@@ -66,3 +66,14 @@ def test_a_newer_format_is_refused_and_left_alone(stored, name):
     with pytest.raises(cracktrace.InputError, match=r"format 99.*Upgrade"):
         Session(stored / "results").corrected()
     assert json.loads(path.read_text()) == content
+
+
+def test_corrections_of_format_3(tmp_path):
+    formats = Path(__file__).parent / "formats"
+    results = shutil.copytree(formats / "2/loading-test", tmp_path / "test") / "results"
+    shutil.copy(formats / "3/corrections.json", results)
+    (found,) = Session(results).corrected("step02")
+    applied = [edit["action"] for edit in found.record["corrections"] if edit["applied"]]
+    assert applied == ["ink", "unknown", "reading", "draw_area", "draw_area", "delete_area", "draw_area"]
+    assert found.max_width < 4.5  # the first reading was replaced
+    assert [area.area for area in found.damage if area.kind == "delamination"] == [pytest.approx(2700, abs=1)]

@@ -88,7 +88,7 @@ def to_check(crack_map: CrackMap, figures: Figures) -> list[Row]:
     largest = max((row.get(key, 0) for row in figures.widest), default=0)
     for row in (row for row in figures.widest if row.get(key) and row["crack"] in finds):
         if (effect := (row[key] - row["next_width"]) / largest) > finds[row["crack"]]["effect"]:
-            width = {"area": row["area"], "kind": row["kind"], "width": row[key], "next_width": row["next_width"]}
+            width = {"area": row["area"], "kind": row["kind"], "width": row[key]}
             finds[row["crack"]] |= {"figure": "width", "effect": effect} | width
     areas = [
         {"at": area.polygon.representative_point().coords[0], "kind": area.kind, "figure": "area"}

@@ -32,7 +32,7 @@ export function unchecked(map) {
 
 function effectInWords(find, units) {
   const percent = find.effect < 0.01 ? "<1" : Math.round(100 * find.effect);
-  if (find.figure === "width") return t("{}: {} {}, else {}", areaName(find), find.width.toFixed(2), units, find.next_width.toFixed(2));
+  if (find.figure === "width") return t("widest in {}: {}", areaName(find), `${find.width.toFixed(2)} ${units}`);
   return find.figure === "length" ? t("{}% of the length", percent) : t("{}% of the area", percent);
 }
 
