@@ -29,6 +29,12 @@ def test_profile_width_holds_from_a_tenth_of_a_pixel_to_fifty_at_any_brightness(
     assert cracktrace.profile_width(profile(width_px, wall=wall)) == pytest.approx(width_px, rel=tolerance)
 
 
+@pytest.mark.parametrize("white", [1.0, 0.1, 65535])
+def test_profile_width_is_the_same_for_floats_and_any_depth(white):
+    values = np.array(profile(0.5))
+    assert cracktrace.profile_width(values * white / 255) == pytest.approx(cracktrace.profile_width(values))
+
+
 def test_a_wide_crack_with_a_lit_floor_is_read_by_its_edges():
     assert cracktrace.profile_width(profile(20, floor=0.55)) == pytest.approx(20, rel=0.05)
 

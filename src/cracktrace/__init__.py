@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from cracktrace.jobs.photos import analyze
     from cracktrace.jobs.publish import Result
     from cracktrace.jobs.specimens import compare
+    from cracktrace.library.grid import FittedGrid, fit_grid
+    from cracktrace.library.maps import find_cracks, map_from_mask
+    from cracktrace.library.measures import measure_opening, measure_widths
     from cracktrace.measure.profile import profile_width
     from cracktrace.review.server import run_review
     from cracktrace.simulate.demo import demo
@@ -28,13 +31,19 @@ if TYPE_CHECKING:
 __all__ = [
     "CrackMap",
     "Damage",
+    "FittedGrid",
     "InputError",
     "Result",
     "Run",
     "analyze",
     "compare",
     "demo",
+    "find_cracks",
+    "fit_grid",
     "init",
+    "map_from_mask",
+    "measure_opening",
+    "measure_widths",
     "profile_width",
     "read_map",
     "run",
@@ -47,13 +56,19 @@ __all__ = [
 _HOMES = {
     "CrackMap": "crackmap",
     "Damage": "crackmap",
+    "FittedGrid": "library.grid",
     "InputError": "errors",
     "Result": "jobs.publish",
     "Run": "crackmap",
     "analyze": "jobs.photos",
     "compare": "jobs.specimens",
     "demo": "simulate.demo",
+    "find_cracks": "library.maps",
+    "fit_grid": "library.grid",
     "init": "jobs.loading",
+    "map_from_mask": "library.maps",
+    "measure_opening": "library.measures",
+    "measure_widths": "library.measures",
     "profile_width": "measure.profile",
     "read_map": "export.geojson",
     "run": "jobs.loading",

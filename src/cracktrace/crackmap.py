@@ -5,8 +5,11 @@ Coordinates lie on the undeformed face, x to the right and y up. They are millim
 """
 
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from itertools import pairwise
-from typing import Any
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -14,6 +17,9 @@ from shapely import Polygon
 
 from cracktrace import polyline
 from cracktrace.notes import Note
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 KINDS = ("flexural", "shear", "boundary")
 DAMAGE_KINDS = ("spall", "delamination", "exposed_bar")
@@ -36,7 +42,23 @@ def _none() -> np.ndarray:
 
 @dataclass(eq=False)
 class Run:
-    """A stretch of one crack that has one kind and appeared in one step. Its arrays have a value for each vertex."""
+    """A stretch of one crack that has one kind and appeared in one step. Its arrays have a value for each vertex.
+
+    Attributes
+    ----------
+    points
+        The vertices on the face, of shape (n, 2).
+    widths, uncertainties
+        Each vertex's width, and half of its 95% interval. NaN is unknown, and `why_unknown` has the reason.
+    crack, kind
+        The crack's number, and "flexural", "shear" or "boundary". docs/outputs.md has the other attributes.
+
+    Examples
+    --------
+    >>> run = cracktrace.find_cracks("wall.png", scale=0.5).runs[0]
+    >>> run.kind, round(float(np.nanmedian(run.widths)), 1)
+    ('flexural', 0.4)
+    """
 
     points: np.ndarray
     widths: np.ndarray  # 0 where the crack has shut
@@ -163,9 +185,36 @@ class Step:
     direction: str | None  # of the loading; an unloaded step has that of the peak before it
 
 
-@dataclass(eq=False)
+def _library(module: str) -> ModuleType:
+    """Load the code behind `to_table`, `plot` and `to_dxf`. It is a higher layer, so only users may call those."""
+    return import_module(f"cracktrace.library.{module}")
+
+
+@dataclass(eq=False, repr=False)
 class CrackMap:
-    """What one photo, one step or one survey shows of a face."""
+    """What one photo, one step or one survey shows of a face. In Jupyter it draws itself.
+
+    Attributes
+    ----------
+    name, photo, face, step
+        What it is a map of. Only a loading test's maps have a `step`.
+    units
+        "mm", or "px" if there was no scale. Coordinates have x to the right and y up.
+    outline
+        The face, as a shapely polygon.
+    runs
+        The cracks, as a `Run` for each stretch of one kind.
+    damage
+        A `Damage` for each spall, delamination and exposed bar.
+    warnings
+        What to know before trusting the numbers. `str` gives each one's text.
+
+    Examples
+    --------
+    >>> found = cracktrace.find_cracks("wall.png", scale=0.5)
+    >>> len(found.cracks()), round(found.length, -1), round(found.max_width, 1)
+    (2, 300.0, 0.4)
+    """
 
     name: str
     units: str  # "mm" or "px"
@@ -180,6 +229,17 @@ class CrackMap:
     warnings: list[Note] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=dict)  # how it was made: views, settings, model, calibration
     left_out: list[LeftOut] = field(default_factory=list)
+    _picture: Any = None  # the rectified photo of a map that was made in memory, for `plot`; it is never stored
+
+    def __repr__(self) -> str:
+        widest = "unknown" if self.max_width is None else f"{self.max_width:.2f} {self.units}"
+        return (
+            f"<CrackMap {self.name!r}: cracks {len(self.cracks())}, length {self.length:.0f} {self.units}, "
+            f"largest width {widest}, damaged areas {len(self.damage)}, warnings {len(self.warnings)}>"
+        )
+
+    def _repr_png_(self) -> bytes:
+        return _library("plot").png_of(self)
 
     @property
     def length(self) -> float:
@@ -202,6 +262,75 @@ class CrackMap:
         for run in sorted(self.runs, key=lambda run: run.crack):
             by_id.setdefault(run.crack, []).append(run)
         return by_id
+
+    def to_table(self, name: str = "cracks") -> list[dict[str, Any]]:
+        """Return one of the map's tables, ready for `pandas.DataFrame` or `csv.DictWriter`.
+
+        Parameters
+        ----------
+        name
+            "cracks", "spalls" or "totals", as in docs/outputs.md, or "points" for a row at each vertex of each crack.
+
+        Returns
+        -------
+        list of dict
+            Rows that all have the same keys. None stands for unknown. A column's name ends in its unit.
+
+        Examples
+        --------
+        >>> rows = cracktrace.find_cracks("wall.png", scale=0.5).to_table()
+        >>> [(row["crack"], row["kind"], round(row["max_width_mm"], 1)) for row in rows]
+        [(1, 'flexural', 0.4), (2, 'shear', 0.2)]
+        """
+        return _library("tables").table_of(self, name)
+
+    def plot(self, ax: "Axes | None" = None, *, photo: bool = True, labels: bool = True) -> "Axes":
+        """Draw the map with matplotlib, in the face's coordinates.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, those of a new pyplot figure.
+        photo
+            Draw the photo underneath. Only the maps of `find_cracks` and `map_from_mask` hold theirs.
+        labels
+            Write each crack's number and largest width beside it.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> ax = cracktrace.find_cracks("wall.png", scale=0.5).plot()
+        >>> ax.figure.savefig("wall-map.pdf")
+        >>> ax.get_xlabel()
+        'x (mm)'
+        """
+        return _library("plot").plot_map(self, ax, photo, labels)
+
+    def to_dxf(self, path: str | Path, **settings: Any) -> Path:
+        """Write the map as a DXF drawing at 1:1, with the layers of docs/outputs.md and no photo.
+
+        Parameters
+        ----------
+        path
+            The file to write. One that exists is replaced.
+        **settings
+            Any of `dxf`, `lang`, `monochrome` and `pens`, in place of those that the map was made with.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Examples
+        --------
+        >>> cracktrace.find_cracks("wall.png", scale=0.5).to_dxf("wall.dxf", dxf="r12").name
+        'wall.dxf'
+        """
+        return _library("drawing").write_dxf(self, Path(path), settings)
 
 
 def polygons_of(geometry: shapely.Geometry, smallest: float = 0.0) -> list[Polygon]:

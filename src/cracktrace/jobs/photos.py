@@ -28,10 +28,26 @@ from cracktrace.work.digest import digest
 from cracktrace.work.workers import Progress
 
 
+def single_photo_settings(settings: Settings) -> DetectionSettings:
+    """Return the detection settings for a photo that stands alone. Long chalk lines count even if not asked for."""
+    chalk_px = ASKED_CHALK_PX if settings.cracks_marked or settings.short_chalk else UNASKED_CHALK_PX
+    return replace(DetectionSettings.of(settings), chalk_px=chalk_px if settings.trace_pens else np.inf)
+
+
+def _without_defaults(options: dict[str, Any]) -> dict[str, Any]:
+    """Return a job's options without the settings that are at their defaults, so that passing those changes nothing."""
+    defaults = Settings()
+
+    def is_default(key: str, value: Any) -> bool:
+        return key in Settings.model_fields and validated(Settings, {key: value}, "settings") == defaults
+
+    return {key: value for key, value in options.items() if not is_default(key, value)}
+
+
 def _earlier_photos(out: Path, options: dict[str, Any]) -> list[Path]:
     """The photos of earlier calls with the same options keep their maps, as long as they exist."""
     job = read_job(out) if (out / WORK_FOLDER / "job.json").is_file() else {}
-    if job.get("kind") != "photos" or digest(job["options"]) != digest(options):
+    if job.get("kind") != "photos" or digest(_without_defaults(job["options"])) != digest(options):
         return []
     failed = {entry["photo"] for entry in job["failed"]}
     return [(out / photo).resolve() for photo in job["photos"] if photo not in failed and (out / photo).is_file()]
@@ -78,11 +94,40 @@ def analyze(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Result:
-    """Map each photo, or each photo in a folder, and write the results to `out`.
+    """Map each photo, or each photo in a folder, and write the results to a folder.
 
-    `scale` is in mm per pixel. `corners` are four (column, row) pixels of a rectangle whose `size` is its width and
-    height in mm; a `size` alone is that of the whole picture. With none of them the maps are in pixels.
-    Further keywords are the settings of docs/settings.md. A photo that fails is listed in the result's `failures`.
+    Parameters
+    ----------
+    photos
+        A file, a folder, or several of them.
+    out
+        The results folder.
+    scale
+        Millimetres per pixel. With neither this nor a `size`, the maps are in pixels.
+    axis
+        The member's axis: "vertical", "horizontal", or degrees anticlockwise from the horizontal.
+    source
+        "photo", or "drawing" for a tracing sheet or a published crack drawing.
+    corners, size
+        Four (column, row) pixels of a rectangle, and its width and height in mm. A `size` alone is that of the
+        whole picture.
+    jobs
+        How many photos are worked on side by side. By default, as many as there are cores.
+    progress
+        A function that is called with the stage, the number done and the total.
+    **settings
+        Those of docs/settings.md.
+
+    Returns
+    -------
+    Result
+        The maps and tables. A photo that fails is listed in its `failures`, and raises nothing.
+
+    Examples
+    --------
+    >>> result = cracktrace.analyze("wall.png", "results", scale=0.5)
+    >>> [(row["kind"], round(row["max_width_mm"], 1)) for row in result.tables["cracks"]]
+    [('flexural', 0.4), ('shear', 0.2)]
     """
     given = {
         "scale": scale,
@@ -95,8 +140,7 @@ def analyze(
         raise InputError(f"analyze: the source is 'photo' or 'drawing', not '{source}'")
     inputs = gather(map(Path, [photos] if isinstance(photos, str | Path) else photos))
     options = face.model_dump(mode="json", include=set(given)) | {"source": source} | stored_settings(settings, out)
-    chalk_px = ASKED_CHALK_PX if chosen.cracks_marked or "trace_pens" in settings else UNASKED_CHALK_PX
-    search = replace(DetectionSettings.of(chosen), chalk_px=chalk_px if chosen.trace_pens else np.inf)
+    options, search = _without_defaults(options), single_photo_settings(chosen)
     placement = Placement(face.scale, np.array(face.corners) if face.corners else None, face.size)
     if not any(photo.is_file() for photo in inputs):
         raise missing(inputs)

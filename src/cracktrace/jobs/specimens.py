@@ -35,7 +35,28 @@ def _specimens(folder: Path, taken: set[str]) -> list[Specimen]:
 
 
 def compare(results: Iterable[str | Path], out: str | Path, *, lang: str = "en") -> Result:
-    """Plot the widths, lengths, spalling and envelopes of several tests together, from their results folders."""
+    """Plot the widths, lengths, spalling and envelopes of several loading tests together.
+
+    Parameters
+    ----------
+    results
+        Their results folders.
+    out
+        The folder to write the comparison to.
+    lang
+        "en" or "ja".
+
+    Returns
+    -------
+    Result
+        The comparison's folder and tables.
+
+    Examples
+    --------
+    >>> compared = cracktrace.compare(["wall-a/results", "wall-b/results"], "compared")
+    >>> (compared.folder / "report.html").is_file()
+    True
+    """
     out, lang, taken = Path(out), with_overrides(Settings(), {"lang": lang}).lang, set[str]()
     if (out / WORK_FOLDER / "job.json").exists():
         raise InputError(f"{out}: it holds the results of another job. Choose another output folder.")

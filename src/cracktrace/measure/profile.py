@@ -88,14 +88,29 @@ def measure_troughs(profiles: np.ndarray, search_px: float) -> Troughs:
 
 
 def profile_width(values: Sequence[float] | np.ndarray) -> float:
-    """Return the width in pixels of a crack, from 8-bit grey values sampled a pixel apart across it, near their middle.
+    """Return the width of a crack from one row of grey values across it.
 
-    The result is 0 where there is no trough, and NaN where the values show no wall beside it.
+    Parameters
+    ----------
+    values
+        At least 9 values, a pixel apart, with the crack near their middle. Black is 0, and white may be anything:
+        255, 65535 or 1.0.
 
-    >>> round(profile_width([200] * 10 + [113] + [200] * 10), 2)
-    0.5
+    Returns
+    -------
+    float
+        The width in pixels. It is 0 where there is no trough, and NaN where the values show no wall beside it.
+
+    Examples
+    --------
+    >>> values = np.array([200] * 10 + [113] + [200] * 10)
+    >>> round(profile_width(values), 2), round(profile_width(values / 255), 2)
+    (0.5, 0.5)
     """
     profile = np.asarray(values, float)
     if profile.ndim != 1 or len(profile) < SHORTEST_PROFILE or not np.isfinite(profile).all():
         raise ValueError(f"a profile is a row of at least {SHORTEST_PROFILE} finite grey values")
-    return float(measure_troughs(profile[None], search_px=max(2.0, len(profile) / 14)).width_px[0])
+    if profile.max() <= 0:
+        return float("nan")
+    levels = profile * (255 / profile.max())  # the floor under the wall's brightness is one 8-bit level
+    return float(measure_troughs(levels[None], search_px=max(2.0, len(profile) / 14)).width_px[0])

@@ -1,0 +1,1 @@
+"""Arrays in, tables out: the functions for scripts and notebooks. They write nothing unless asked to."""
