@@ -1,9 +1,11 @@
 """Rectify a photo by the grid drawn on the specimen."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
+import shapely
 
 from cracktrace.crackmap import Grid
 from cracktrace.errors import InputError
@@ -77,6 +79,24 @@ def _coarse_fit(
     return mapping
 
 
+def _between_hints(grey: np.ndarray, rough: Mapping, grid: Grid, hint: Hint) -> list[Mapping]:
+    """Return the flat view that the crossings between a hint's own give, if the grid goes on beyond them.
+
+    There the errors of the clicks grow, until other lines are within reach.
+    """
+    if (between := shapely.MultiPoint(hint[0]).envelope).covers(grid.outline):
+        return []
+    small, factor = reduce_to(grey, SEARCH_SIZE_PX)
+    mapping, reach_px = rough, min(HINT_REACH * _cell_px(rough, grid), LONGEST_REACH_PX * factor)
+    for _ in range(2):
+        found = measure_crossings(small, factor, mapping, grid, reach_px, FAINTEST_PENCIL)
+        inside = shapely.intersects_xy(between, *found.points.T)
+        if inside.sum() <= len(hint[0]) or any(len(set(values)) < 2 for values in found.points[inside].T):
+            return []
+        mapping = fit_camera(rough.size_px, found.points[inside], found.points_px[inside], "grid")
+    return [mapping]
+
+
 def _fine_fit(grey: np.ndarray, mapping: Mapping, grid: Grid, hint: Hint | None) -> GridFit:
     cell_px, faintest = _cell_px(mapping, grid), FAINTEST_PENCIL if hint else FAINTEST_LINE
     # A hinted grid may be bent far from any flat view, so each round reaches on from the last one's bending.
@@ -110,7 +130,8 @@ def _merit(fit: GridFit, grid: Grid) -> float:
 def fit_to_hint(grey: np.ndarray, grid: Grid, hint: Hint) -> GridFit:
     """Return the best fit to whatever shows of a grid whose crossings the user has named.
 
-    The candidates are the fits from the hint, with each choice of outer lines, and the unaided fit.
+    The candidates are the fits from the hint, with each choice of outer lines, the fit that spreads from between the
+    hint's crossings, and the unaided fit.
     """
     rough = by_points((grey.shape[1], grey.shape[0]), *hint, "grid")
 
@@ -121,14 +142,14 @@ def fit_to_hint(grey: np.ndarray, grid: Grid, hint: Hint) -> GridFit:
         return distance(fit.mapping, hint[1]) > HINT_STRAY * _cell_px(rough, grid)
 
     starts: list[Mapping] = []
-    for prefer in get_args(Outer):
-        start = _coarse_fit(grey, rough, grid, HINT_REACH, hint, prefer)
+    for start in (_coarse_fit(grey, rough, grid, HINT_REACH, hint, prefer) for prefer in get_args(Outer)):
         if all(distance(start, other.to_photo(hint[0])) > SHORTEST_REACH_PX for other in starts):
             starts.append(start)
-    try:
-        unaided = [find_grid(grey, grid)]
-    except InputError:
-        unaided = []
+    unaided = []
+    with suppress(InputError):
+        starts += _between_hints(grey, rough, grid, hint)
+    with suppress(InputError):
+        unaided.append(find_grid(grey, grid))
     fits = [fit for fit in (*unaided, *(_fine_fit(grey, start, grid, hint) for start in starts)) if not strays(fit)]
     fit = max(fits, key=lambda fit: _merit(fit, grid), default=GridFit(rough, hint[1], 0.0))
     found = len(fit.found.points) if fit.found else 0
