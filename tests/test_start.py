@@ -233,6 +233,7 @@ def test_a_set_up_is_shown_as_in_force_until_the_face_is_clicked_again(own_test)
     project, out = own_test
     folder = project.parent
     out = out.rename(folder / "results")
+    assert not create_app(folder).test_client().get("/api/start", base_url=HERE).json["outdated"]
     clicks = [[20.0, 30.0], [900.0, 30.0], [900.0, 700.0], [20.0, 700.0]]
     edit = Edit(id=1, action="corners", map="step00", photo="../step00.jpg", lines_px=[clicks], size=(460, 320))
     save_corrections(out, Corrections(edits=[edit, edit.model_copy(update={"id": 2})], next_id=3))

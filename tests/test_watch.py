@@ -129,6 +129,18 @@ def test_a_photo_in_which_nothing_has_moved_is_a_retake_and_a_nearer_one_a_close
     assert listed(tmp_path)[2:] == [("4.jpg", "-1/300")]
 
 
+def test_the_jpeg_of_a_listed_raw_file_and_a_footer_are_no_steps(tmp_path):
+    project_with(tmp_path, ["a.png,0"])
+    (tmp_path / "b.dng").write_bytes(b"raw")
+    (tmp_path / "steps.csv").write_text("photo,drift\na.png,0\nb.dng,1/400\n最大,1/400", "utf-8")
+    for name in ("b.jpg", "c.jpg"):
+        copy_in(tmp_path, name)
+    caught_up(tmp_path)
+    assert listed(tmp_path) == [("a.png", "0"), ("b.dng", "1/400"), ("c.jpg", "-1/400")]
+    state = create_app(tmp_path).test_client().get("/api/start", base_url=HERE).json
+    assert (len(state["steps"]), state["unlisted"]) == (3, [])
+
+
 def test_a_photo_whose_face_is_unknown_waits(tmp_path):
     project_with(tmp_path, ["a.png,0"], PROGRAMME + '[[faces]]\nname = "north"\n[[faces]]\nname = "east"\n')
     copy_in(tmp_path, "b.png")

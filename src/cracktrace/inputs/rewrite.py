@@ -13,6 +13,7 @@ import tomlkit
 from cracktrace.files import write_bytes
 from cracktrace.inputs.project import plain_toml
 from cracktrace.inputs.steps import MAX_STEP_ROWS, STEP_COLUMNS
+from cracktrace.inputs.summaries import is_summary_label
 from cracktrace.inputs.tables import raw_rows
 
 SHOWN_COLUMNS = ("photo", "drift", "cycle", "phase")  # the others are written only where they are used
@@ -83,7 +84,8 @@ class StepsTable:
         table = cls(rows[:first], rows[first], places)
         for row in rows[first + 1 :]:
             table.below.append(row)
-            if table._cell(row, "photo") not in ("", "単位", "unit", "units") and not row[0].startswith("# "):
+            photo = table._cell(row, "photo")
+            if photo not in ("", "単位", "unit", "units") and not (row[0].startswith("# ") or is_summary_label(photo)):
                 table.steps, table.below = [*table.steps, table.below], []
         return table
 

@@ -1,7 +1,7 @@
 """Work out the step of each photo that is new in a project's folder."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
@@ -17,6 +17,7 @@ from cracktrace.inputs.starter import in_order, read_name
 from cracktrace.inputs.steps import MAX_STEP_ROWS, SOURCES, STEP_COLUMNS, choice, is_same_step, locate, row_step
 from cracktrace.inputs.tables import Row, normal, read_table
 from cracktrace.motion.stillness import movement
+from cracktrace.photo.folder import is_same_shot
 from cracktrace.photo.metadata import read_metadata
 from cracktrace.photo.read import read_grey
 
@@ -52,12 +53,17 @@ class Arrival:
         return f"{self.name} was given the drift {'+' * (drift[0] == '1')}{drift}, cycle {cycle}, {phase}."
 
 
+def unlisted_among(photos: Sequence[Path], listed: Collection[Path]) -> list[Path]:
+    """Return the photos that a table lists neither themselves nor as their RAW files."""
+    return [photo for photo in photos if photo not in listed and not any(is_same_shot(photo, own) for own in listed)]
+
+
 def _unseen(project: Path, table: Path, listed: set[Path], photos: Sequence[Path]) -> list[Path]:
     """Return the photos that the user has neither listed nor left out.
 
     Without a record, they are those written after the table, and those copied in after it that follow all it lists.
     """
-    folder, unlisted = project.resolve().parent, [photo for photo in photos if photo not in listed]
+    folder, unlisted = project.resolve().parent, unlisted_among(photos, listed)
     if not unlisted or not listed:
         return unlisted
     if (seen := seen_photos(project)) is not None:

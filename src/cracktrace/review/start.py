@@ -10,7 +10,7 @@ from pydantic import Field
 
 from cracktrace.assemble.sources import SourcePhoto
 from cracktrace.corrections.setup import clicked
-from cracktrace.corrections.store import FILE_NAME, Edit, locked, read_corrections, save_corrections
+from cracktrace.corrections.store import FILE_NAME, SET_UPS, Edit, locked, read_corrections, save_corrections
 from cracktrace.detect.pens import ink_at
 from cracktrace.errors import InputError
 from cracktrace.examine.pictures import encode_jpeg
@@ -22,15 +22,15 @@ from cracktrace.inputs.schema import Point, Programme, ProjectSpec, validated
 from cracktrace.inputs.seen import mark_seen
 from cracktrace.inputs.starter import in_order, read_name
 from cracktrace.inputs.steps import STEP_COLUMNS, locate
-from cracktrace.jobs.arrivals import Arrival, arrivals
+from cracktrace.jobs.arrivals import Arrival, arrivals, unlisted_among
 from cracktrace.jobs.earlier import folder_of
 from cracktrace.jobs.facade import run_survey
 from cracktrace.jobs.folder import JOB_FILE, read_job
-from cracktrace.jobs.loading import run
+from cracktrace.jobs.loading import project_digest, run
 from cracktrace.jobs.publish import Result
 from cracktrace.jobs.watch import Watcher
 from cracktrace.language import say, translated
-from cracktrace.photo.folder import photos_in
+from cracktrace.photo.folder import is_same_shot, photos_in
 from cracktrace.photo.metadata import read_metadata
 from cracktrace.photo.read import read_rgb
 from cracktrace.photo.sampling import reduce_to, to_grey
@@ -82,7 +82,9 @@ class Workspace:
         return {photo.relative_to(self.folder).as_posix(): photo for photo in photos_in(self.folder)}
 
     def _photo(self, name: str) -> Path:
-        if (photo := locate(name, self.folder)) not in self._photos().values():
+        photo, photos = locate(name, self.folder), self._photos().values()
+        is_inside = photo.is_file() and photo.resolve().is_relative_to(self.folder)
+        if photo not in photos and not (is_inside and any(is_same_shot(photo, other) for other in photos)):
             raise LookupError(name)
         return photo
 
@@ -119,7 +121,7 @@ class Workspace:
         listed = {locate(row["photo"], self.folder) for row in saved}
         others = {
             self._name(photo): {"photo": self._name(photo)} | step_cells(*read_name(photo.stem))
-            for photo in in_order([photo for photo in photos if photo not in listed])
+            for photo in in_order(unlisted_among(photos, listed))
         }
         try:
             new = arrivals(self.project, spec, table, photos) if saved else list(map(Arrival, others))
@@ -133,9 +135,16 @@ class Workspace:
             "assigned": [translated(arrival.sentence(), lang) for arrival in new if not arrival.is_waiting],
         }
 
-    def _is_outdated(self, spec: ProjectSpec) -> bool:
-        """Return whether the project's files were written after the results."""
-        ran = (self.results / JOB_FILE).stat().st_mtime_ns
+    def _is_outdated(self, spec: ProjectSpec, job: dict[str, Any]) -> bool:
+        """Return whether the project's files or the clicks under Set up have changed since the test was run."""
+        if (self.results / FILE_NAME).exists():
+            stored = read_corrections(self.results)
+            changed = {edit.id for edit in stored.edits} ^ set(job["edits"])
+            if any(edit.action in SET_UPS and edit.id in changed for edit in stored.edits + stored.undone):
+                return True
+        if "inputs" in job:
+            return self.project.exists() and project_digest(self.project) != job["inputs"]
+        ran = (self.results / JOB_FILE).stat().st_mtime_ns  # earlier releases kept no fingerprint
         files = (self.project, locate(spec.steps, self.folder))
         return any(path.exists() and path.stat().st_mtime_ns > ran for path in files)
 
@@ -156,7 +165,7 @@ class Workspace:
             "title": spec.name or self.folder.name,
             "kind": job.get("kind", "survey" if flown else "test"),
             "has_results": bool(job),
-            "outdated": job.get("kind") == "test" and self._is_outdated(spec),
+            "outdated": job.get("kind") == "test" and self._is_outdated(spec, job),
             "has_faces": bool(spec.faces),
             "survey": read_job(surveyed)["options"] if (surveyed := folder_of(self.results, "survey", photos)) else {},
             "pens": dict(spec.settings.pens),
