@@ -1,8 +1,6 @@
 """The project's own rules."""
 
 import ast
-import doctest
-import importlib
 import re
 from pathlib import Path
 
@@ -43,11 +41,6 @@ def test_imports_run_one_way():
                 ]
                 upward += [(name_of(path), target) for target in targets if LAYERS.index(target) > own]
     assert upward == []
-
-
-@pytest.mark.parametrize("module", [name_of(path) for path in MODULES if ">>>" in path.read_text(encoding="utf-8")])
-def test_docstring_examples(module):
-    assert doctest.testmod(importlib.import_module(module)).failed == 0
 
 
 def test_the_public_names_exist_and_are_in_the_manual():

@@ -13,6 +13,7 @@ from cracktrace.corrections import adding, areas, cracks, widths
 from cracktrace.corrections.change import NOTHING, Change, Made
 from cracktrace.corrections.measuring import Measure
 from cracktrace.corrections.setup import made_on
+from cracktrace.corrections.spalls_on_top import SpallsOnTop
 from cracktrace.corrections.store import SET_UPS, Edit, in_force
 from cracktrace.crackmap import CrackMap, Run, with_spalls_on_top
 
@@ -93,6 +94,7 @@ class Replay:
         # By a map's name and by whether new lines are measured, which takes its photo. Finding what a correction
         # names does not need that, so showing one step does not read the photos of the others.
         self._states: dict[tuple[str, bool], list[CrackMap]] = {}
+        self._shown = {name: SpallsOnTop() for name in self._maps}
 
     @property
     def names(self) -> list[str]:
@@ -147,13 +149,13 @@ class Replay:
         found = self._maps[name]
         states = self._after(found, len(self._placed), measured=True)
         if not self._placed:
-            return with_spalls_on_top(found)
+            return self._shown[name].of(found)
         listed = [
             placed.entry | {"here": not later, "applied": after is not before}
             for placed, before, after in zip(self._placed, states, states[1:], strict=False)
             if (later := placed.steps_to(found)) is not None
         ]
-        return with_spalls_on_top(replace(states[-1], record=states[-1].record | {"corrections": listed}))
+        return self._shown[name].of(replace(states[-1], record=states[-1].record | {"corrections": listed}))
 
     def runs_of(self, name: str, crack: int) -> list[Run]:
         """Return one crack of a corrected map."""

@@ -62,19 +62,25 @@ def box_of(points: np.ndarray, margin: float = 0.0) -> Box:
     return left - margin, bottom - margin, right + margin, top + margin
 
 
+def _box(run: Run) -> Box:
+    return _boxes.get(run) or _boxes.setdefault(run, box_of(run.points))
+
+
 def boxes_of(runs: Iterable[Run]) -> np.ndarray:
-    return np.reshape([_boxes.get(run) or _boxes.setdefault(run, box_of(run.points)) for run in runs], (-1, 4))
+    return np.reshape(list(map(_box, runs)), (-1, 4))
+
+
+def boxes_touch(boxes: np.ndarray, box: Box) -> list[int]:
+    """Return the indices of the boxes that touch one. For many questions of the same runs, it beats `touching`."""
+    return np.flatnonzero((boxes[:, :2] <= box[2:]).all(axis=1) & (boxes[:, 2:] >= box[:2]).all(axis=1)).tolist()
 
 
 def touching(runs: Iterable[Run], box: Box) -> list[Run]:
     """Return the runs whose bounding boxes touch a box."""
     left, bottom, right, top = box
-    found = []
-    for run in runs:
-        own = _boxes.get(run) or _boxes.setdefault(run, box_of(run.points))
-        if own[0] <= right and own[2] >= left and own[1] <= top and own[3] >= bottom:
-            found.append(run)
-    return found
+    return [
+        run for run in runs if (own := _box(run))[0] <= right and own[2] >= left and own[1] <= top and own[3] >= bottom
+    ]
 
 
 def reach_of(crack_map: CrackMap) -> float:

@@ -104,7 +104,7 @@ class Corrections(Strict):
         new = [
             edit.model_copy(update={"id": number, "group": group}) for number, edit in enumerate(edits, self.next_id)
         ]
-        return Corrections(edits=(*self.edits, *new), next_id=self.next_id + len(new))
+        return Corrections.model_construct(edits=(*self.edits, *new), next_id=self.next_id + len(new))
 
     def with_each(self, change: Callable[[Edit], Edit]) -> "Corrections":
         edits, undone = (tuple(map(change, own)) for own in (self.edits, self.undone))

@@ -34,25 +34,27 @@ def _item(feature: dict[str, Any], lang: str) -> Item:
 
 
 @lru_cache(maxsize=8)
-def _items(path: Path, _stamp: Stamp, lang: str) -> list[Item]:
+def _items(path: Path, _stamp: Stamp, lang: str) -> tuple[list[Item], np.ndarray, np.ndarray]:
+    """Return a file's items in order, all their probes, and which of those belong to areas."""
     try:
         features = [f for f in read_json(path)["features"] if f["properties"]["reason"] != UNDER_A_SPALL]
     except InputError:  # the first release wrote none, and a run may be replacing it
-        return []
+        features = []
     items = [_item(feature, lang) for feature in features]
-    return sorted(items, key=lambda item: ((told := item.feature["properties"])["confidence"] - 1.05) * told["length"])
+    items.sort(key=lambda item: ((told := item.feature["properties"])["confidence"] - 1.05) * told["length"])
+    is_area = np.repeat([item.feature["geometry"]["type"] == "Polygon" for item in items], PROBES).astype(bool)
+    return items, np.reshape([item.probes for item in items], (-1, 2)), is_area
 
 
 def left_out_of(crack_map: CrackMap, results: Path, lang: str) -> list[Item]:
     """Return what was left out of a map and has not been taken back, the likeliest mistakes first."""
     path = results / "left-out" / f"{crack_map.name}.geojson"
-    if not (items := _items(path, stamp_of(path), lang)):
-        return []
+    items, probes, is_area = _items(path, stamp_of(path), lang)
     reach = REACH_PX * min(view["pixel"] for view in crack_map.record["views"])
-    probes = np.vstack([item.probes for item in items])
     lines = np.vstack([np.empty((0, 2)), *(run.points for run in crack_map.runs if run.corrected)])
-    taken = np.isfinite(KDTree(lines, balanced_tree=False).query(probes, distance_upper_bound=reach)[0])
-    is_area = np.repeat([item.feature["geometry"]["type"] == "Polygon" for item in items], PROBES)
+    taken = np.isfinite(
+        KDTree(lines, 64, compact_nodes=False, balanced_tree=False).query(probes, distance_upper_bound=reach)[0]
+    )
     areas = shapely.STRtree([area.polygon for area in crack_map.damage if area.corrected])
     taken[is_area] = np.isin(
         np.arange(is_area.sum()), areas.query(shapely.points(probes[is_area]), "dwithin", reach)[0]

@@ -1,6 +1,7 @@
 """The lists beside a map in review: its widest points, the finds to check, and its hand readings."""
 
 import csv
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,13 @@ from typing import Any
 import numpy as np
 import shapely
 
-from cracktrace.corrections.segments import boxes_of
+from cracktrace.corrections.segments import boxes_of, boxes_touch
 from cracktrace.crackmap import KINDS, CrackMap, Damage, Run
 from cracktrace.measure.summary import Vertices
 from cracktrace.tabulate.tables import widest_columns
 
 Row = dict[str, Any]
+Sizes = dict[Run, tuple[float, float]]  # length and largest width
 Reading = tuple[float, float, float]  # x, y and width
 
 
@@ -41,6 +43,14 @@ def _vertices(runs: list[Run], crack_map: CrackMap) -> Vertices:
     return vertices
 
 
+def _deciding(runs: list[Run], sizes: Sizes) -> list[Run]:
+    """Return the widest run and the widest of another crack, or all the runs if none is open."""
+    first = max(runs, key=lambda run: sizes[run][1], default=None)
+    if not first or not sizes[first][1]:
+        return runs
+    return [first, max((run for run in runs if run.crack != first.crack), key=lambda run: sizes[run][1], default=first)]
+
+
 @dataclass(frozen=True)
 class Figures:
     """A map's widest points and its cracks' lengths."""
@@ -48,26 +58,26 @@ class Figures:
     widest: list[Row]
     lengths: dict[int, float]
     cells: dict[str, tuple[list[Run], list[Row]]]  # the runs near each cell, and its rows
+    sizes: Sizes
 
     @classmethod
     def of(cls, crack_map: CrackMap, before: "Figures | None" = None) -> "Figures":
-        """Only the cells whose runs differ from those `before` are worked out again."""
+        """Only what differs from `before` is worked out again."""
         bounds, cells = crack_map.outline.bounds, {}
         boxes = np.clip(boxes_of(crack_map.runs), np.tile(bounds[:2], 2), np.tile(bounds[2:], 2))
         for name, cell in crack_map.grid.cells().items() if crack_map.grid else ():
-            near = (boxes[:, :2] <= cell.bounds[2:]).all(axis=1) & (boxes[:, 2:] >= cell.bounds[:2]).all(axis=1)
-            runs = [crack_map.runs[number] for number in np.flatnonzero(near).tolist()]
+            runs = [crack_map.runs[number] for number in boxes_touch(boxes, cell.bounds)]
             if before and name in before.cells and before.cells[name][0] == runs:
                 cells[name] = before.cells[name]
             else:
                 cells[name] = runs, _rows(name, cell, _vertices(runs, crack_map).inside(cell), crack_map.units)
-        every = _vertices(crack_map.runs, crack_map)
-        ids, index = np.unique(every.cracks, return_inverse=True)
-        return cls(
-            _rows("all", crack_map.outline, every, crack_map.units) + [row for _, own in cells.values() for row in own],
-            dict(zip(ids.tolist(), np.bincount(index, every.lengths).tolist(), strict=True)),
-            cells,
-        )
+        known, lengths = before.sizes if before else {}, defaultdict[int, float](float)
+        sizes = {run: known.get(run) or (run.length, run.max_width or 0.0) for run in crack_map.runs}
+        for run, (length, _) in sizes.items():
+            lengths[run.crack] += length
+        deciding = [run for kind in KINDS for run in _deciding([run for run in sizes if run.kind == kind], sizes)]
+        whole = _rows("all", crack_map.outline, _vertices(deciding, crack_map), crack_map.units)
+        return cls(whole + [row for _, own in cells.values() for row in own], lengths, cells, sizes)
 
 
 def _is_open(find: Run | Damage) -> bool:
