@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from cracktrace.errors import InputError, check_format
 from cracktrace.export.geojson import read_map
-from cracktrace.files import WORK_FOLDER, read_bytes, read_json, write_json
+from cracktrace.files import WORK_FOLDER, parse_json, read_bytes, write_json
 from cracktrace.notes import Note
 
 JOB_FORMAT = 1
@@ -28,9 +28,9 @@ class _Record(dict[str, Any]):
 
 def _stored(path: Path) -> dict[str, Any] | None:
     """Return a record, or None if it is damaged. That of a newer release is refused."""
-    read_bytes(path)  # a file that cannot be read just now is not damaged
+    content = read_bytes(path)  # a file that cannot be read just now is not damaged
     try:
-        job = read_json(path)
+        job = parse_json(content, path)
     except InputError:
         return None
     if type(job.get("format")) is int and job["format"] > 0:
