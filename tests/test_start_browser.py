@@ -167,6 +167,7 @@ def test_from_bare_photos_to_a_corrected_drawing_without_touching_a_file(browser
         shown(page, "step01/0")
         shutil.copy(source / "step02.jpg", folder)  # the test goes on
         shown(page, "step02/0")
+        assert "step02.jpg was given the drift -1/300" in page.inner_text("#assigned")
         page.click("#doubts .entry")
         page.click("#delete")
         shown(page, "step02/1")
