@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from cracktrace.crackmap import DAMAGE_KINDS, DIRECTIONS, KINDS, Grid
 from cracktrace.errors import check_format
-from cracktrace.files import WORK_FOLDER, read_bytes, read_json, write_bytes, write_json
+from cracktrace.files import WORK_FOLDER, parse_json, read_bytes, read_json, write_bytes, write_json
 from cracktrace.inputs.schema import Point, validated
 from cracktrace.settings import Positive, Strict
 
@@ -194,7 +194,7 @@ def _read(results: Path) -> Corrections:
     content, (known, corrections) = read_bytes(path), _last[0]
     if content and content == known:
         return corrections
-    stored = read_json(path)
+    stored = parse_json(content, path)
     check_format(stored.get("format"), CORRECTIONS_FORMAT, path)
     corrections = validated(Corrections, stored, path)
     if corrections.format == 1:  # its migration depends on the folder, so it is not kept

@@ -26,7 +26,7 @@ from cracktrace.export.style import step_label
 from cracktrace.files import WORK_FOLDER, read_bytes
 from cracktrace.inputs.schema import Point, validated
 from cracktrace.jobs.folder import JOB_FILE
-from cracktrace.jobs.loading import project_digest
+from cracktrace.jobs.stale import is_stale
 from cracktrace.language import translated
 from cracktrace.measure.summary import Vertices
 from cracktrace.rectify.mapping import by_scale, shift
@@ -116,20 +116,11 @@ class Session:
             replay = self._replayed(read_corrections(self.results))
             return [replay.corrected(name) for name in (replay.names if only is None else [only])]
 
-    def _is_stale(self, job: dict[str, Any], corrections: Corrections) -> bool:
-        """Return whether the maps themselves are out of date, since the project or a photo's set-up has changed."""
-        on_maps = {edit.id for edit in corrections.edits + corrections.undone if edit.action not in SET_UPS}
-        known = {edit.id for edit in corrections.edits + corrections.undone}
-        if ({edit.id for edit in corrections.edits} ^ set(job["edits"])) & known - on_maps:
-            return True
-        project = self.results / job.get("project", "")
-        return "inputs" in job and project.exists() and project_digest(project) != job["inputs"]
-
     def state(self, lang: str = "en") -> dict[str, Any]:
         with self._lock:
             stored, corrections = self.stored(), read_corrections(self.results)
             cracks = self._replayed(corrections).named_cracks()
-        job, maps, stale = stored.job, stored.maps, self._is_stale(stored.job, corrections)
+        job, maps, stale = stored.job, stored.maps, is_stale(self.results, stored.job)
         return {
             "title": job["title"],
             "kind": job["kind"],

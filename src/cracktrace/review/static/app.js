@@ -216,7 +216,10 @@ async function save(home, edit) {
 async function revert(way, id) {
   const ids = state.edits.map((edit) => edit.id);
   id ??= way === "undo" ? own.findLast((mine) => ids.includes(mine)) ?? ids.at(-1) : state.undone.at(-1);
-  if (id !== undefined) await saving(`${way}/${id}`, {});
+  if (id === undefined) return;
+  const wasStale = state.stale;
+  await saving(`${way}/${id}`, {});
+  if (state.stale && !wasStale) outputs.update(); // it was a photo's set-up
 }
 
 async function watch() {
