@@ -141,7 +141,7 @@ def test_checking_empties_the_list_in_japanese_and_nothing_covers_the_photo(brow
                 for at, size in (("x", "width"), ("y", "height"))
             ]
             assert min(overlap) <= 0, part
-        answer(page, 0.05)
+        answer(page, 0.3)
         shown(page, f"step04/{count + 2}")
         page.keyboard.press("p")
         x, y = photo["x"] + photo["width"] / 2, photo["y"] + photo["height"] / 2
@@ -245,6 +245,26 @@ def test_a_wild_reading_is_questioned_and_saved_to_the_step_where_it_was_begun(b
         answer(page, 0.45)
         shown(page, "step01/1")
     assert [(edit["map"], edit["value"]) for edit in stored_edits(own_test[1])] == [("step04", 0.45)]
+
+
+def test_backspace_in_drawing_deletes_no_crack_and_an_outline_stays_in_its_step(browser, own_test):
+    with reviewing(browser, own_test[1]) as page:
+        shown(page, "step04/0")
+        for key in ("c", "p", "Backspace"):
+            page.keyboard.press(key)
+        page.wait_for_selector('body[data-waiting="0"]')
+        page.evaluate(
+            "async () => (await import('/static/view.js')).leaflet.setView([160, 230], 0, { animate: false })"
+        )
+        click(page, (200, 10), (260, 10), (300, 90))
+        page.keyboard.press("Backspace")
+        click(page, (260, 40))
+        page.keyboard.press("ArrowLeft")
+        page.keyboard.press("Enter")
+        shown(page, "step03/1")
+    assert [(edit["action"], edit["map"], len(edit["lines"][0])) for edit in stored_edits(own_test[1])] == [
+        ("draw_area", "step04", 3)
+    ]
 
 
 def test_the_printed_report_has_every_step_and_no_column_off_the_page(browser, analysed_test):

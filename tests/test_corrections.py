@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import shutil
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -122,6 +123,30 @@ def test_changing_an_area_leaves_the_others_and_its_own_holes():
         "spall",
         1450,
     )
+
+
+@pytest.mark.parametrize("bounds", [(10, 10, 100, 100), (50, 30, 100, 50)])
+def test_deleting_a_drawn_spall_leaves_the_real_one_that_came_later(bounds):
+    damage = [[], [Damage(shapely.box(20, 20, 60, 60))]]
+    edits = [(0, action, [box(*bounds)], {"kind": "spall"}) for action in ("draw_area", "delete_area")]
+    assert len(corrected([[], []], edits[0], damage=damage)[1].damage) == 1
+    assert [areas_of(m) for m in corrected([[], []], *edits, damage=damage)] == [[], [("spall", 1600)]]
+
+
+def test_nothing_is_drawn_off_the_face_or_in_an_ignored_region():
+    line = polyline.resample(np.array([(100.0, 50), (300, 50)]), 1)
+    (found,) = corrected(
+        [[]],
+        (0, "ignore", [box(200, 0, 400, 100)], {}),
+        (0, "draw_area", [box(-300, -300, 50, 50)], {"kind": "spall"}),
+        (0, "add", [line], {}),
+    )
+    assert (areas_of(found), found.length) == ([("spall", 2500)], pytest.approx(100, abs=1))
+
+
+def test_a_reading_whose_line_has_gone_does_not_move_to_a_neighbour():
+    (found,) = corrected([[run(0, 100, 1, 0)]], (0, "reading", [[(50, 58)]], {"value": 3.0}))
+    assert found.max_width == 0.3
 
 
 @pytest.fixture
@@ -258,6 +283,21 @@ def test_results_are_stale_once_the_project_or_a_set_up_has_changed(own_test):
     assert page.state()["stale"]
     page.post(f"undo/{number}")
     assert not page.state()["stale"]
+
+
+def test_a_set_up_that_was_run_and_then_undone_leaves_the_results_stale(page):
+    clicks = {"photo": "../photos/wall.png", "lines_px": [[[0, 0], [100, 0]]]}
+    number = page.post("edit", map="wall", action="length", value=80, **clicks).json["id"]
+    page.post("run")
+    assert not page.state()["outdated"]
+    page.post(f"undo/{number}")
+    page.edit("wall", "draw_area", [box(5, 5, 20, 20)], kind="spall")
+    assert page.state()["stale"]
+
+
+def test_outputs_that_an_earlier_release_corrected_are_to_be_updated(tmp_path):
+    stored = shutil.copytree(Path(__file__).parent / "formats/2/loading-test", tmp_path / "test")
+    assert Reviewer(stored / "results").state()["outdated"]
 
 
 def test_a_read_only_folder_opens_for_looking(page, tmp_path, monkeypatch):

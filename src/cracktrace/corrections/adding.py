@@ -28,7 +28,7 @@ from cracktrace.corrections.segments import (
 from cracktrace.corrections.selection import Selection
 from cracktrace.crackmap import KINDS, CrackMap, Run
 from cracktrace.examine.records import per_mm
-from cracktrace.measure.kind import classify
+from cracktrace.measure.kind import BOUNDARY_REACH, classify
 from cracktrace.measure.layout import Layout
 from cracktrace.settings import Settings
 from cracktrace.trace.tracks import ESCORT_SHARE, facing_ends
@@ -60,6 +60,7 @@ class _NewLine:
     step: int | None
     direction: str | None  # unless its pen says otherwise
     reach: float  # a found line this close is the same
+    outside: np.ndarray | bool = False  # the segments that are off the examined face
 
     @classmethod
     def on(cls, home: CrackMap, points: np.ndarray, step: int | None, direction: str | None) -> "_NewLine":
@@ -88,6 +89,7 @@ class _NewLine:
         if crack_map.step and self.step is not None and crack_map.step.index < self.step:
             return crack_map
         found, covered = overlap(crack_map.runs, self.points, self.reach)
+        covered = covered | self.outside
         missing = [] if covered.all() else self._missing(crack_map, measure, covered, crack)
         # A crack that the photos first show later than the reviewer saw it is the same crack.
         later = {run.crack for run in found} - {run.crack for run in crack_map.runs if not self._is_later(run)}
@@ -120,7 +122,12 @@ def _beside(home: CrackMap, line: np.ndarray, reach: float, pens: bool) -> Masks
 def add(made: Made) -> Change:
     """A pen line and the crack beside it are one crack: ink adds only what is missing, and a crack replaces its ink."""
     home, points = made.home, made.lines[0]
+    # A boundary crack may stray just outside the face.
+    allowed = shapely.intersects_xy(made.examined | (home.outline.buffer(BOUNDARY_REACH) - home.outline), *points.T)
+    if not (allowed[1:] & allowed[:-1]).any():
+        return NOTHING
     line, ink = _NewLine.on(home, points, made.step, home.step.direction if home.step else None), None
+    line = replace(line, outside=~(allowed[1:] & allowed[:-1]))
     pen_reach = max(line.reach, home.record["settings"]["pen_offset_mm"] * per_mm(home.units))
     pens, cracks = (_beside(home, points, pen_reach, pens) for pens in (True, False))
     is_ink = bool(pens or cracks) and made.measure(home, points, False).is_ink

@@ -1,6 +1,7 @@
 """Corrections to spalls, delamination and exposed bars, and to regions of the face."""
 
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -8,9 +9,10 @@ import shapely
 from cracktrace.corrections.change import NOTHING, Change, Made, enclosed
 from cracktrace.corrections.cracks import deleting
 from cracktrace.corrections.measuring import Measure
+from cracktrace.corrections.parts import DrawnArea, shown_together
 from cracktrace.corrections.segments import reach_of, runs_inside, touching, with_runs, without
 from cracktrace.corrections.selection import Selection
-from cracktrace.crackmap import CrackMap, Damage, merged, polygons_of, spalled
+from cracktrace.crackmap import HIDDEN, CrackMap, Damage, merged, polygons_of, spalled
 from cracktrace.survey.wall import with_region
 
 SAME_AREA = 0.6  # an area is the one that was reviewed if they share this much
@@ -21,29 +23,62 @@ def _likeness(a: shapely.Geometry, b: shapely.Geometry) -> float:
     return shared / (a.area + b.area - shared) if shared else 0.0
 
 
-def _named(made: Made, kind: str | None) -> tuple[Damage, shapely.Polygon] | None:
-    """Return the area whose outline, or one of whose holes, is most like a correction's last line, and that ring."""
+@dataclass(frozen=True)
+class _Seen:
+    """What the reviewer saw of some areas, by which they are known in other steps."""
+
+    made: Made
+    kinds: set[str]
+    extent: shapely.Geometry
+    found: shapely.Geometry  # those of the areas that the photos showed
+    drawn_by: set[int]
+
+    @classmethod
+    def of(cls, made: Made, parts: Iterable[Damage], extent: shapely.Geometry) -> "_Seen":
+        parts = [part for part in parts if part.polygon.intersects(extent)]
+        found = shapely.union_all([shapely.Polygon(), *(p.polygon for p in parts if not isinstance(p, DrawnArea))])
+        drawn_by = {part.edit for part in parts if isinstance(part, DrawnArea)}
+        return cls(made, {part.kind for part in parts}, extent, found, drawn_by)
+
+    def parts_in(self, crack_map: CrackMap) -> list[Damage]:
+        """An area that has grown much since the reviewer saw it has not been judged."""
+        least = SAME_AREA if self.made.steps_after(crack_map) > 0 else 0
+
+        def is_same(area: Damage) -> bool:
+            if isinstance(area, DrawnArea):
+                return area.edit in self.drawn_by and (area.polygon & self.extent).area > 0
+            return (area.polygon & self.found).area > least * area.area
+
+        near = [area for area in crack_map.damage if area.kind in self.kinds and area.polygon.intersects(self.extent)]
+        return list(filter(is_same, near))
+
+
+@dataclass(frozen=True)
+class _Named:
+    """An area as the map showed it, and the ring of it that a correction gives."""
+
+    seen: _Seen
+    polygon: shapely.Polygon
+    ring: shapely.Polygon
+
+
+def _named(made: Made, kind: str | None) -> _Named | None:
+    """Return the area whose outline, or one of whose holes, is most like a correction's last line."""
     region = made.region
     rings = [
-        (area, shapely.Polygon(ring))
-        for area in made.home.damage
-        if kind in (None, area.kind) and area.polygon.envelope.intersects(region)
-        for ring in (area.polygon.interiors if made.edit.hole else [area.polygon.exterior])
+        (_likeness(shapely.Polygon(ring), region), parts, polygon, shapely.Polygon(ring))
+        for parts in shown_together([area for area in made.home.damage if kind in (None, area.kind)])
+        if any(part.polygon.envelope.intersects(region) for part in parts)
+        for polygon in polygons_of(shapely.union_all([part.polygon for part in parts]))
+        for ring in (polygon.interiors if made.edit.hole else [polygon.exterior])
     ]
-    best = max(rings, key=lambda pair: _likeness(pair[1], region), default=None)
-    return best if best and _likeness(best[1], region) else None
-
-
-def _extent(made: Made, named: tuple[Damage, shapely.Polygon]) -> shapely.Geometry:
-    """Return what a correction means: the area itself, unless another model has outlined it quite differently."""
-    return named[0].polygon if _likeness(named[1], made.region) > SAME_AREA else made.region
-
-
-def _is_same(made: Made, crack_map: CrackMap, area: Damage, extent: shapely.Geometry) -> bool:
-    """Return whether an area is one that the reviewer saw. What has grown much since then has not been judged."""
-    if not area.polygon.intersects(extent) or not (shared := (area.polygon & extent).area):
-        return False
-    return made.steps_after(crack_map) <= 0 or shared > SAME_AREA * area.area
+    if not rings or not (best := max(rings, key=lambda ring: ring[0]))[0]:
+        return None
+    likeness, parts, polygon, ring = best
+    if likeness <= SAME_AREA and not made.edit.hole:  # another model has outlined it differently, perhaps in pieces
+        own = [area for area in made.home.damage if area.kind == parts[0].kind]
+        return _Named(_Seen.of(made, own, region), polygon, ring)
+    return _Named(_Seen.of(made, parts, polygon), polygon, ring)
 
 
 def _rest(area: Damage, region: shapely.Geometry, reach: float) -> list[Damage]:
@@ -58,16 +93,18 @@ def _with_areas(crack_map: CrackMap, new: dict[Damage, list[Damage]]) -> CrackMa
     return replace(crack_map, damage=[part for area in crack_map.damage for part in new.get(area, (area,))])
 
 
-def _with_drawn(crack_map: CrackMap, drawn: list[Damage]) -> CrackMap:
-    """Return a map with more areas. They merge with those of their kind, and what has fallen off is not delaminated."""
-    if not drawn:
+def _with_more(crack_map: CrackMap, more: list[Damage]) -> CrackMap:
+    """Return a map with more areas. Where a spall and delamination newly overlap, `merged` says what remains."""
+    if not more:
         return crack_map
-    kind, whole = drawn[0].kind, shapely.union_all([area.polygon for area in drawn])
-    kinds = {"spall": ("spall", "delamination")}.get(kind, (kind,))
-    met = [area for area in crack_map.damage if area.kind in kinds and area.polygon.intersects(whole)]
-    fallen = [area for area in crack_map.damage if area.kind == "spall" and kind == "delamination"]
-    new = [area for area in merged(fallen + met + drawn) if area.kind in kinds]
-    return replace(crack_map, damage=[area for area in crack_map.damage if area not in met] + new)
+    crack_map, new = replace(crack_map, damage=crack_map.damage + more), {}
+    spalls = [area for area in crack_map.damage if area.kind == "spall"]
+    for loose in (area for area in crack_map.damage if area.kind == "delamination"):
+        met = [area for area in spalls if (area in more or loose in more) and area.polygon.intersects(loose.polygon)]
+        if met:
+            left = [area.polygon for area in merged([*met, loose]) if area.kind == loose.kind]
+            new[loose] = [replace(loose, polygon=polygon) for polygon in left]
+    return _with_areas(crack_map, new)
 
 
 def _uncovered(before: CrackMap, after: CrackMap, measure: Measure | None) -> CrackMap:
@@ -77,8 +114,8 @@ def _uncovered(before: CrackMap, after: CrackMap, measure: Measure | None) -> Cr
         return after
     freed, new = freed.buffer(reach_of(after)), {}
     for run in touching(after.runs, freed.bounds):
-        blank = shapely.intersects_xy(freed, *run.points.T) & (run.why_unknown == "hidden") & (run.source != "pen")
-        if blank.any():
+        blank = shapely.intersects_xy(freed, *run.points.T) & np.isnan(run.widths) & (run.source != "pen")
+        if (blank := blank & np.isin(run.why_unknown, ("", HIDDEN))).any():  # the first release gave no reason
             was_open = bool(after.step and run.first_step is not None and run.first_step < after.step.index)
             values = measure(after, run.points, was_open).values
             new[run] = [replace(run, **{key: np.where(blank, own, getattr(run, key)) for key, own in values.items()})]
@@ -88,41 +125,39 @@ def _uncovered(before: CrackMap, after: CrackMap, measure: Measure | None) -> Cr
 def delete_area(made: Made) -> Change:
     if not (named := _named(made, made.edit.kind)):
         return NOTHING
-    kind, extent = named[0].kind, _extent(made, named)
+    seen = named.seen
 
     def apply(crack_map: CrackMap, measure: Measure | None) -> CrackMap:
-        same = [area for area in crack_map.damage if area.kind == kind and _is_same(made, crack_map, area, extent)]
-        new = {
-            area: []
-            if (area.polygon & extent).area > SAME_AREA * area.area
-            else _rest(area, extent, reach_of(crack_map))
-            for area in same
-        }
-        return _uncovered(crack_map, _with_areas(crack_map, new), measure)
+        def rest(area: Damage) -> list[Damage]:
+            is_mostly_inside = (area.polygon & seen.extent).area > SAME_AREA * area.area
+            return [] if is_mostly_inside else _rest(area, seen.extent, reach_of(crack_map))
+
+        after = _with_areas(crack_map, {area: rest(area) for area in seen.parts_in(crack_map)})
+        return _uncovered(crack_map, after, measure)
 
     return Change(apply)
 
 
 def draw_area(made: Made) -> Change:
     """A second line is the ring that the first replaces. That area keeps its other rings, and may change its kind."""
-    kind, drawn = str(made.edit.kind), enclosed(made.lines[0])
+    kind, outline = str(made.edit.kind), enclosed(made.lines[0])
     named = _named(made, made.edit.was) if len(made.lines) > 1 else None
-    old: shapely.Geometry = _extent(made, named) if named else shapely.Polygon()
     if named and made.edit.hole:
-        drawn = (named[0].polygon | named[1]) - drawn
+        outline = (named.polygon | named.ring) - outline
     elif named:
-        drawn = drawn - (named[1] - named[0].polygon)
+        outline = outline - (named.ring - named.polygon)
     elif made.edit.hole:
         return NOTHING
-    removed = old - drawn
+    removed = named.seen.extent - outline if named else shapely.Polygon()
+    drawn: list[Damage] = [
+        DrawnArea(part, kind, 1.0, True, edit=made.edit.id) for part in polygons_of(outline & made.examined)
+    ]
 
     def apply(crack_map: CrackMap, measure: Measure | None) -> CrackMap:
-        own = [area for area in crack_map.damage if named and area.kind == named[0].kind]
-        same = [area for area in own if _is_same(made, crack_map, area, old)]
-        parts = [replace(part, kind=kind) for area in same for part in _rest(area, removed, reach_of(crack_map))]
-        if made.steps_after(crack_map) >= 0:
-            parts += [Damage(part, kind, 1.0, True) for part in polygons_of(drawn)]
-        return _uncovered(crack_map, _with_drawn(_with_areas(crack_map, {area: [] for area in same}), parts), measure)
+        old = named.seen.parts_in(crack_map) if named else []
+        parts = [replace(part, kind=kind) for area in old for part in _rest(area, removed, reach_of(crack_map))]
+        parts += drawn if made.steps_after(crack_map) >= 0 else []
+        return _uncovered(crack_map, _with_more(_with_areas(crack_map, {area: [] for area in old}), parts), measure)
 
     return Change(apply)
 
@@ -132,8 +167,7 @@ def check_area(made: Made) -> Change:
         return NOTHING
 
     def apply(crack_map: CrackMap, _: Measure | None) -> CrackMap:
-        own = [area for area in crack_map.damage if area.kind == named[0].kind and not area.checked]
-        same = [area for area in own if _likeness(shapely.Polygon(area.polygon.exterior), made.region) > SAME_AREA]
+        same = [area for area in named.seen.parts_in(crack_map) if not area.checked]
         return _with_areas(crack_map, {area: [replace(area, checked=True)] for area in same})
 
     return Change(apply)
@@ -142,12 +176,11 @@ def check_area(made: Made) -> Change:
 def delete_region(made: Made) -> Change:
     """Cracks and areas are cut at the outline. What opens there later stays, unless it grows from a deleted crack."""
     region, masks = made.region, runs_inside(made.home.runs, made.region)
-    cracks = deleting(Selection.of(made.home, masks) if masks else None)
+    cracks, seen = deleting(Selection.of(made.home, masks) if masks else None), _Seen.of(made, made.home.damage, region)
 
     def apply(crack_map: CrackMap, measure: Measure | None) -> CrackMap:
-        same = [area for area in crack_map.damage if _is_same(made, crack_map, area, region)]
-        rest = {area: _rest(area, region, reach_of(crack_map)) for area in same}
-        return _with_areas(cracks.apply(crack_map, measure), rest)
+        rest = {area: _rest(area, region, reach_of(crack_map)) for area in seen.parts_in(crack_map)}
+        return _uncovered(crack_map, _with_areas(cracks.apply(crack_map, measure), rest), measure)
 
     return Change(apply, cracks.cracks)
 
@@ -158,9 +191,8 @@ def ignore(made: Made) -> Change:
 
     def apply(crack_map: CrackMap, _: Measure | None) -> CrackMap:
         gone = region if kind == "exclude" else crack_map.outline - region
-        rest = {
-            area: _rest(area, gone, reach_of(crack_map)) for area in crack_map.damage if area.polygon.intersects(gone)
-        }
+        met = [area for area in crack_map.damage if area.polygon.intersects(gone)]
+        rest = {area: _rest(area, gone, reach_of(crack_map)) for area in met}
         crack_map = _with_areas(without(crack_map, runs_inside(crack_map.runs, gone)), rest)
         if "survey" in crack_map.record:
             return with_region(crack_map, kind, region)

@@ -30,6 +30,11 @@ class Made:
         """What its last line encloses."""
         return enclosed(self.lines[-1])
 
+    @property
+    def examined(self) -> shapely.Geometry:
+        """The face without what is ignored or was not photographed. Nothing can be drawn elsewhere."""
+        return self.home.outline - shapely.union_all([shapely.Polygon(), *self.home.unseen])
+
     def steps_after(self, crack_map: CrackMap) -> int:
         """Return how many steps later a map is. For an earlier one, that is negative."""
         return 0 if self.step is None or crack_map.step is None else crack_map.step.index - self.step

@@ -83,6 +83,9 @@ def split(made: Made) -> Change:
     at, toward = made.lines[0][[0, -1]]
     if not (found := nearest_vertex(made.home.runs, at, reach_of(made.home))):
         return NOTHING
-    masks = _beyond([run for run in made.home.runs if run.crack == found[0].crack], *found, toward - at)
-    named = Selection.of(made.home, masks, growing=True) if masks else None
+    runs = [run for run in made.home.runs if run.crack == found[0].crack]
+    masks = _beyond(runs, *found, toward - at)
+    if not masks or all(run in masks and masks[run].all() for run in runs):  # it is at a tip
+        return NOTHING
+    named = Selection.of(made.home, masks, growing=True)
     return changing(named, lambda run: replace(run, crack=made.new_id, corrected=True), True)

@@ -11,9 +11,9 @@ import numpy as np
 from cracktrace.assemble.sources import SourcePhoto, views_of
 from cracktrace.corrections import adding, areas, cracks, widths
 from cracktrace.corrections.change import NOTHING, Change, Made
+from cracktrace.corrections.finishing import Finisher
 from cracktrace.corrections.measuring import Measure
 from cracktrace.corrections.setup import made_on
-from cracktrace.corrections.spalls_on_top import SpallsOnTop
 from cracktrace.corrections.store import SET_UPS, Edit, in_force
 from cracktrace.crackmap import CrackMap, Run, with_spalls_on_top
 
@@ -94,7 +94,7 @@ class Replay:
         # By a map's name and by whether new lines are measured, which takes its photo. Finding what a correction
         # names does not need that, so showing one step does not read the photos of the others.
         self._states: dict[tuple[str, bool], list[CrackMap]] = {}
-        self._shown = {name: SpallsOnTop() for name in self._maps}
+        self._finishers = {name: Finisher() for name in self._maps}
 
     @property
     def names(self) -> list[str]:
@@ -126,8 +126,10 @@ class Replay:
         placed = self._placed[number]
         if placed.change is None:
             edit, placed.change = placed.edit, NOTHING
-            later = [own for own in self._maps.values() if (placed.steps_to(own) or 0) > 0]
-            for home in [placed.home, *later * (edit.action in ALSO_SOUGHT_LATER)] if placed.home else []:
+            homes = [placed.home] if placed.home else []
+            if edit.action in ALSO_SOUGHT_LATER:
+                homes += [own for own in self._maps.values() if (placed.steps_to(own) or 0) > 0]
+            for home in homes:
                 before = self._after(home, number, measured=False)[number]
                 made = Made(edit, placed.lines, before, self._first_new_id + edit.id, self._measure)
                 if (change := CHANGES[edit.action](made)) is not NOTHING:
@@ -149,22 +151,22 @@ class Replay:
         found = self._maps[name]
         states = self._after(found, len(self._placed), measured=True)
         if not self._placed:
-            return self._shown[name].of(found)
+            return self._finishers[name].finished(found)
         listed = [
             placed.entry | {"here": not later, "applied": after is not before}
             for placed, before, after in zip(self._placed, states, states[1:], strict=False)
             if (later := placed.steps_to(found)) is not None
         ]
-        return self._shown[name].of(replace(states[-1], record=states[-1].record | {"corrections": listed}))
+        return self._finishers[name].finished(replace(states[-1], record=states[-1].record | {"corrections": listed}))
 
     def runs_of(self, name: str, crack: int) -> list[Run]:
         """Return one crack of a corrected map."""
         last = self._after(self._maps[name], len(self._placed), measured=True)[-1]
         return with_spalls_on_top(replace(last, runs=[run for run in last.runs if run.crack == crack])).runs
 
-    def named_cracks(self) -> dict[int, tuple[int, ...]]:
-        """Return the ids of the cracks that each correction in force names, by the correction's id."""
-        return {placed.edit.id: self._change(number).cracks for number, placed in enumerate(self._placed)}
+    def changes(self) -> dict[int, Change]:
+        """Return what each correction in force does, by its id."""
+        return {placed.edit.id: self._change(number) for number, placed in enumerate(self._placed)}
 
 
 def apply_corrections(

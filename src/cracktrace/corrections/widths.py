@@ -14,7 +14,6 @@ from cracktrace.crackmap import UNDER_INK, CrackMap, Run, with_spalls_on_top
 from cracktrace.measure.summary import Vertices
 
 READING_UNCERTAINTY_MM = 0.025
-CLICK_REACHES = 4  # how far from its crack a reading may have been clicked
 OVERRULED = "overruled"  # why a width is unknown
 
 Values = dict[str, float | str]
@@ -55,7 +54,7 @@ def _over_gauge(crack_map: CrackMap, crack: int, centre: np.ndarray) -> dict[Run
 
 def reading(made: Made) -> Change:
     """It replaces the width of one crack over a gauge length."""
-    found = nearest_vertex(made.home.runs, made.lines[0][0], CLICK_REACHES * reach_of(made.home))
+    found = nearest_vertex(made.home.runs, made.lines[0][0], reach_of(made.home))
     if not found or made.home.units != "mm":
         return NOTHING
     crack, centre, values = found[0].crack, found[0].points[found[1]], _read(made.edit.value or 0.0)
@@ -87,7 +86,7 @@ def overrule(made: Made) -> Change:
 
 
 def ink(made: Made) -> Change:
-    """The darkness of ink is no width. What was measured by motion or read by hand still holds."""
+    """The darkness of ink is no width. What was measured by motion alone or read by hand still holds."""
 
     def as_ink(run: Run) -> Run:
         run = _with_values(run, ~np.isin(run.width_from, ("motion", "hand")), _unknown(UNDER_INK))

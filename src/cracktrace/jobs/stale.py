@@ -3,8 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from cracktrace.corrections.store import SET_UPS, read_corrections
+from cracktrace.corrections.store import CORRECTIONS_FORMAT, SET_UPS, Corrections, read_corrections
 from cracktrace.jobs.loading import project_digest
+
+
+def lacks_corrections(job: dict[str, Any], corrections: Corrections) -> bool:
+    """Return whether the outputs were written with other corrections, or by a release that applied them otherwise."""
+    ids = [edit.id for edit in corrections.edits]
+    return ids != job["edits"] or (bool(ids) and job.get("corrections_format") != CORRECTIONS_FORMAT)
 
 
 def is_stale(results: Path, job: dict[str, Any]) -> bool:
@@ -14,7 +20,8 @@ def is_stale(results: Path, job: dict[str, Any]) -> bool:
     """
     corrections = read_corrections(results)
     changed = {edit.id for edit in corrections.edits} ^ set(job["edits"])
-    if any(edit.action in SET_UPS and edit.id in changed for edit in corrections.edits + corrections.undone):
+    set_ups = {edit.id for edit in corrections.edits + corrections.undone if edit.action in SET_UPS}
+    if changed & (set_ups | set(job.get("set_ups", []))):
         return True
     return (
         "inputs" in job and (project := results / job["project"]).exists() and project_digest(project) != job["inputs"]

@@ -10,13 +10,14 @@ from cracktrace.assemble.sources import SourcePhoto, best_view
 from cracktrace.corrections.change import enclosed
 from cracktrace.corrections.segments import nearest_vertex, reach_of
 from cracktrace.corrections.store import Edit, crossings_at
-from cracktrace.corrections.widths import CLICK_REACHES
 from cracktrace.crackmap import CrackMap, Grid
 from cracktrace.errors import InputError
 from cracktrace.files import relative_to
 from cracktrace.inputs.schema import validated
 from cracktrace.rectify.mapping import by_corners, by_points
 from cracktrace.work.digest import photo_id
+
+CLICK_REACHES = 4  # how far from its crack a reading may be clicked
 
 
 def as_set_up(edit: Edit, size_px: tuple[int, int], grid: dict[str, Any] | None, results: Path) -> Edit:
@@ -35,7 +36,7 @@ def as_set_up(edit: Edit, size_px: tuple[int, int], grid: dict[str, Any] | None,
 
 def _replaced(edit: Edit, crack_map: CrackMap, edits: Sequence[Edit]) -> list[int]:
     """Return the earlier corrections that say the same of the same thing: a reading, a largest width or a boundary."""
-    reach, gauge = CLICK_REACHES * reach_of(crack_map), crack_map.record["settings"]["width_gauge_mm"]
+    reach, gauge = reach_of(crack_map), crack_map.record["settings"]["width_gauge_mm"]
     here = {e["id"]: np.array([e["x"], e["y"]]) for e in crack_map.record.get("corrections", []) if e["here"]}
 
     def crack_at(point: np.ndarray) -> int | None:
@@ -62,6 +63,11 @@ def as_correction(
         raise InputError("The outline has no area.")
     if edit.action in ("reading", "overrule") and crack_map.units != "mm":
         raise InputError("This map has no scale yet. Give it one under Set up.")
+    if edit.action == "reading" and (
+        on := nearest_vertex(crack_map.runs, lines[0][0], CLICK_REACHES * reach_of(crack_map))
+    ):
+        lines = [on[0].points[[on[1]]]]
+        edit = edit.model_copy(update={"lines": [lines[0].tolist()]})
     view = best_view(views, np.vstack(lines)) or views[0]
     placed = {
         "photo": relative_to(view.photo, results),

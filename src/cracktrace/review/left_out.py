@@ -47,7 +47,7 @@ def _items(path: Path, _stamp: Stamp, lang: str) -> tuple[list[Item], np.ndarray
 
 
 def left_out_of(crack_map: CrackMap, results: Path, lang: str) -> list[Item]:
-    """Return what was left out of a map and has not been taken back, the likeliest mistakes first."""
+    """Return what was left out of a map and is neither taken back nor ignored, the likeliest mistakes first."""
     path = results / "left-out" / f"{crack_map.name}.geojson"
     items, probes, is_area = _items(path, stamp_of(path), lang)
     reach = REACH_PX * min(view["pixel"] for view in crack_map.record["views"])
@@ -59,4 +59,6 @@ def left_out_of(crack_map: CrackMap, results: Path, lang: str) -> list[Item]:
     taken[is_area] = np.isin(
         np.arange(is_area.sum()), areas.query(shapely.points(probes[is_area]), "dwithin", reach)[0]
     )
+    for part in crack_map.unseen:
+        taken |= shapely.contains_xy(part, *probes.T)
     return [item for item, share in zip(items, taken.reshape(-1, PROBES).mean(axis=1), strict=True) if share < 0.5]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from cracktrace.corrections.segments import boxes_of, boxes_touch
+from cracktrace.corrections.segments import boxes_of, boxes_touch, nearest_vertex, reach_of
 from cracktrace.crackmap import KINDS, CrackMap, Damage, Run
 from cracktrace.measure.summary import Vertices
 from cracktrace.tabulate.tables import widest_columns
@@ -116,6 +116,8 @@ def readings_of(crack_map: CrackMap, results: Path, entered: list[tuple[float, f
     """
     edits = crack_map.record.get("corrections", [])
     found = [(edit["x"], edit["y"], edit["value"]) for edit in edits if edit["action"] == "reading" and edit["here"]]
+    by_hand = [run for run in crack_map.runs if found and run.corrected and "hand" in run.width_from]
+    found = [own for own in found if nearest_vertex(by_hand, np.array(own[:2]), reach_of(crack_map))]
     try:
         with (results / "tables" / "readings.csv").open(encoding="utf-8-sig", newline="") as file:
             rows = [row for row in csv.DictReader(file) if row["photo"] == crack_map.photo and row["x_mm"]]

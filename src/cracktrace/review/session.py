@@ -14,6 +14,7 @@ from pydantic import Field
 
 from cracktrace import polyline
 from cracktrace.assemble.sources import SourcePhoto, best_view
+from cracktrace.corrections.change import NOTHING
 from cracktrace.corrections.clicks import clicked_line
 from cracktrace.corrections.measuring import LineMeasurer
 from cracktrace.corrections.replay import Replay
@@ -26,7 +27,7 @@ from cracktrace.export.style import step_label
 from cracktrace.files import WORK_FOLDER, read_bytes
 from cracktrace.inputs.schema import Point, validated
 from cracktrace.jobs.folder import JOB_FILE
-from cracktrace.jobs.stale import is_stale
+from cracktrace.jobs.stale import is_stale, lacks_corrections
 from cracktrace.language import translated
 from cracktrace.measure.summary import Vertices
 from cracktrace.rectify.mapping import by_scale, shift
@@ -119,7 +120,7 @@ class Session:
     def state(self, lang: str = "en") -> dict[str, Any]:
         with self._lock:
             stored, corrections = self.stored(), read_corrections(self.results)
-            cracks = self._replayed(corrections).named_cracks()
+            changes = self._replayed(corrections).changes()
         job, maps, stale = stored.job, stored.maps, is_stale(self.results, stored.job)
         return {
             "title": job["title"],
@@ -131,13 +132,19 @@ class Session:
             "missing": sorted({str(v.photo) for found in maps.values() for v in found.views if not v.photo.is_file()}),
             "edits": [
                 {key: getattr(edit, key) for key in ("id", "action", "map", "kind", "value", "group", "was")}
-                | {"at": edit.lines and edit.lines[0][len(edit.lines[0]) // 2], "cracks": cracks.get(edit.id, ())}
+                | {
+                    "at": edit.lines and edit.lines[0][len(edit.lines[0]) // 2],
+                    "cracks": changes.get(edit.id, NOTHING).cracks,
+                }
                 | {"reshapes": edit.action == "draw_area" and len(edit.lines) > 1}
-                | {"replaced": edit.id not in cracks and edit.action not in SET_UPS}
+                | {
+                    "replaced": edit.id not in changes and edit.action not in SET_UPS,
+                    "idle": changes.get(edit.id) is NOTHING,
+                }
                 for edit in corrections.edits
             ],
             "undone": [edit.id for edit in corrections.undone],
-            "outdated": stale or [edit.id for edit in corrections.edits] != job["edits"],
+            "outdated": stale or lacks_corrections(job, corrections),
             "stale": stale,
             "lang": stored.lang,
             "read_only": None if self.can_write() else translated(READ_ONLY, lang),

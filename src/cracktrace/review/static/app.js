@@ -35,14 +35,16 @@ const mapTools = () => ({
   select, ...Object.fromEntries(Object.entries(EDIT_TOOLS).filter(([, { only }]) => !state.read_only && (!only || only === state.kind))),
 });
 
+// These go on to the next find, which the second click of a double click must not reach.
+const onFirstClick = (task) => (event) => event.detail > 1 || void queued(task);
 const act = {
-  save: inTurn(save), check: inTurn(checkAndGoOn), remove: inTurn(removeChosen), show: inTurn(showPlace), undo: inTurn((id) => revert("undo", id)),
+  save: inTurn(save), check: onFirstClick(checkAndGoOn), remove: onFirstClick(removeChosen), show: inTurn(showPlace), undo: inTurn((id) => revert("undo", id)),
   reshape: inTurn((feature) => useTool(reshaping(feature))),
   visit: inTurn((feature, places) => {
     walking = null;
     visit(feature, places);
   }),
-  walkTo: inTurn((feature) => walk(unchecked(map).findIndex((find) => runsOf(map, feature).includes(find.feature)))),
+  walkTo: inTurn((feature) => walk(placeOf(feature))),
 };
 
 function fill(list, entries) {
@@ -53,6 +55,7 @@ function fill(list, entries) {
 
 function useTool(tool) {
   pointer.take(tool);
+  if (tool !== select && map) choose(null);
   if (tool.showsLeftOut && !byId("left-out").checked) byId("left-out").click();
   byId(settingUp() ? "ways" : "tools").replaceChildren(...Object.entries(tools).map(([name, entry]) =>
     element("button", { id: `tool-${name}`, ariaPressed: String(entry === tool), onclick: inTurn(() => useTool(entry)) },
@@ -70,8 +73,14 @@ function zoomTo(places) {
 }
 
 function visit(feature, places = runsOf(map, feature).flatMap(pointsOf)) {
+  if (pointer.tool !== select) useTool(select);
   choose(feature);
   zoomTo(places);
+}
+
+function placeOf(feature) {
+  const runs = feature ? runsOf(map, feature) : [];
+  return unchecked(map).findIndex((find) => runs.includes(find.feature));
 }
 
 /** Go to a place in the list to check. Its two ends meet. */
@@ -162,7 +171,7 @@ function showState() {
   byId("redo").disabled = !state.undone.length;
   byId("set-up").disabled = !state.photos.length || !state.maps.length;
   byId("run").classList.toggle("primary", outputs.areBehind);
-  byId("saved").textContent = state.outdated ? t("Saved; the outputs are not yet updated") : outputs.areBehind ? t("The outputs are in the other language") : "";
+  byId("saved").title = byId("saved").textContent = state.outdated ? t("Outputs not yet updated") : outputs.areBehind ? t("The outputs are in the other language") : "";
   Object.assign(document.body.dataset, { outdated: state.outdated, stale: state.stale, readOnly: Boolean(state.read_only) });
 }
 
@@ -250,8 +259,8 @@ const onChosenCrack = (action) => () => chosen?.properties.crack && save(map, { 
 const MAP_KEYS = {
   arrowleft: () => step(-1),
   arrowright: () => step(1),
-  arrowdown: () => walk((walking ?? -1) + 1),
-  arrowup: () => walk((walking ?? 0) - 1),
+  arrowdown: () => walk(placeOf(chosen) < 0 ? walking ?? 0 : placeOf(chosen) + 1),
+  arrowup: () => walk((placeOf(chosen) < 0 ? walking ?? 0 : placeOf(chosen)) - 1),
   c: checkAndGoOn,
   delete: removeChosen,
   backspace: () => pointer.takeBackClick() || removeChosen(),
@@ -277,7 +286,7 @@ document.addEventListener("keydown", (event) => {
   const action = (event.ctrlKey || event.metaKey ? COMMAND_KEYS : plain)[key];
   if (!action) return;
   event.preventDefault();
-  queued(() => action(event));
+  if (!event.repeat || key.startsWith("arrow")) queued(() => action(event)); // a key held down must not delete unseen finds
 });
 
 leaflet.on("mousemove", ({ latlng: { lng: x, lat: y } }) => {

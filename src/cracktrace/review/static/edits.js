@@ -16,9 +16,9 @@ export const takingBack = ([feature]) => (isArea(feature)
 export const together = (edits) => (edits.length > 1 ? { edits } : edits[0]);
 
 /** Ask for a width in mm, and once more if it is far from what the photo `measured`. Null if the user cancels. */
-export async function askWidth(prompt, measured, mayBeLess = false) {
+export async function askWidth(prompt, measured) {
   const isWild = (width) => (typeof measured !== "number" ? width > SCALE_END_MM
-    : width > WILD_FACTOR * measured + WILD_MM || (!mayBeLess && measured > WILD_FACTOR * width + WILD_MM));
+    : width > WILD_FACTOR * measured + WILD_MM || measured > WILD_FACTOR * width + WILD_MM);
   let [width, questioned] = [];
   do {
     questioned = width;
@@ -59,5 +59,5 @@ export function inWords(edits) {
   const kind = first.kind && t(first.kind);
   const names = cracks.length > 3 ? t("{} cracks", cracks.length) : cracks.map((crack) => `C${crack}`).join(", ") || (kind ?? t("a line"));
   const words = WORDS[first.action]({ ...first, names, kind, was: first.was && t(first.was) });
-  return first.replaced ? t("{} (since replaced)", words) : words;
+  return first.replaced ? t("{} (since replaced)", words) : first.idle ? t("{} (finds nothing now)", words) : words;
 }

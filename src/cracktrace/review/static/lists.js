@@ -52,7 +52,7 @@ export function showLeftOut(map, act) {
 function widestRow(map, found, act) {
   const { units, name } = map.cracktrace, width = found[`max_width_${units}`];
   const overrule = async () => {
-    const value = await askWidth(t("The largest width in {}, as read by hand: {}.", name, areaName(found)), width, true);
+    const value = await askWidth(t("The largest width in {}, as read by hand: {}.", name, areaName(found)), found.width_from === "hand" ? null : width);
     if (value !== null) act.save(map, { action: "overrule", kind: found.kind, value, lines: [found.outline] });
   };
   const shown = width === undefined ? t("unknown") : width ? `${width.toFixed(2)}${found.width_from === "hand" ? "*" : ""} ${units}` : t("closed");

@@ -19,7 +19,9 @@ function place() {
   const placed = [];
   for (const [crack, points] of cracks.filter(([, points]) => points.length).sort((a, b) => b[1].length - a[1].length)) {
     const text = `C${crack}`, half = (LETTER_PX * text.length) / 2 + 2;
-    const at = SHARES.map((share) => leaflet.latLngToLayerPoint(flip(points[Math.floor(share * points.length)])))
+    const places = SHARES.map((share) => leaflet.latLngToLayerPoint(flip(points[Math.floor(share * points.length)])));
+    const wouldHide = places.at(-1).distanceTo(places.at(-2)) < 2 * half; // then it touches the crack from above
+    const at = places.map((place) => place.subtract([0, wouldHide ? HIGH_PX / 2 : 0]))
       .find(({ x, y }) => placed.every((other) => Math.abs(other.at.x - x) > other.half + half || Math.abs(other.at.y - y) > HIGH_PX));
     if (at && placed.push({ text, half, at }) === MOST) break;
   }

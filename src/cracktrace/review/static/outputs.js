@@ -26,10 +26,14 @@ export const outputs = {
       return queued(this.refresh);
     }));
   },
+  /** Resolves to whether the outputs may be handed over. A run would drop the steps whose photos are missing. */
   async upToDate() {
     await running;
     await queued(this.refresh);
-    if (this.areBehind && !this.state().read_only) await this.update();
+    const { read_only, missing, outdated } = this.state();
+    if (read_only || missing.length) return !outdated || confirm(t("The outputs cannot be updated now, and differ from what this page shows. Take them as they are?"));
+    if (this.areBehind) await this.update();
+    return true;
   },
   offer(downloads) {
     byId("files").replaceChildren(...Object.entries(downloads).map(([what, file]) => element("a", {
@@ -38,21 +42,23 @@ export const outputs = {
         event.preventDefault();
         const { href } = event.target;
         byId("download").open = false;
-        await this.upToDate();
-        element("a", { href, download: "" }).click();
+        if (await this.upToDate()) element("a", { href, download: "" }).click();
       },
     }, LABELS[what])));
   },
 };
 
-byId("run").onclick = () => queued(() => null).then(() => outputs.update());
+byId("run").onclick = async () => {
+  await queued(outputs.refresh);
+  if (!outputs.state().missing.length || confirm(t("Some photos are missing, and their maps would be left out. Update all the same?"))) await outputs.update();
+};
 byId("report").onclick = async (event) => {
   if (!outputs.areBehind && !Number(document.body.dataset.waiting)) return;
   event.preventDefault();
   const tab = window.open(); // now, since a browser blocks one that is opened after the run
   try {
-    await outputs.upToDate();
-    Object.assign(tab, { opener: null, location: byId("report").href });
+    if (await outputs.upToDate()) Object.assign(tab, { opener: null, location: byId("report").href });
+    else tab.close();
   } catch (error) {
     tab?.close();
     throw error;

@@ -31,7 +31,8 @@ function showCrack(panel, map, feature, act) {
   const runs = runsOf(map, feature), widths = valuesAlong(runs, "widths", "uncertainties"), length = `${widths.at(-1)[0].toFixed(0)} ${units}`;
   const [, widest, doubt] = widths.reduce((most, point) => ((point[1] ?? -1) > (most[1] ?? -1) ? point : most));
   const slips = valuesAlong(runs, "slips", "slip_uncertainties"), all = (key) => runs.flatMap(({ properties }) => properties[key]);
-  const [sources, reasons] = ["width_from", "why_unknown"].map((key) => [...new Set(all(key).filter(Boolean))].map((word) => t(word)).join(", "));
+  const [sources, reasons] = ["width_from", "why_unknown"].map((key) =>
+    [...new Set(all(key).flatMap((word) => (word === "both" ? ["darkness", "motion"] : word ?? [])))].map((word) => t(word)).join(", "));
   const size = widest === null ? t("width unknown") : widest ? t("up to {}", `${widest.toFixed(2)} ± ${doubt.toFixed(2)} ${units}`) : t("closed");
   const changing = (label, edit, wholly, more) => button(label,
     (event) => act.save(map, { ...edit, lines: (event.shiftKey === wholly ? [feature] : runs).map(pointsOf) }),

@@ -7,6 +7,7 @@ import { fingerReach, flip, leaflet, showHover, sketch } from "./view.js";
 
 const DRAG_PX = 6; // a press that moves further than this draws a lasso
 let points = [], details = [], lasso = null, lassoEnded = 0;
+let home = null; // the map on which the drawing was begun
 
 /** app.js sets `map`, which gives the shown map, `submit`, which takes a map and an edit, and `rest`, which puts the tool down. */
 export const pointer = {
@@ -15,7 +16,7 @@ export const pointer = {
     return points.length > 0 || Boolean(this.tool?.enter);
   },
   take(tool) {
-    [this.tool, points, details] = [tool, [], []];
+    [this.tool, points, details, home] = [tool, [], [], tool.enter && this.map()];
     sketch.clearLayers();
     showHover([]);
     leaflet.dragging[tool.lasso ? "disable" : "enable"]();
@@ -24,6 +25,7 @@ export const pointer = {
     tool.start?.();
   },
   takeBackClick() {
+    if (this.tool.takeBack) return this.tool.takeBack();
     if (!points.length) return false;
     points.pop();
     details.pop();
@@ -33,13 +35,13 @@ export const pointer = {
   finish() {
     const { tool } = this;
     if (tool.enter) return done(tool.enter());
-    if (tool.finish && points.length >= (tool.clicks ?? 3)) return done(tool.finish(points, details, this.map()));
+    if (tool.finish && points.length >= (tool.clicks ?? 3)) return done(tool.finish(points, details, home));
   },
 };
 
-/** Save a tool's edit to the map that is shown now. One that waits for a form lets other work go on meanwhile. */
+/** Save a tool's edit to the map on which it was begun. One that waits for a form lets other work go on meanwhile. */
 function done(edit) {
-  const map = pointer.map();
+  const map = points.length || pointer.tool.enter ? home : pointer.map();
   if (pointer.tool.once) pointer.rest();
   else pointer.take(pointer.tool);
   if (edit instanceof Promise) edit.then((given) => given && queued(() => pointer.submit(map, given)));
@@ -54,12 +56,12 @@ async function click(point, event) {
   }
   let detail = null;
   if (tool.onCrack) {
-    [detail] = hits(map.features, point, fingerReach());
+    [detail] = hits((points.length ? home : map).features, point, fingerReach());
     if (detail?.vertex === undefined) return tell(t("Click on a crack."));
     point = detail.feature.geometry.coordinates[detail.vertex];
   }
   if (tool.describe && !(detail = await tool.describe())) return;
-  points.push(point);
+  if (points.push(point) === 1) home = map;
   details.push(detail);
   L.circleMarker(flip(point), { radius: 4, color: "#fff", interactive: false }).addTo(sketch);
   L.polyline(points.slice(-2).map(flip), { color: "#fff", weight: 1, dashArray: "4", interactive: false }).addTo(sketch);

@@ -4,15 +4,17 @@
 //   onCrack                       each click goes to the nearest crack, which its detail names
 //   click(point, map, event)      takes the place of collecting points, and may give an edit
 //   hover(point, map), start()    for previews
+//   takeBack()                    takes back a click of its own, and says whether there was one
 //   enter(), once                 gives the edit on Enter; puts the tool down afterwards
 
 import { askWidth, deleting, takingBack, together } from "./edits.js";
 import { leftOut } from "./lists.js";
-import { hits, lassoed, runsOf } from "./maps.js";
+import { hits, lassoed, nearestOn, pointsOf, runsOf } from "./maps.js";
 import { askNumbers, t, tell } from "./page.js";
 import { tracing } from "./tracing.js";
 import { fingerReach, showHover } from "./view.js";
 
+const FAR_APART = 50; // in the map's units
 const OUTLINE = t("Click around it and press Enter, or hold Shift and drag around it.");
 const outline = (label, key, action, kind) => ({ label, key, outline: true, hint: OUTLINE, finish: (points) => ({ action, kind, lines: [points] }) });
 
@@ -26,6 +28,13 @@ function lasso(featuresOf, edit) {
     click: (point, map) => edits([under(point, map)]),
     finish: (ring, _, map) => edits(lassoed(featuresOf(map), ring)),
   };
+}
+
+/** The photo's width at the vertex nearest to a point, passing over those that were read by hand. */
+function measuredNear(runs, [x, y]) {
+  const vertices = runs.flatMap((run) => pointsOf(run).flatMap((point, i) =>
+    (run.properties.width_from[i] === "hand" ? [] : [[Math.hypot(point[0] - x, point[1] - y), run.properties.widths[i]]])));
+  return vertices.sort((a, b) => a[0] - b[0])[0]?.[1];
 }
 
 export const EDIT_TOOLS = {
@@ -44,12 +53,17 @@ export const EDIT_TOOLS = {
   },
   join: {
     label: t("Join"), key: "j", clicks: 2, onCrack: true, hint: t("Click one crack, then the other."),
-    finish: (points) => ({ action: "join", lines: [points] }),
+    finish(points, details, map) {
+      const [first, second] = details.map(({ feature }) => runsOf(map, feature).map(pointsOf));
+      const gap = first.flat().reduce((least, point) => Math.min(least, ...second.map((line) => nearestOn(line, point).distance)), Infinity);
+      const isMeant = gap < FAR_APART || confirm(t("These cracks are {} apart. Joining them draws a straight crack across that gap.", `${gap.toFixed(0)} ${map.cracktrace.units}`));
+      return isMeant && { action: "join", lines: [points] };
+    },
   },
   reading: {
     label: t("Hand reading"), key: "r", clicks: 1, onCrack: true, hint: t("Click the crack where it was read."),
-    finish: async (points, [{ feature: { properties }, vertex }], map) => {
-      const measured = properties.width_from[vertex] === "hand" ? null : properties.widths[vertex];
+    finish: async (points, [{ feature }], map) => {
+      const { properties } = feature, measured = measuredNear(runsOf(map, feature), points[0]);
       const value = await askWidth(t("The width of C{} in {}, as read with the crack scale.", properties.crack, map.cracktrace.name), measured);
       return value !== null && { action: "reading", value, lines: [points] };
     },

@@ -4,7 +4,7 @@ import { ask, t } from "./page.js";
 import { fingerReach, flip, sketch } from "./view.js";
 
 const SLACK = 0.5, SAME_PLACE = 0.2; // as shares of a finger's reach
-let anchors = [], shown = null, wanted = null, asking = false;
+let anchors = [], marks = [], shown = null, wanted = null, asking = false;
 const preview = L.polyline([], { color: "#7dffb0", weight: 2.5, interactive: false });
 
 /** One request at a time, always for the pointer's latest place. */
@@ -27,9 +27,14 @@ export const tracing = {
   label: t("Add crack"), key: "a",
   hint: t("Point at a line, and click to add what is shown. Or Shift-click one end and any points on the way, and click the other end."),
   start() {
-    [anchors, shown, wanted] = [[], null, null];
+    [anchors, marks, shown, wanted] = [[], [], null, null];
     preview.setLatLngs([]).addTo(sketch);
     document.body.dataset.preview = false;
+  },
+  takeBack() {
+    if (!anchors.pop()) return false;
+    sketch.removeLayer(marks.pop());
+    return true;
   },
   hover(point, map) {
     wanted = { map: map.cracktrace.name, points: [...anchors, point], slack: SLACK * fingerReach() };
@@ -38,7 +43,7 @@ export const tracing = {
   click(point, map, { shiftKey }) {
     if (shiftKey) {
       anchors.push(point);
-      L.circleMarker(flip(point), { radius: 4, color: "#fff", interactive: false }).addTo(sketch);
+      marks.push(L.circleMarker(flip(point), { radius: 4, color: "#fff", interactive: false }).addTo(sketch));
       return null;
     }
     const isShown = shown?.line && shown.map === map.cracktrace.name && shown.points.length === anchors.length + 1

@@ -1,19 +1,30 @@
-"""Lay a map's spalls over its cracks, again after each correction, without working on what has not changed."""
+"""Finish a corrected map: merge its areas, and lay its spalls over its cracks."""
 
 from dataclasses import replace
 
+from cracktrace.corrections.parts import DrawnArea, shown_together
 from cracktrace.corrections.segments import boxes_of, boxes_touch
-from cracktrace.crackmap import CrackMap, Damage, LeftOut, Run, with_spalls_on_top
+from cracktrace.crackmap import CrackMap, Damage, LeftOut, Run, merged, with_spalls_on_top
 
 
-class SpallsOnTop:
-    """A run that lies as before gives the same parts, so the review page is not sent those again."""
+class Finisher:
+    """For one map. What lies as it did last time gives the same objects, so the review page is not sent them again."""
 
     def __init__(self) -> None:
+        self._areas: dict[tuple[Damage, ...], list[Damage]] = {}
         self._parts: dict[tuple[Run, tuple[Damage, ...]], tuple[list[Run], list[LeftOut]]] = {}
 
-    def of(self, crack_map: CrackMap) -> CrackMap:
-        """Return what `with_spalls_on_top` does."""
+    def finished(self, crack_map: CrackMap) -> CrackMap:
+        self._areas = {
+            parts: self._areas.get(parts)
+            or (merged(list(parts)) if any(isinstance(part, DrawnArea) for part in parts) else list(parts))
+            for parts in shown_together(crack_map.damage)
+        }
+        return self._with_spalls_on_top(
+            replace(crack_map, damage=[area for own in self._areas.values() for area in own])
+        )
+
+    def _with_spalls_on_top(self, crack_map: CrackMap) -> CrackMap:
         over: dict[Run, tuple[Damage, ...]] = {}
         boxes = boxes_of(crack_map.runs)
         for area in (area for area in crack_map.damage if area.kind == "spall"):
