@@ -1,19 +1,17 @@
 """Placing a survey's photos, on exact ties between made-up cameras."""
 
 from itertools import combinations
-from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image
 from scenes import save
 
 from cracktrace import InputError
 from cracktrace.inputs.places import ControlPoint
-from cracktrace.photo.metadata import Metadata, read_metadata
+from cracktrace.photo.metadata import Metadata
 from cracktrace.photo.sampling import within
 from cracktrace.survey.adjust import adjust
 from cracktrace.survey.cameras import angles_of, axes, camera_centre, pose_mapping
@@ -139,11 +137,3 @@ def test_a_cameras_angles_and_place_are_recovered(angles, place, log_distance):
     camera = np.r_[place, log_distance, angles, np.log(FOCAL), 0]
     assert angles_of(axes(camera[None]))[0] == pytest.approx(angles, abs=1e-6)
     assert camera_centre(pose_mapping(camera, SIZE), FOCAL) == pytest.approx([*place, np.exp(log_distance)], abs=1e-3)
-
-
-def test_djis_calibrated_focal_length_is_used_also_in_a_reduced_photo(tmp_path: Path):
-    xmp = b'<x drone-dji:CalibratedFocalLength="3666.6" drone-dji:CalibratedOpticalCenterX="2736"/>'
-    exif = Image.Exif()
-    exif.get_ifd(0x8769)[0xA405] = 24
-    metadata = read_metadata(save(tmp_path / "a.jpg", np.zeros((912, 1368, 3), np.uint8), xmp=xmp, exif=exif))
-    assert (metadata.focal_px, metadata.focal_is_calibrated) == (pytest.approx(916.65), True)

@@ -31,6 +31,7 @@ from cracktrace.survey.compare import changes_since
 from cracktrace.survey.control import ControlCheck
 from cracktrace.survey.elevation import place_on_drawing
 from cracktrace.survey.faces import sort_into_faces
+from cracktrace.survey.focal import listed
 from cracktrace.survey.merge import PICTURE_PX, examine_view, merge_views
 from cracktrace.survey.place import PlacedFace, View, place_orthophoto, place_photos
 from cracktrace.survey.relief import Relief, measure_relief, neighbours_of
@@ -41,7 +42,6 @@ from cracktrace.tabulate.analysis import Analysis, Failure
 from cracktrace.work.workers import Progress
 
 MAX_PHOTOS = 20_000
-MOST_NAMED = 12
 FEW_VIEWS = 3  # the pictures of so few photos are kept larger
 
 
@@ -49,10 +49,8 @@ def _without_thermal(photos: list[Path]) -> tuple[list[Path], list[Note]]:
     thermal = [photo for photo in photos if read_metadata(photo).is_thermal]
     if len(thermal) in (0, len(photos)):
         return photos, [Note("only_thermal")] * bool(thermal)
-    names = ", ".join(photo.name for photo in thermal[:MOST_NAMED]) + ", …" * (len(thermal) > MOST_NAMED)
-    return sorted(set(photos) - set(thermal), key=photos.index), [
-        Note("thermal", {"count": len(thermal), "names": names})
-    ]
+    note = Note("thermal", {"count": len(thermal), "names": listed([photo.name for photo in thermal])})
+    return sorted(set(photos) - set(thermal), key=photos.index), [note]
 
 
 def _placed(

@@ -21,6 +21,7 @@ from cracktrace.photo.sampling import halve
 
 MAX_ORTHO_PIXELS = 50_000_000_000
 COARSEST_IN_METRES = 0.05  # with no unit, a larger pixel is taken to be in mm: in metres it could show no crack
+PLACEHOLDER_REACH_M = 50_000
 LEAST_DISTORTION = 0.01  # a projection that changes lengths by less may only be a label on a facade's own coordinates
 BLANK_PX = (
     25  # pure black or white this broad, and joined to the border, is no picture even if the file does not say so
@@ -37,6 +38,17 @@ def is_orthophoto(path: Path) -> bool:
     worlds = (f".{suffix[1:2]}{suffix[-1:]}w", f"{suffix}w", ".wld")
     beside = any(path.with_suffix(world).is_file() for name in worlds for world in (name, name.upper()))
     return suffix in TIFF_SUFFIXES or (suffix in _DRIVERS and beside)
+
+
+def _is_placeholder(source: Any) -> bool:
+    """Return whether a georeference is the one that OpenDroneMap makes up for photos without GPS.
+
+    That is UTM zone 30, with pixels of 0.1 m from the origin. No true place in a UTM zone has so small an easting, so
+    it is still known after a crop.
+    """
+    crs, place = source.crs.to_dict() if source.crs else {}, source.transform
+    in_zone = (crs.get("proj"), crs.get("zone")) == ("utm", 30)
+    return in_zone and max(abs(place.c), abs(place.f)) < PLACEHOLDER_REACH_M and abs(place.a) >= COARSEST_IN_METRES
 
 
 def _filled(rgb: np.ndarray, shown: np.ndarray) -> np.ndarray:
@@ -136,6 +148,9 @@ class Orthophoto:
         from rasterio.warp import transform
 
         if source.transform.is_identity or source.transform.is_degenerate:
+            return None
+        if _is_placeholder(source):
+            self.notes.append(Note("placeholder_georeference"))
             return None
         steps, crs = np.reshape(source.transform[:6], (2, 3))[:, :2], source.crs
         try:

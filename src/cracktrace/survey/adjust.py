@@ -15,7 +15,7 @@ Ties = dict[tuple[int, int], Tie]
 TIE_ERROR = 0.5  # in pixels of the thumbnails. This and the other errors are standard errors.
 GIMBAL_ERROR = np.radians([3.0, 1.0, 0.7])  # yaw drifts with the compass
 UNRECORDED_ERROR = np.radians([15.0, 15.0, 5.0])
-# The log of a focal length: calibrated by the maker; from EXIF, which is rounded and changes with focus; or guessed.
+# The log of a focal length: calibrated by the maker; from EXIF or by design, and so for no one lens; or guessed.
 CALIBRATED_FOCAL, RECORDED_FOCAL, GUESSED_FOCAL = 0.003, 0.0075, 0.3
 LENS_ERROR = 0.1
 WORST_TIE = 6.0  # tie errors; a pair whose ties are further apart than this was a false match
@@ -59,7 +59,8 @@ def first_guess(frames: list[Frame], ties: Ties, records: Records) -> Block:
     """Chain the photos along their strongest ties, each turned as its gimbal says."""
     kinds = [(frame.metadata.camera, frame.size_px, round(frame.metadata.focal_px or 0)) for frame in frames]
     distinct = list(dict.fromkeys(kinds))
-    lenses = np.array([[np.log(focal or np.hypot(*size)), 0.0] for _, size, focal in distinct])
+    distortions = {kind: frame.metadata.distortion for kind, frame in zip(kinds, frames, strict=True)}
+    lenses = np.array([[np.log(kind[2] or np.hypot(*kind[1])), distortions[kind]] for kind in distinct])
     lens_of = np.array([distinct.index(kind) for kind in kinds])
     block = Block(
         frames,
@@ -100,7 +101,7 @@ class _Problem:
             for side in ("first_px", "second_px")
         ]
         self.error = TIE_ERROR * np.array([frame.factor for frame in block.frames])[self.photos].max(axis=0, initial=1)
-        self.focal = block.lenses[:, 0].copy()
+        self.focal, self.distortion = block.lenses.T.copy()
         recorded = [block.frames[int(np.argmax(block.lens_of == lens))].metadata for lens in range(len(block.lenses))]
         self.focal_errors = np.select(
             [[not (m.focal_px and records.trust_focal) for m in recorded], [m.focal_is_calibrated for m in recorded]],
@@ -150,7 +151,7 @@ class _Problem:
         angles, start = self.records.angles, self.values()
         lens_columns = 6 * len(angles) + np.arange(self.block.lenses.size)
         columns = np.r_[self.columns[:, 3:6].ravel(), lens_columns, 0, 1, 2, self.size - 1]
-        targets = np.r_[angles.ravel(), np.column_stack([self.focal, 0 * self.focal]).ravel(), start[:3], 0]
+        targets = np.r_[angles.ravel(), np.column_stack([self.focal, self.distortion]).ravel(), start[:3], 0]
         lens_errors = np.column_stack([self.focal_errors, 0 * self.focal + LENS_ERROR]).ravel()
         errors = np.r_[angle_errors.ravel(), lens_errors, 1, 1, 1e-3, UNRECORDED_ERROR[0]]
         shape = (len(columns), self.size)

@@ -1,7 +1,7 @@
 """Decide which photos to match, and sort them into adjusted groups."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from cracktrace.errors import InputError
 from cracktrace.groups import linked_groups
 from cracktrace.survey.adjust import TIE_ERROR, WORST_TIE, Adjustment, Ties, adjust
-from cracktrace.survey.ties import Frame, Tie, tie_frames
+from cracktrace.survey.ties import Frame, Tie, has_rival, tie_frames
 from cracktrace.work.workers import Workers
 
 NEIGHBOURS = 5
@@ -28,6 +28,7 @@ class Group:
     photos: list[int]
     ties: Ties  # by the photos' places in the group
     adjustment: Adjustment
+    look_alike: list[int] = field(default_factory=list)  # the places in the group of photos that could lie elsewhere
 
     @property
     def error_px(self) -> float:
@@ -139,6 +140,18 @@ def _adjusted(frames: list[Frame], ties: Ties, coarse: bool) -> list[Group]:
             del ties[pair]
 
 
+def _look_alike(group: Group, rivalled: set[Pair]) -> list[int]:
+    """Return the photos that overlap another in more than one way, where no chain of sure ties settles which.
+
+    A guided tie settles nothing: on a folded wall it matches the wrong panel just as well.
+    """
+    local = {photo: index for index, photo in enumerate(group.photos)}
+    unsure = {(local[a], local[b]) for a, b in rivalled if a in local and b in local}
+    sure = [pair for pair, tie in group.ties.items() if not tie.is_guided and pair not in unsure]
+    labels = linked_groups(len(local), sure)
+    return sorted({photo for a, b in unsure if labels[a] != labels[b] for photo in (a, b)})
+
+
 def connect(frames: list[Frame], workers: Workers) -> list[Group]:
     """Groups of photos that overlap, the largest first. The work grows with the number of photos, not of pairs."""
     ties: Ties = {}
@@ -170,4 +183,5 @@ def connect(frames: list[Frame], workers: Workers) -> list[Group]:
         }
         if not attempt(overlaps, overlaps):
             break
-    return _adjusted(frames, ties, coarse=False)
+    rivalled = {pair for pair, ways in options.items() if has_rival(ways, frames[pair[1]].size_px)}
+    return [replace(group, look_alike=_look_alike(group, rivalled)) for group in _adjusted(frames, ties, coarse=False)]

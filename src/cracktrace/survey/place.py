@@ -15,6 +15,7 @@ from cracktrace.photo.ortho import Orthophoto
 from cracktrace.rectify.mapping import Mapping, by_scale, shift
 from cracktrace.survey.adjust import Adjustment, adjust
 from cracktrace.survey.cameras import camera_centre, has_gimbal
+from cracktrace.survey.focal import focal_doubts, impossible_focal, listed
 from cracktrace.survey.network import Group
 from cracktrace.survey.plane import square_to_edges, straight_edges
 from cracktrace.survey.scale import BY_CAMERA, FIXED_PLANE, Scale, ScaleGiven, Scene, plane_doubt, to_scale
@@ -77,7 +78,8 @@ def place_orthophoto(photo: Path, given: ScaleGiven) -> PlacedFace:
         for left, right in _spans(ortho.size_px[0])
     ]
     vertical = "control points" if scale.source == "control points" else OWN_VERTICAL
-    return PlacedFace(views, scale, vertical, "orthophoto", scale.notes + ortho.notes * (scale.source == "GeoTIFF"))
+    notes = scale.notes + ortho.notes * (scale.source in ("GeoTIFF", "none"))
+    return PlacedFace(views, scale, vertical, "orthophoto", notes)
 
 
 def _scenes(photos: list[Path], adjustment: Adjustment) -> tuple[Scene, list[Scene]]:
@@ -103,13 +105,16 @@ def place_photos(photos: list[Path], group: Group, given: ScaleGiven, workers: W
     if plane_doubt(*_scenes(photos, adjustment)) > FIXED_PLANE:
         squared = _squared(photos, group, workers)
         adjustment, plane = (squared, "facade lines") if squared else (adjustment, "control points")
-    zoom = max(frame.metadata.digital_zoom for frame in frames)
-    scale = to_scale(*_scenes(photos, adjustment), given, None if zoom > 1 else adjustment.focal_change)
+    if group.look_alike:
+        notes.append(Note("look_alike", {"names": listed([photos[index].name for index in group.look_alike])}))
+    doubts = focal_doubts(photos, frames)
+    scale = to_scale(*_scenes(photos, adjustment), given, None if doubts else adjustment.focal_change)
+    notes += impossible_focal(photos, frames)
     if scale.plane_doubt > FIXED_PLANE:
         code = "one_photo" if len(photos) == 1 else "plane_unknown"
         plane, notes = "unknown", [*notes, Note(code, {"doubt": round(100 * min(scale.plane_doubt, 1))})]
     if scale.source in BY_CAMERA:
-        notes += [Note("digital_zoom", {"zoom": zoom})] * (zoom > 1)
+        notes += doubts
         notes += [Note("focal_contradicted", {"change": round(100 * adjustment.focal_change)})] * (
             adjustment.focal_change > 0
         )

@@ -16,6 +16,7 @@ from cracktrace.rectify.mapping import Mapping, project, shift
 from cracktrace.survey.adjust import VARIANT_STEP
 from cracktrace.survey.cameras import Block, has_gimbal
 from cracktrace.survey.control import CLICK_PX, ControlCheck, can_fix_a_plane, fit_control, sound_points
+from cracktrace.survey.focal import refuse_without_focal, scaling_frames
 from cracktrace.survey.network import gps_positions
 
 # Each source's own doubt, at 95%. That of the focal length and of the face's tilt comes from the adjustment.
@@ -130,7 +131,7 @@ def _sources(scene: Scene, given: ScaleGiven, with_plane: bool) -> Iterator[Scal
         yield Scale("known length", _times(length.length_mm / span), CLICK_PX * pixel / span)
     if given.mm_per_px:
         yield Scale("given scale", _times(given.mm_per_px / pixel))
-    usable = np.array([bool(frame.metadata.focal_px) for frame in block.frames] if block else [], bool)
+    usable = scaling_frames(block.frames if block else [])
     if block and given.distance_mm and usable.any():
         distance = float(np.median(np.exp(block.poses[usable, 2])))
         yield Scale("given distance", _times(given.distance_mm / distance), DISTANCE_SHARE)
@@ -216,8 +217,8 @@ def to_scale(scene: Scene, variants: list[Scene], given: ScaleGiven, camera_doub
         for s in _with_doubts(scene, variants, replace(given, control=control), with_plane)
     ]
     used = sources[0]
-    if given.distance_mm and used.source == "none":
-        raise InputError("a distance gives no scale, because the photos record no focal length. Give a known length.")
+    if used.source == "none" and scene.block:
+        refuse_without_focal(scene.photos, scene.block.frames, given.distance_mm is not None)
     if used.source != "none":
         others = [s for s in sources[1:] if s.source != "none" and (s.share or s.source not in BY_CAMERA)]
         used = _checked(used, others, scene)

@@ -1,7 +1,7 @@
 """Tie points between two overlapping photos."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -21,6 +21,8 @@ LEAST_LIKENESS = 0.45
 LEAST_AGREEMENT = 0.45
 FEWEST_TIES, MOST_TIES = 10, 60
 HYPOTHESES = 4
+# Another overlap is a rival if it matches nearly as well, and puts the photo elsewhere by this share of its size.
+RIVAL_LIKENESS, RIVAL_APART = 0.8, 0.02
 
 
 @dataclass
@@ -47,6 +49,8 @@ class Tie:
     first_px: np.ndarray
     second_px: np.ndarray
     strength: float = 0.0
+    likeness: float = 0.0  # the mean correlation over the overlap, whatever its size
+    is_guided: bool = False  # it was looked for only where other ties put it
 
 
 def _finest_detail(grey: np.ndarray) -> float:
@@ -119,7 +123,7 @@ def _verified(a: Frame, b: Frame, homography: np.ndarray) -> Tie | None:
         share, strength = len(kept) / tried, float((likeness[kept].sum() / tried) ** 3 * np.sqrt(len(kept)))
         if len(kept) >= FEWEST_TIES and share >= LEAST_AGREEMENT and strength > (best.strength if best else 0):
             spread = kept[np.unique(np.linspace(0, len(kept) - 1, MOST_TIES).astype(int))]
-            best = Tie(tie.first_px[spread], tie.second_px[spread], strength)
+            best = Tie(tie.first_px[spread], tie.second_px[spread], strength, float(likeness[kept].sum() / tried))
         if share > 0.85:
             break
     return best
@@ -163,6 +167,16 @@ def _shift_guesses(a: Frame, b: Frame) -> Iterator[np.ndarray]:
         yield b.to_photo() @ shift(x - columns, y - rows) @ np.linalg.inv(a.to_photo())
 
 
+def has_rival(ways: list[Tie], size_px: tuple[int, int]) -> bool:
+    """Return whether two photos overlap about as well in another way as in the first, as look-alike panels do."""
+    best, *others = ways
+    rivals = [tie for tie in others if tie.likeness > RIVAL_LIKENESS * best.likeness]
+    if not rivals or (homography := cv2.findHomography(best.first_px, best.second_px)[0]) is None:
+        return False
+    apart = (np.median(np.hypot(*(project(homography, tie.first_px) - tie.second_px).T)) for tie in rivals)
+    return bool(max(apart) > RIVAL_APART * max(size_px))
+
+
 def tie_frames(a: Frame, b: Frame, expected: np.ndarray | None = None) -> list[Tie]:
     """The ways in which two photos could overlap, the strongest first.
 
@@ -170,6 +184,6 @@ def tie_frames(a: Frame, b: Frame, expected: np.ndarray | None = None) -> list[T
     """
     small = max(*a.thumbnail.shape, *b.thumbnail.shape) <= SMALL_THUMBNAIL_PX and a.thumbnail.shape == b.thumbnail.shape
     if expected is not None and ((tie := _verified(a, b, expected)) or small):
-        return [tie] if tie else []
+        return [replace(tie, is_guided=True)] if tie else []
     ties = [tie for guess in (_shift_guesses if small else _feature_guesses)(a, b) if (tie := _verified(a, b, guess))]
     return sorted(ties, key=lambda tie: -tie.strength)

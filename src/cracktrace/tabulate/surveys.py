@@ -12,6 +12,19 @@ from cracktrace.survey.wall import wall_areas
 from cracktrace.tabulate.analysis import Analysis
 from cracktrace.tabulate.tables import Row, rounded, scale_doubt
 
+DOUBTS = {  # the words of the column `doubt`, by the warning that gives the cause and the remedy
+    "look_alike": "may be folded",
+    "frame_cropped": "cropped",
+    "frame_resized": "may be cropped",
+    "digital_zoom": "digital zoom",
+    "impossible_focal": "impossible focal length",
+    "focal_contradicted": "focal length contradicted",
+    "scales_disagree": "scales disagree",
+    "unit_assumed": "unit assumed",
+    "one_photo": "plane unknown",
+    "plane_unknown": "plane unknown",
+}
+
 
 def _surveyed(analysis: Analysis) -> list[CrackMap]:
     return analysis.maps if analysis.kind == "survey" else []
@@ -88,11 +101,12 @@ def disputed(analysis: Analysis) -> Iterator[Row]:
 
 def faces(analysis: Analysis) -> Iterator[Row]:
     """Each face that has a scale, and the building's total. One camera errs alike on all faces, so doubts add up."""
-    rows: list[Row] = []
+    rows, doubts = list[Row](), list[list[str]]()
     for crack_map in (crack_map for crack_map in _surveyed(analysis) if crack_map.units == "mm"):
         areas, quantities = wall_areas(crack_map), repair_quantities(crack_map, analysis.settings)
         spall = sum(quantity.amount for quantity in quantities if quantity.item == "spall")
         costs = [quantity.cost for quantity in quantities if quantity.cost is not None]
+        doubts.append([DOUBTS[note.code] for note in crack_map.warnings if note.code in DOUBTS])
         rows.append(
             {
                 "map": crack_map.name,
@@ -111,5 +125,7 @@ def faces(analysis: Analysis) -> Iterator[Row]:
     if len(rows) > 1:
         columns = {name: [row[name] for row in rows] for name in rows[0] if name != "map"}
         rows.append({"map": "total"} | {name: None if None in own else sum(own) for name, own in columns.items()})
-    for row in rows:
-        yield {name: value if name == "map" else rounded(value, 3) for name, value in row.items()}
+        doubts.append([word for own in doubts for word in own])
+    for row, words in zip(rows, doubts, strict=True):
+        figures = {name: value if name == "map" else rounded(value, 3) for name, value in row.items()}
+        yield figures | {"doubt": ";".join(dict.fromkeys(words))}
