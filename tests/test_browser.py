@@ -13,6 +13,10 @@ from scenes import SCALE, TWO_CRACKS, cracked_photo, rows_of, true_cracks
 import cracktrace
 
 
+def show_whole_wall(page):
+    page.evaluate("async () => void (await import('/static/view.js')).leaflet.setView([160, 230], 0, {animate: false})")
+
+
 def test_corrections_outlive_the_server_and_reach_the_outputs(browser, own_test, analysed_test):
     project, out = own_test
     crack = max(true_cracks(project.parent / "truth/step03.json"), key=lambda crack: crack.widths_mm.max()).points
@@ -149,6 +153,7 @@ def test_checking_empties_the_list_in_japanese_and_nothing_covers_the_photo(brow
             page.mouse.click(x + right, y + down)
         page.keyboard.press("Enter")
         shown(page, f"step04/{count + 3}")
+        show_whole_wall(page)
         page.mouse.move(*page.evaluate(ON_SCREEN, [200, 200]))
         assert page.inner_text("#cursor").startswith("イ-2")
         page.click("#blink")
@@ -253,9 +258,7 @@ def test_backspace_in_drawing_deletes_no_crack_and_an_outline_stays_in_its_step(
         for key in ("c", "p", "Backspace"):
             page.keyboard.press(key)
         page.wait_for_selector('body[data-waiting="0"]')
-        page.evaluate(
-            "async () => (await import('/static/view.js')).leaflet.setView([160, 230], 0, { animate: false })"
-        )
+        show_whole_wall(page)
         click(page, (200, 10), (260, 10), (300, 90))
         page.keyboard.press("Backspace")
         click(page, (260, 40))

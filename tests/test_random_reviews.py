@@ -153,7 +153,7 @@ class Review(RuleBasedStateMachine):
             changed = [key for key in old.keys() | new.keys() if old.get(key) != new.get(key)]
             assert not changed or ("spall" in kinds and shapely.contains_xy(free, *np.array(changed)[:, :2].T).all())
 
-    @rule(step=steps, corner=places, kind=st.sampled_from(DAMAGE_KINDS), size=st.sampled_from([15, 70]))
+    @rule(step=steps, corner=places, kind=st.sampled_from(DAMAGE_KINDS), size=st.sampled_from([15, 65]))
     def draw_area(self, step, corner, kind, size):
         region = shapely.box(*corner, *np.add(corner, size))
         kinds = {kind, "delamination"} if kind == "spall" else {kind}
