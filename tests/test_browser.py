@@ -164,6 +164,7 @@ def test_checking_empties_the_list_in_japanese_and_nothing_covers_the_photo(brow
             "wall",
             "English",
             "Enter",
+            "Shift",
             "Simulated",
             "simulated",
         }
