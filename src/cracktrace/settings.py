@@ -53,6 +53,7 @@ class Settings(Strict):
     shear_from_deg: Annotated[float, Field(gt=0, lt=90)] = 30.0
     angle_gauge_mm: Positive = 50.0
     width_gauge_mm: Positive = 20.0
+    hand_first: bool = False
     width_bands_mm: Limits = (0.2, 1.0)
     damage_limits_mm: Annotated[Limits, Field(min_length=3, max_length=3)] = (0.2, 1.0, 2.0)
     crack_prices_per_m: tuple[Annotated[float, Field(ge=0)], ...] = ()
@@ -60,5 +61,6 @@ class Settings(Strict):
     lang: Literal["en", "ja"] = "en"
     dxf: Literal["r2010", "r12"] = "r2010"
     underlay: bool = False
+    width_axis_mm: Positive | None = None
     monochrome: bool = False
     text_outlines: bool = False

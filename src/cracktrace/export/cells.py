@@ -16,7 +16,7 @@ PAGE_LETTERS = 128  # across a printed page; a wider table goes on below, with i
 KEY_COLUMNS = ("map", "photo", "number", "step", "drift", "cycle", "phase", "face", "kind", "gauge", "direction")
 _WORD_COLUMNS = (
     "kind", "phase", "direction", "status", "item", "repair", "action", "change", "rectified_by", "width_from",
-    "why_unknown", "mode", "formula", "reading", "source", "predicted_mode", "point",
+    "why_unknown", "mode", "formula", "reading", "source", "predicted_mode", "point", "dominant_kind",
 )  # fmt: skip
 _NAMED_WHOLES = (("member", "all"), ("area", "all"), ("map", "total"))
 

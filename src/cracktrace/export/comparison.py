@@ -11,6 +11,7 @@ from cracktrace.export.style import plain
 from cracktrace.language import say
 from cracktrace.measure.summary import Vertices
 from cracktrace.tabulate.tables import Row, heading
+from cracktrace.tabulate.widths import StepWidths
 
 
 @dataclass
@@ -26,11 +27,10 @@ def comparison_rows(specimens: list[Specimen]) -> list[Row]:
         reached = 0.0
         for crack_map in specimen.maps:
             reached = max(reached, abs(crack_map.step.drift_rad) if crack_map.step else 0)
-            vertices = Vertices.of(crack_map.runs)
+            vertices, widths = Vertices.of(crack_map.runs), StepWidths.of(crack_map)
             row = {"specimen": specimen.name} | heading(crack_map) | {"largest_drift": reached}
             for kind in KINDS[:2]:
-                widest = vertices.of_kind(kind).widest()
-                row[f"{kind}_width_mm"] = round(widest.width, 3) if widest else None
+                row[f"{kind}_width_mm"] = widths.largest(None, kind).get("max_width_mm")
             spalled = sum(area.area for area in crack_map.damage if area.kind == "spall")
             rows.append(row | {"length_mm": round(vertices.length, 1), "spall_mm2": round(spalled)})
     return rows
@@ -40,7 +40,7 @@ def _against_drift(rows: list[Row], panels: dict[str, tuple[str, float]], phases
     """The largest value at each drift level, over both directions and all cycles."""
     figure = new_figure(7.2, 3.4)
     names = list(dict.fromkeys(row["specimen"] for row in rows))
-    for axes, (column, (label, factor)) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+    for axes, (column, (label, factor)) in zip(figure.subplots(1, 2, sharex=True), panels.items(), strict=True):
         for number, name in enumerate(names):
             for phase, dash in phases.items():
                 levels: dict[float, float] = {}
@@ -88,5 +88,5 @@ def comparison_figures(specimens: list[Specimen], rows: list[Row], lang: str) ->
             axes.set_ylabel(say("Load (kN)", lang))
             drift_axis(axes.xaxis, say("Drift", lang), 7)
             axes.grid(color="0.92")
-            axes.legend()
+            figures["envelopes"].legend(loc="outside lower center", ncols=4)
         return {name: svg_bytes(figure) for name, figure in figures.items()}

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from importlib import import_module
+from itertools import accumulate
 from typing import Any
 
 from cracktrace.export.style import safe_name
 from cracktrace.language import say
 from cracktrace.tabulate.analysis import Analysis
 from cracktrace.tabulate.derived import first_appearances, step_places
+from cracktrace.tabulate.histories import hand_and_photo
 from cracktrace.tabulate.tables import Row
 
 Plan = tuple[str, tuple[Any, ...]]  # the module and function that draw a figure, and all that it is drawn from
@@ -24,16 +26,17 @@ def _marked_steps(analysis: Analysis) -> tuple[list[int], dict[int, list[str]]]:
 
 
 def _figures(analysis: Analysis, tables: dict[str, list[Row]]) -> Iterator[tuple[str, Plan]]:
-    settings = analysis.settings
+    settings, pairs = analysis.settings, list[Row]()
     for face, layout in analysis.layouts.items():
         maps = analysis.of_face(face)
-        if len(maps) < 2:
-            continue
         history, totals, gauges, parts = (
             [row for row in tables.get(name, []) if row.get("face", "") == face]
             for name in ("width_history", "totals", "gauges", "drift_parts")
         )
-        units, whole = maps[0].units, [row for row in history if row["area"] == "all"]
+        pairs += hand_and_photo(history, layout.grid.cells() if layout.grid else ())
+        if len(maps) + sum(gap.face == face and bool(gap.readings) for gap in analysis.gaps) < 2:
+            continue
+        units, whole = maps[0].units if maps else "mm", [row for row in history if row["area"] == "all"]
         if any(f"max_slip_{units}" in row for row in whole):
             yield safe_name("slip", face), ("motion_figures.slip_figure", (whole, units, settings.lang))
         if any(row["strain"] for row in gauges):
@@ -46,10 +49,12 @@ def _figures(analysis: Analysis, tables: dict[str, list[Row]]) -> Iterator[tuple
             yield safe_name("width", face, area), ("histories.width_figure", (own, title, settings))
         if layout.grid:
             yield safe_name("cells", face), ("histories.cell_figure", (history, layout.grid, settings))
-        yield (
-            safe_name("totals", face),
-            ("histories.totals_figure", ([row for row in totals if row["area"] == "all"], settings)),
-        )
+        if len(maps) < 2:
+            continue
+        steps = {row["step"]: abs(row["drift_rad"]) for row in whole}
+        reached = dict(zip(steps, accumulate(steps.values(), max), strict=True))
+        sums = [row | {"largest_drift": reached[row["step"]]} for row in totals if row["area"] == "all"]
+        yield safe_name("totals", face), ("histories.totals_figure", (sums, settings))
         yield safe_name("steps", face), ("histories.sheet_figure", (maps, settings))
     if analysis.load:
         yield (
@@ -61,6 +66,8 @@ def _figures(analysis: Analysis, tables: dict[str, list[Row]]) -> Iterator[tuple
         )
     if any(row["photo_mm"] is not None for row in tables.get("readings", [])):
         yield "readings", ("figures.readings_figure", (tables["readings"], settings.lang))
+    if pairs:
+        yield "readings_largest", ("figures.hand_figure", (pairs, settings.lang))
     if analysis.section and "crack_length" in tables:
         yield "crack_length", ("figures.model_figure", (tables["crack_length"], analysis.section, settings.lang))
 

@@ -1,6 +1,7 @@
 """Figures that set a loading test beside other data."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,8 +9,9 @@ from matplotlib.figure import Figure
 from cracktrace.assess.crack_length import Section, predict_crack_lengths
 from cracktrace.assess.load import envelope
 from cracktrace.export.plotting import drift_axis, new_figure
-from cracktrace.export.style import KIND_COLOURS
+from cracktrace.export.style import HISTORY_COLOURS, KIND_COLOURS
 from cracktrace.language import say
+from cracktrace.measure.summary import SCALE_STEP_MM
 from cracktrace.tabulate.tables import Row
 
 SKELETON_COLOUR = "#b0126e"
@@ -57,7 +59,7 @@ def load_figure(
 
 def readings_figure(rows: Sequence[Row], lang: str) -> Figure:
     known, raw, fitted = np.array([[row["known_mm"], row["uncalibrated_mm"], row["photo_mm"]] for row in rows], float).T
-    figure, top = new_figure(4.2, 4.0), 1.1 * float(np.nanmax([known, raw, fitted]))
+    figure, top = new_figure(4.2, 4.4), 1.1 * float(np.nanmax([known, raw, fitted]))
     axes = figure.subplots()
     axes.plot([0, top], [0, top], color="0.6", linewidth=0.7)
     axes.plot(known, raw, "o", color="0.5", mfc="white", label=say("uncalibrated", lang))
@@ -69,7 +71,24 @@ def readings_figure(rows: Sequence[Row], lang: str) -> Figure:
         ylim=(0, top),
         aspect="equal",
     )
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def hand_figure(rows: Sequence[Row], lang: str) -> Figure:
+    """Return the photo's largest widths against the hand's. `rows` are those of the width history that have both."""
+    figure = new_figure(4.2, 4.4)
+    axes = figure.subplots()
+    top = 1.1 * max(SCALE_STEP_MM, *(row[f"{source}_width_mm"] for row in rows for source in ("hand", "photo")))
+    axes.plot([0, top], [0, top], color="0.6", linewidth=0.7)
+    for (kind, colour), is_hand in product(HISTORY_COLOURS.items(), (False, True)):
+        if own := [row for row in rows if row["kind"] == kind and (row.get("width_from") == "hand") == is_hand]:
+            label = f"{say(kind, lang)}, {say('hand reported' if is_hand else 'photo reported', lang)}"
+            hand, photo = ([row[f"{source}_width_mm"] for row in own] for source in ("hand", "photo"))
+            axes.plot(hand, photo, "o", color=colour, mfc="none" if is_hand else colour, label=label, clip_on=False)
+    axes.set(xlabel=say("Largest width by hand (mm)", lang), ylabel=say("Largest width from the photo (mm)", lang))
+    axes.set(xlim=(0, top), ylim=(0, top), aspect="equal")
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
@@ -78,7 +97,8 @@ def model_figure(rows: Sequence[Row], section: Section, lang: str) -> Figure:
     reached = np.array([row["largest_drift"] for row in rows])
     drifts = np.linspace(0, max(1.1 * reached.max(), 2.3 * section.yield_drift), 300)
     curves = np.array([model.at(drift, *((1, 0) if section.face == "depth" else (0, 1))) for drift in drifts]).T
-    for axes, curve, key in zip(figure.subplots(1, 2, sharey=True), curves, ("in_hinge", "outside_hinge"), strict=True):
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    for axes, curve, key in zip(panels, curves, ("in_hinge", "outside_hinge"), strict=True):
         axes.plot(drifts, curve / 1000, color="black", label=say("model", lang))
         axes.plot(
             reached,
@@ -93,5 +113,5 @@ def model_figure(rows: Sequence[Row], section: Section, lang: str) -> Figure:
         )
         axes.tick_params(labelleft=True)
         drift_axis(axes.xaxis, say("Largest drift so far", lang))
-        axes.legend()
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure

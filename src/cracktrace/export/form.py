@@ -11,7 +11,7 @@ from cracktrace.export.cells import letters_in
 from cracktrace.export.style import plain, safe_name
 from cracktrace.language import column_heading, say
 from cracktrace.settings import Settings
-from cracktrace.tabulate.histories import width_series
+from cracktrace.tabulate.histories import units_of, width_series
 from cracktrace.tabulate.tables import Row
 
 STEP_COLUMNS = ("step", "drift", "cycle", "phase")
@@ -27,11 +27,15 @@ A4, PRINTED_PERCENT, MARGIN_INCHES, MOST_BREAKS = 9, 80, 0.4, 1023
 PRINTED_COLUMNS, PRINTED_CHARTS = 10, 2  # of widths across a page, and rows of charts down one, with room for any font
 
 
-def _entry(row: Row, lang: str) -> float | str:
+def _entry(row: Row, units: str, lang: str) -> float | str:
     """Return a largest width as it would be read from a crack scale."""
-    if (reading := row.get("reading")) == "closed":
-        return say("closed", lang)
-    return float(reading) if reading else row.get("max_width_px") or MARKS.get(row["status"], "?")
+    if units == "px":
+        return row.get("max_width_px") or MARKS.get(row["status"], "?")
+    if (reading := row.get("reading") or "") == "closed" or reading.startswith("<"):
+        return say(reading, lang)
+    if row.get("width_from") == "hand":  # as it was read, whatever the scale's steps
+        return row["max_width_mm"]
+    return float(reading) if reading else MARKS.get(row["status"], "?")
 
 
 def set_page(sheet: Worksheet) -> None:
@@ -50,7 +54,8 @@ def _write_form(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: st
         book.add_format(boxed | {"num_format": "@"}),
     )
     number, whole = book.add_format(boxed | {"num_format": "0.00"}), book.add_format(boxed)
-    by_hand = book.add_format(boxed | {"num_format": '0.00"*"'})
+    corrected = book.add_format(boxed | {"num_format": '0.00"*"'})
+    from_table = book.add_format(boxed | {"num_format": "0.00", "bold": True})
     areas, kinds = (list(dict.fromkeys(row[key] for row in rows)) for key in ("area", "kind"))
     areas, first = areas[: MOST_COLUMNS // len(kinds)], len(STEP_COLUMNS)
     places = {pair: first + place for place, pair in enumerate(product(areas, kinds))}
@@ -59,8 +64,9 @@ def _write_form(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: st
     )
     key = say("– no crack    ? width unknown    × not seen    * corrected", lang)
     key = re.sub(r"\s+×", "\n×", key)
+    key += "\n" + say("Bold: read by hand", lang)
     sheet.merge_range(1, 0, 1, first - 1, key, book.add_format({"text_wrap": True, "valign": "top"}))  # on every page
-    sheet.set_row(1, 2 * LINE_POINTS)
+    sheet.set_row(1, 3 * LINE_POINTS)
     for place, name in enumerate(STEP_COLUMNS):
         sheet.merge_range(FIRST_ROW - 2, place, FIRST_ROW - 1, place, column_heading(name, lang), heading)
     for area in areas:
@@ -70,11 +76,12 @@ def _write_form(book: Workbook, sheet: Worksheet, rows: Sequence[Row], units: st
         sheet.write_row(FIRST_ROW - 1, left, [say(kind, lang) for kind in kinds], heading)
     lines = {step: FIRST_ROW + place for place, step in enumerate(dict.fromkeys(row["step"] for row in rows))}
     for row in (row for row in rows if (row["area"], row["kind"]) in places):
-        line, place, entry = lines[row["step"]], places[row["area"], row["kind"]], _entry(row, lang)
+        line, place, entry = lines[row["step"]], places[row["area"], row["kind"]], _entry(row, units, lang)
         if place == first:
             sheet.write_row(line, 0, [row["step"], None, row["cycle"], say(row["phase"], lang)], whole)
             sheet.write_string(line, 1, row["drift"], text)
-        sheet.write(line, place, entry, by_hand if row.get("corrected") else number)
+        look = corrected if row.get("corrected") else from_table if row["status"] == "hand reading" else number
+        sheet.write(line, place, entry, look)
     sheet.set_column(0, first - 1, STEP_WIDTH)
     sheet.set_column(first, first + len(places), READING_WIDTH)
     longest = LETTER_WIDTH * max(map(letters_in, areas)) / (len(kinds) * READING_WIDTH)
@@ -142,7 +149,7 @@ def add_forms(book: Workbook, history: Sequence[Row], settings: Settings) -> Non
     faces = list(dict.fromkeys(row.get("face", "") for row in history if "step" in row))
     for number, face in enumerate(faces, 1):
         rows = [row for row in history if row.get("face", "") == face]
-        units = "px" if any("max_width_px" in row for row in rows) else "mm"
+        units = units_of(rows)
         suffix = f" {number} {safe_name(face)[:18]}" if len(faces) > 1 else ""
         _write_form(book, book.add_worksheet(say("form", settings.lang) + suffix), rows, units, settings.lang)
         _write_charts(book, book.add_worksheet(say("charts", settings.lang) + suffix), rows, units, settings)

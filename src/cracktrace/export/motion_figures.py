@@ -33,7 +33,7 @@ def gauge_figure(rows: Sequence[Row], units: str, lang: str) -> Figure:
         (f"slip_{units}", 1, f"{say('Slip', lang)} ({units})"),
     ]
     figure = new_figure(7.2, 0.5 + 2.3 * len(against))
-    panels = figure.subplots(len(against), len(values), squeeze=False)
+    panels = figure.subplots(len(against), len(values), sharex="row", squeeze=False)
     for row_of_axes, (x, x_factor, x_label) in zip(panels, against, strict=True):
         for axes, (y, y_factor, y_label) in zip(row_of_axes, values, strict=True):
             for name in dict.fromkeys(row["gauge"] for row in rows):

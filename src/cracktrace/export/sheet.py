@@ -9,7 +9,16 @@ import shapely
 
 from cracktrace.crackmap import DAMAGE_KINDS, CrackMap, Damage, Grid, polygons_of
 from cracktrace.export.labels import place_labels
-from cracktrace.export.style import Pen, area_colour, plain, round_length, step_label, styled_runs, title_of
+from cracktrace.export.style import (
+    Pen,
+    area_colour,
+    damage_label,
+    plain,
+    round_length,
+    step_label,
+    styled_runs,
+    title_of,
+)
 from cracktrace.language import say
 from cracktrace.settings import Settings
 
@@ -83,9 +92,9 @@ class Sheet:
         self.add_cracks(self.map)
         self.add_labels()
 
-    def add_labels(self) -> None:
+    def add_labels(self, earlier: Sequence[CrackMap] = ()) -> None:
         size, layer = 1.0 if len(self.map.cracks()) < MANY_CRACKS else 0.5, Layer("WIDTHS")
-        for label in place_labels(self.map, size * self.height, lang=self.settings.lang):
+        for label in place_labels(self.map, size * self.height, lang=self.settings.lang, earlier=earlier):
             self.text(layer, label.text, label.box[:2], size=size)
             self.line(layer, label.anchor, label.leader_end)
 
@@ -120,11 +129,11 @@ class Sheet:
             else:
                 box = shapely.box(x, y - 0.7 * height, x + 4 * height, y + 0.7 * height)
                 self.add_area(Damage(box, key), f"LEGEND_{key.upper()}")
-            label = key.label if isinstance(key, Pen) else say(key, lang).replace("_", " ")
+            label = key.label if isinstance(key, Pen) else damage_label(key, lang)
             self.text(Layer("NOTES"), label, (x + 5 * height, y), "MIDDLE_LEFT")
         return corner[1] - 2 * height * min(len(keys), LEGEND_ROWS)
 
-    def add_frame(self, title: str) -> float:
+    def add_frame(self, title: str, over_test: bool = False) -> float:
         """Draw the outline, grid, unseen parts, title, scale bar and legend, and return the level below them."""
         (left, bottom, right, _), height, lang = self.map.outline.bounds, self.height, self.settings.lang
         self.line(Layer("OUTLINE", weight=BOLD), *self.map.outline.exterior.coords)
@@ -138,8 +147,12 @@ class Sheet:
             bottom - (6.5 if self.map.grid else 3.5) * height,
         )
         self.text(notes, title, (left, level), size=1.5)
-        remark = say("Units: px (no scale was given).", lang)
-        remark = say("Units: mm, 1:1. Labels: crack and largest width.", lang) if self.map.units == "mm" else remark
+        if self.map.units != "mm":
+            remark = say("Units: px (no scale was given).", lang)
+        elif over_test:
+            remark = say("Units: mm, 1:1. Labels: crack and its largest width over the test.", lang)
+        else:
+            remark = say("Units: mm, 1:1. Labels: crack and largest width.", lang)
         corrected = any(item.corrected for item in (*self.map.runs, *self.map.damage))  # type: ignore[attr-defined]
         self.text(notes, remark + say(" * corrected", lang) * corrected, (left, level - 2.2 * height))
         level -= 5 * height
@@ -177,10 +190,10 @@ def steps_sheet(maps: Sequence[CrackMap], settings: Settings, title: str) -> She
             if (longest := max(runs, key=lambda run: run.length)).length > 2 * sheet.height:
                 at = longest.points[len(longest.points) // 2] + sheet.height / 4
                 sheet.text(Layer(f"STEP{number:02}_LABELS", GREY), str(number), at, size=0.6)
-    sheet.add_labels()
+    sheet.add_labels(maps[:-1])
     left, level, rows = (
         last.outline.bounds[0],
-        sheet.add_frame(title) - sheet.height,
+        sheet.add_frame(title, over_test=True) - sheet.height,
         max(LEGEND_ROWS, len(maps) // 3 + 1),
     )
     for place, (number, crack_map) in enumerate(zip(numbers, maps, strict=True)):

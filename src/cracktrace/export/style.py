@@ -15,10 +15,13 @@ from cracktrace.files import WORK_FOLDER
 from cracktrace.language import say
 from cracktrace.measure.summary import band_names, band_of
 from cracktrace.settings import Settings, rgb_of
+from cracktrace.tabulate.analysis import Gap
+from cracktrace.tabulate.widths import ANY
 
 KIND_COLOURS = {"flexural": "#0072b2", "shear": "#d55e00", "boundary": "#9b30c8"}
 DAMAGE_COLOUR, UNKNOWN_COLOUR = "#00914b", "#6e6e6e"
 BAR_COLOUR = "#ff7f00"
+HISTORY_COLOURS = KIND_COLOURS | {ANY: "#333333"}
 BAND_COLOURS = ("#1e88e5", "#f08c00", "#d7191c", "#8e24aa", "#5d4037")
 
 
@@ -80,15 +83,19 @@ def nearest_colour(colour: str, numbered: dict[int, str]) -> int:
     return min(numbered, key=lambda number: np.abs(np.subtract(rgb_of(numbered[number]), rgb_of(colour))).sum())
 
 
+def damage_label(kind: str, lang: str) -> str:
+    return say(kind, lang).replace("_", " ")
+
+
 def area_colour(kind: str, settings: Settings) -> str:
     return "#000000" if settings.monochrome else BAR_COLOUR if kind == "exposed_bar" else DAMAGE_COLOUR
 
 
-def title_of(crack_map: CrackMap, lang: str) -> str:
+def title_of(crack_map: CrackMap | Gap, lang: str) -> str:
     return plain(f"{crack_map.name}   {step_label(crack_map, lang)}".strip())
 
 
-def step_label(crack_map: CrackMap, lang: str) -> str:
+def step_label(crack_map: CrackMap | Gap, lang: str) -> str:
     step = crack_map.step
     if not step:
         return ""

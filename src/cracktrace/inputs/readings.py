@@ -1,106 +1,108 @@
 """A loading test's hand readings: at a point of a photo, or as they are recorded, by step, cell and kind."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cracktrace.inputs.drift import spell_drift
-from cracktrace.inputs.steps import (
-    LENGTH_UNITS,
-    PHASES,
-    PHOTO_HEADINGS,
-    STEP_COLUMNS,
-    Stage,
-    choice,
-    locate,
-    row_drift,
-    unit_of,
-)
-from cracktrace.inputs.tables import Row, normal, read_table, rows_note
+from cracktrace.errors import InputError
+from cracktrace.inputs.form import ANY_KIND_WORDS, KIND_WORDS, SIDE_COLUMNS, area_names, read_form
+from cracktrace.inputs.reading_steps import StepFinder
+from cracktrace.inputs.steps import LENGTH_UNITS, STEP_COLUMNS, Stage, choice, unit_of
+from cracktrace.inputs.tables import Row, headings_of, normal, read_table, rows_note
+from cracktrace.measure.summary import SCALE_STEP_MM
 from cracktrace.notes import Note
 
 MAX_READINGS = 50_000
 WIDEST_MM = 100
+COARSEST_SCALE_MM = 0.2  # "<0.1" is the finest line of some crack scales; a wider bound is no reading
 READING_COLUMNS = {
-    "photo": PHOTO_HEADINGS,
     "x": ("x_mm", "X座標"),
     "y": ("y_mm", "Y座標"),
     "width": ("width_mm", "幅", "ひび割れ幅"),
-    "step": ("step", "ステップ"),
     "cell": (*STEP_COLUMNS["cell"], "area", "領域"),
-    "kind": ("kind", "種別", "種類"),
-    **{name: STEP_COLUMNS[name] for name in ("drift", "cycle", "phase", "face")},
+    **{name: headings for name, headings in SIDE_COLUMNS.items() if name != "direction"},
 }
-KIND_WORDS = {
-    "flexural": ("flexural", "flexure", "曲げ", "曲げひび割れ"),
-    "shear": ("shear", "せん断", "せん断ひび割れ"),
-    "boundary": ("boundary", "境界", "境界ひび割れ"),
-}
-NOT_READ = ("", "-", "ー")
+NOT_READ = ("", "-", "ー", "―", "?", "×", "/", "なし")
+CLOSED = ("closed", "close", "閉じ", "閉", "閉じた", "閉塞", "閉合")
+UNITS = LENGTH_UNITS | {"μm": 0.001, "um": 0.001}
+_BOUND = re.compile(r"(?:<=?|[≤≦]|under|below|less than)(.+)|(.+)(?:未満|以下)")
 
 
 @dataclass(frozen=True)
 class Reading:
     """A width read at a `point`, or else the largest in a cell or area, of one kind of crack or of any."""
 
-    photo: Path
+    photo: Path | None  # None at a step that has no photo
     point: tuple[float, float] | None
-    width_mm: float
+    width_mm: float  # 0 for a crack that has shut, or is finer than the scale
     area: str = ""
     kind: str | None = None
+    under_mm: float | None = None  # for a crack that is finer than the scale, the scale's finest line
+    stage: Stage | None = None  # None for one that was clicked in review, which is a correction of its map
 
 
-def width_of(row: Row) -> float | None:
-    """Return a row's width, or None for a crack that has shut."""
-    if normal(row.text("width")).casefold() in ("closed", "閉じ"):
-        return None
-    width = row.value("width") * unit_of(row, "width", LENGTH_UNITS)
-    if not 0 <= width <= WIDEST_MM:
-        raise row.error(f"a width of {width:g} mm is not between 0 and {WIDEST_MM}")
-    return width
+def _length(row: Row, column: str, text: str) -> float:
+    """Return a length in mm. A unit that is typed in the cell overrules the heading's."""
+    if found := re.fullmatch(r"(.*[\d.])\s*(mm|cm|m|[μu]m)", text):
+        return replace(row, cells={column: found[1]}).value(column) * UNITS[found[2]]
+    return replace(row, cells={column: text}).value(column) * unit_of(row, column, UNITS)
 
 
-def _shot_of(row: Row, folder: Path, stages: list[Stage]) -> tuple[Stage, Path]:
-    """Return the step and the photo that a row means: by its photo, its step's number, or its drift."""
-    if row.text("photo"):
-        photo, shots = locate(row.text("photo"), folder), [(s, shot.photo) for s in stages for shot in s.shots]
-        named = [pair for pair in shots if pair[1] == photo] or [pair for pair in shots if pair[1].name == photo.name]
-        if len(named) != 1:
-            raise row.error(f"{row.text('photo')} is not one of the photos in the table of steps")
-        return named[0]
-    found = [stage for stage in stages if row.text("face") in ("", stage.face)]
-    if row.text("step"):
-        found = [stage for stage in found if stage.step.index == row.value("step")]
-    elif row.text("drift"):
-        drift, circled = row_drift(row)
-        phase = choice(row, "phase", PHASES) if row.text("phase") else "peak" if drift else "initial"
-        cycle = row.value("cycle") if row.text("cycle") else circled
-        found = [s for s in found if (s.step.drift, s.step.phase) == (spell_drift(drift), phase)]
-        found = [stage for stage in found if cycle in (None, stage.step.cycle)]
-    else:
-        raise row.error("it names no photo, step or drift")
-    if len(found) != 1:
-        raise row.error(f"it fits {len(found)} of the steps. Check its step, drift, cycle, phase and face.")
-    return found[0], found[0].shots[0].photo
+def _width(row: Row) -> tuple[float, float | None]:
+    """Return a row's width, and what it is under if it was too fine to read."""
+    text = normal(row.text("width")).casefold().removesuffix("*")
+    if text in CLOSED:
+        return 0.0, None
+    bound = _BOUND.fullmatch(text)
+    width = _length(row, "width", (bound[1] or bound[2]).strip() if bound else text)
+    if not 0 <= width <= (most := COARSEST_SCALE_MM if bound else WIDEST_MM):
+        raise row.error(f"a width of {width:g} mm is not between 0 and {most}")
+    return (0.0, width or SCALE_STEP_MM) if bound or not width else (width, None)
+
+
+def width_of(row: Row) -> float:
+    """Return a row's width, which is 0 for a crack that has shut or was too fine to read."""
+    return _width(row)[0]
+
+
+def _reading(row: Row, stage: Stage, photo: Path | None, names: dict[str, str]) -> Reading:
+    (width, under), kind = _width(row), normal(row.text("kind")).casefold()
+    photo = photo or next((shot.photo for shot in stage.shots), None)
+    if row.text("x") or row.text("y"):
+        x, y = (_length(row, name, normal(row.text(name)).casefold()) for name in ("x", "y"))
+        named = next((meaning for meaning, words in KIND_WORDS.items() if kind in words), None)
+        return Reading(photo, (x, y), width, "", named, under, stage)
+    if (area := names.get(normal(row.text("cell")).casefold())) is None:
+        raise row.error(f"it needs x_mm and y_mm, or a cell. '{row.text('cell')}' is no cell or area of the face.")
+    named = None if kind in ("", *ANY_KIND_WORDS) else choice(row, "kind", KIND_WORDS)
+    return Reading(photo, None, width, area, named, under, stage)
+
+
+def _is_read(row: Row) -> bool:
+    return normal(row.text("width")) not in NOT_READ
 
 
 def read_readings(
     path: Path, folder: Path, stages: list[Stage], areas: dict[str, list[str]]
 ) -> tuple[list[Reading], list[Note]]:
-    """Return the hand readings that have a width, and notes. `areas` has the names of each face's cells and areas."""
-    table, readings = read_table(path, READING_COLUMNS, ("width",), MAX_READINGS), []
-    blank = [row.number for row in table.rows if normal(row.text("width")) in NOT_READ]
-    for row in (row for row in table.rows if normal(row.text("width")) not in NOT_READ):
-        stage, photo = _shot_of(row, folder, stages)
-        if (width := width_of(row)) is None:
-            continue
-        if row.text("x") or row.text("y"):
-            x, y = (row.value(name) * unit_of(row, name, LENGTH_UNITS) for name in ("x", "y"))
-            readings.append(Reading(photo, (x, y), width))
-            continue
-        names = {normal(name).casefold(): name for name in areas[stage.face]} | {"all": "all", "全体": "all"}
-        if (area := names.get(normal(row.text("cell")).casefold())) is None:
-            raise row.error(f"it needs x_mm and y_mm, or a cell. '{row.text('cell')}' is no cell or area of the face.")
-        readings.append(
-            Reading(photo, None, width, area, choice(row, "kind", KIND_WORDS) if row.text("kind") else None)
-        )
-    return readings, table.notes + rows_note("rows_blank", path, blank)
+    """Return the hand readings of a list or a form, and notes. `areas` has the names of each face's cells and areas.
+
+    A step that has readings and is not among `stages` is added to them, and all are numbered again.
+    """
+    finder, placed = StepFinder(stages, folder), []
+    if headings_of(path, READING_COLUMNS, ("width",)) & {"cell", "x", "y"}:
+        table = read_table(path, READING_COLUMNS, ("width",), MAX_READINGS)
+        placed = [(row, finder.listed(row)) for row in table.rows if _is_read(row)]
+        notes = table.notes + rows_note("rows_blank", path, (row.number for row in table.rows if not _is_read(row)))
+    else:
+        forms, notes = read_form(path, {face: areas[face] for face in areas if any(s.face == face for s in stages)})
+        if not forms:
+            raise InputError(
+                f"{path}: it is neither a list, with the headings width_mm and cell (or x_mm and y_mm), "
+                "nor a form, with a column of drifts and the face's cells across"
+            )
+        for rows in forms:
+            placed += zip(filter(_is_read, rows), finder.on_form(rows, list(map(_is_read, rows))), strict=True)
+    names = {face: area_names(own) for face, own in areas.items()}
+    readings = [_reading(row, stage, photo, names[stage.face]) for row, (stage, photo) in placed]
+    return readings, notes + finder.finish(path)

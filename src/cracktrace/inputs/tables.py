@@ -26,12 +26,18 @@ MAX_COLUMNS = 200
 HEADER_WITHIN = 60  # rows; data loggers write long preambles
 MOST_BLANK_ROWS = 100_000  # in a row; a sheet may be formatted far below its last value
 MOST_NAMED_ROWS = 20
+WORKBOOKS = (".xlsx", ".xlsm")
+DELIMITERS = ",;\t|"
 FREE_NAMES = ("region", "face")  # columns in which "max" or "total" is a name like any other
 _BYTE_ORDER_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _UNIT = r"mm|cm|m|px|kn|n|mn|tf|tonf|kgf|m?rad|%(?:rad)?|percent|1/1000?rad|[x×*]?10\^?-\d(?:rad)?"
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # the parts of a number format that are only shown
 
 Columns = Mapping[str, Iterable[str]]  # the headings that each column may have
+
+
+class _NoHeadings(InputError):
+    """A file is a table, but not of the kind that was sought."""
 
 
 def normal(text: str) -> str:
@@ -81,20 +87,20 @@ def _as_workbook(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: it cannot be read as a workbook ({error})") from error
 
 
-def _sheet_rows(path: Path, sheet: Any) -> Iterator[list[str]]:
+def _sheet_rows(path: Path, sheet: Any, most_columns: int) -> Iterator[list[str]]:
     with _as_workbook(path):
         sheet.reset_dimensions()  # the size that a sheet states may be out of date
         for row in sheet.iter_rows():
-            yield [_cell_text(cell.value, cell.number_format or "") for cell in row[:MAX_COLUMNS]]
+            yield [_cell_text(cell.value, cell.number_format or "") for cell in row[:most_columns]]
 
 
-def _visible_sheets(path: Path) -> dict[str, Iterator[list[str]]]:
+def _visible_sheets(path: Path, most_columns: int = MAX_COLUMNS) -> dict[str, Iterator[list[str]]]:
     from openpyxl import load_workbook
 
     content = _read(path)
     with _as_workbook(path), warnings.catch_warnings(action="ignore"):
         sheets = load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
-    return {sheet.title: _sheet_rows(path, sheet) for sheet in sheets if sheet.sheet_state == "visible"}
+    return {sheet.title: _sheet_rows(path, sheet, most_columns) for sheet in sheets if sheet.sheet_state == "visible"}
 
 
 def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[list[str]]:
@@ -138,7 +144,7 @@ class Table:
     notes: list[Note]  # on the sheets, columns and rows that were passed over
 
 
-def _heading(cell: str) -> tuple[str, str]:
+def split_heading(cell: str) -> tuple[str, str]:
     """Return a heading's name and unit: "Drift (%)", "drift [%]" and "drift_%" are all drift in %."""
     text = normal(cell).casefold()
     found = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", text) or re.fullmatch(
@@ -148,16 +154,23 @@ def _heading(cell: str) -> tuple[str, str]:
     return re.sub(r"[\s_-]", "", name), unit.replace(" ", "")
 
 
+def places_of(row: list[str], columns: Columns) -> dict[str, int]:
+    """Return where a row has the headings of some columns."""
+    known = {split_heading(alias)[0]: name for name, aliases in columns.items() for alias in aliases}
+    places: dict[str, int] = {}
+    for place, cell in enumerate(row):
+        if cell and (name := known.get(split_heading(cell)[0])):
+            places.setdefault(name, place)
+    return places
+
+
 def _find_header(rows: list[list[str]], columns: Columns, required: Iterable[str]) -> tuple[int, dict[str, int]] | None:
-    known = {_heading(alias)[0]: name for name, aliases in columns.items() for alias in aliases}
-    for number, row in enumerate(rows):
-        places: dict[str, int] = {}
-        for place, cell in enumerate(row):
-            if name := known.get(_heading(cell)[0]):
-                places.setdefault(name, place)
-        if all(name in places for name in required):
-            return number, places
-    return None
+    found = enumerate(places_of(row, columns) for row in rows)
+    return next(((number, places) for number, places in found if all(name in places for name in required)), None)
+
+
+def is_unit(text: str) -> bool:
+    return bool(re.fullmatch(f"{_UNIT}|[μu]m", normal(text).casefold().replace(" ", "").strip("()[]")))
 
 
 def _as_units(cells: dict[str, str]) -> dict[str, str]:
@@ -181,8 +194,8 @@ def _opened(path: Path, columns: Columns, required: tuple[str, ...]) -> _Source:
     """Return the first visible sheet that has the headings, or a CSV file split so that it has them."""
     if path.suffix.lower() == ".xls":
         raise InputError(f"{path}: the old .xls format cannot be read. Save it as .xlsx or CSV.")
-    text = None if path.suffix.lower() in (".xlsx", ".xlsm") else read_text(path)
-    readings = _visible_sheets(path) if text is None else {mark: _csv_rows(path, text, mark) for mark in ",;\t|"}
+    text = None if path.suffix.lower() in WORKBOOKS else read_text(path)
+    readings = _visible_sheets(path) if text is None else {mark: _csv_rows(path, text, mark) for mark in DELIMITERS}
     tops = ((name, list(islice(rows, HEADER_WITHIN))) for name, rows in readings.items())
     fitting = ((name, top, header) for name, top in tops if (header := _find_header(top, columns, required)))
     for name, top, header in fitting:
@@ -192,7 +205,31 @@ def _opened(path: Path, columns: Columns, required: tuple[str, ...]) -> _Source:
         notes = [Note("sheets_unused", {"file": path.name, "sheet": name, "others": others})] if others else []
         return _Source(top, readings[name], *header, "", notes)
     wanted = "; ".join(" or ".join(columns[name]) for name in required)
-    raise InputError(f"{path}: no row has all of these headings: {wanted}")
+    raise _NoHeadings(f"{path}: no row has all of these headings: {wanted}")
+
+
+def sheets_of(path: Path, most_rows: int, most_columns: int) -> Iterator[tuple[str, list[list[str]]]]:
+    """Return the name and first rows of each visible sheet, or of a CSV file split into as many cells as can be."""
+    if path.suffix.lower() in WORKBOOKS:
+        sheets = _visible_sheets(path, most_columns)
+    else:
+        text = read_text(path)
+        lines = text.splitlines()[:HEADER_WITHIN]
+        mark = max(DELIMITERS[::-1], key=lambda mark: sum(mark in line for line in lines))
+        sheets = {"": _csv_rows(path, text, mark)}
+    for name, rest in sheets.items():
+        rows = list(islice(rest, most_rows))
+        while rows and not any(rows[-1]):
+            rows.pop()
+        yield name, rows
+
+
+def headings_of(path: Path, columns: Columns, required: tuple[str, ...]) -> set[str]:
+    """Return which of some columns a file's table has, or none if it lacks a required one."""
+    try:
+        return set(_opened(path, columns, required).places)
+    except _NoHeadings:
+        return set()
 
 
 def raw_rows(
@@ -217,7 +254,7 @@ def read_table(path: Path, columns: Columns, required: tuple[str, ...], most_row
     """Return the rows below the header of a CSV file or workbook, without those of totals and extremes."""
     source = _opened(path, columns, required)
     headings, places, table, blank = source.top[source.header], source.places, list[Row](), 0
-    units = {name: _heading(headings[place])[1] for name, place in places.items()}
+    units = {name: split_heading(headings[place])[1] for name, place in places.items()}
     units[","] = "decimal" * (source.delimiter == ";")
     others, used = set(range(len(headings))) - set(places.values()), set[int]()
     marks, too_long, names = dict[int, Mark](), set[int](), {places[name] for name in FREE_NAMES if name in places}

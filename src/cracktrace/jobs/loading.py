@@ -1,5 +1,6 @@
 """Map a loading test, and start its project."""
 
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from cracktrace.assemble.maps import describe_views, runs_of
 from cracktrace.assess.member import completed
 from cracktrace.corrections.setup import clicked, clicked_readings, placement_of
-from cracktrace.crackmap import CrackMap
+from cracktrace.crackmap import CrackMap, Step
 from cracktrace.errors import InputError
 from cracktrace.export.style import safe_name
 from cracktrace.files import relative_to
@@ -32,6 +33,7 @@ from cracktrace.series.follow import follow_face
 from cracktrace.settings import Settings
 from cracktrace.tabulate.analysis import Analysis, Gap
 from cracktrace.tabulate.derived import hinge_region, in_model_range
+from cracktrace.tabulate.widths import Row, stored_reading
 from cracktrace.work.digest import file_digest
 from cracktrace.work.workers import Progress
 
@@ -78,11 +80,12 @@ def _add_step(
     samples: list[Samples],
     names: dict[Path, str],
     measures_drift: bool,
+    readings: list[Row],
 ) -> None:
     stage, first = state.stage, state.stage.shots[0]
     analysis.failures += [failure(shot.photo, error) for shot, error in state.failures]
     if not state.views:
-        analysis.gaps.append(Gap(first.label, stage.face, stage.step))
+        analysis.gaps.append(Gap(first.label, stage.face, stage.step, tuple(readings)))
         return
     layout, placed, name = analysis.layouts[stage.face], state.views[0][1].placed, names[first.photo]
     units, outline = placed.mapping.units, layout.grid.outline if layout.grid else placed.outline
@@ -93,6 +96,7 @@ def _add_step(
         notes = crack_map.warnings
         crack_map.warnings = [replace(n, code="coarse_but_moved") if n.code == "coarse" else n for n in notes]
     crack_map.record["calibration"] = asdict(calibration)
+    crack_map.record |= {"readings": readings} if readings else {}
     analysis.maps.append(crack_map)
     analysis.calibration = calibration
     photographed = [findings.picture for shot, findings in state.views if not shot.is_drawing]
@@ -139,8 +143,16 @@ def _analysis(project: Project, states: list[FaceAtStep], names: dict[Path, str]
         calibrated.checks,
         project.notes + calibrated.notes + _motion_notes(states, project.settings),
     )
+    readings, has_motion = defaultdict[tuple[str, Step], list[Row]](list), any(state.motions for state in states)
+    for reading in project.readings:
+        if stage := reading.stage:
+            readings[stage.face, stage.step].append(stored_reading(reading, layouts[stage.face]))
     for state, calibration, samples in zip(states, calibrated.calibrations, calibrated.samples, strict=True):
-        _add_step(analysis, state, calibration, samples, names, any(other.motions for other in states))
+        _add_step(
+            analysis, state, calibration, samples, names, has_motion, readings[state.stage.face, state.stage.step]
+        )
+    analysis.gaps += [Gap("", s.face, s.step, tuple(readings[s.face, s.step])) for s in project.stages if not s.shots]
+    analysis.found = {crack_map.name: crack_map for crack_map in analysis.maps}
     if any(drift.status == CAMERA_MOVED for drift in analysis.drifts.values()):
         analysis.notes.append(Note("camera_moved"))
     in_pixels = any(crack_map.units == "px" for crack_map in analysis.maps)
@@ -193,6 +205,8 @@ def run(
     path, out = Path(project), Path(out)
     inputs, test = project_digest(path), read_project(path, settings)
     photos = [shot.photo for stage in test.stages for shot in stage.shots]
+    if not photos:
+        raise InputError(f"{path}: none of its steps has a photo")
     names = dict(
         zip(photos, distinct_names(photos, [safe_name("all_steps", face) for face in test.faces]), strict=True)
     )
@@ -205,9 +219,8 @@ def run(
             }
             own = {photo: placement for photo, placement in placements.items() if placement}
             test.notes += [Note("clicks_stale", {"photo": photo.name}) for photo in placements if photo not in own]
-            states += follow_face(
-                face, [stage for stage in test.stages if stage.face == name], test.settings, own, job.workers
-            )
+            photographed = [stage for stage in test.stages if stage.shots and stage.face == name]
+            states += follow_face(face, photographed, test.settings, own, job.workers)
         mappings = {shot.photo: findings.placed.mapping for state in states for shot, findings in state.views}
         for photo, pixel, width in clicked_readings(job.edits, out, list(mappings)):
             x, y = mappings[photo].to_face(np.array([pixel]))[0].tolist()

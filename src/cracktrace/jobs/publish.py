@@ -176,7 +176,9 @@ def _write_maps(analysis: Analysis, job: Job) -> None:
 
 def _start_figures(analysis: Analysis, tables: dict[str, list[Row]], job: Job) -> Callable[[], dict[str, bytes]]:
     """Return what writes the figures and gives them by name. Only those whose numbers have changed are drawn."""
-    if analysis.kind != "test" or not (len(analysis.maps) > 1 or analysis.load or analysis.checks or analysis.section):
+    if analysis.kind != "test" or not (
+        len(analysis.course()) > 1 or analysis.load or analysis.checks or analysis.section
+    ):
         return dict
     plans, figures, started = plan_figures(analysis, tables), dict[str, bytes](), {}
     for name, (draw, arguments) in plans.items():

@@ -84,11 +84,17 @@ class Vertices:
     def where(self, mask: np.ndarray) -> "Vertices":
         return Vertices(*(column[mask] for column in vars(self).values()))
 
-    def inside(self, region: shapely.Geometry) -> "Vertices":
+    def indices_in(self, region: shapely.Geometry | None) -> np.ndarray:
+        """Return which vertices lie in a region. None stands for the whole face."""
+        if region is None:
+            return np.arange(len(self.points))
         left, bottom, right, top = region.bounds
         x, y = self.points.T
-        boxed = self.where((x >= left) & (x <= right) & (y >= bottom) & (y <= top))
-        return boxed.where(shapely.intersects_xy(region, *boxed.points.T))
+        boxed = np.flatnonzero((x >= left) & (x <= right) & (y >= bottom) & (y <= top))
+        return boxed[shapely.intersects_xy(region, x[boxed], y[boxed])]
+
+    def inside(self, region: shapely.Geometry) -> "Vertices":
+        return self.where(self.indices_in(region))
 
     def of_kind(self, kind: str) -> "Vertices":
         return self.where(self.kinds == KINDS.index(kind))

@@ -12,7 +12,6 @@ from cracktrace.assemble.known_widths import (
     calibrate_on_known,
     known,
     scale_lines,
-    unused_note,
 )
 from cracktrace.assemble.maps import nearest_samples, rule_of
 from cracktrace.crackmap import KINDS, UNDER_INK, spalled
@@ -161,7 +160,9 @@ def calibrate_test(project: Project, states: list[FaceAtStep]) -> Calibrated:
     }
     near, missed = list[tuple[Check, Samples, Calibration]](), []
     # "0.00" on a crack scale means anything under 0.05 mm, which says nothing about the gain.
-    for reading in (reading for reading in project.readings if reading.width_mm > 0):
+    for reading in project.readings:
+        if not reading.photo or not reading.width_mm:
+            continue
         check, sample = Check(labels[reading.photo], reading.point, reading.width_mm, area=reading.area), None
         if at := views.get(reading.photo):
             check, sample = _matched(reading, check.photo, states[at[0]], samples[at[0]], project)
@@ -179,7 +180,7 @@ def calibrate_test(project: Project, states: list[FaceAtStep]) -> Calibrated:
             source = "crack scale"
         calibration, checks, notes = calibrate_on_known(pairs, source)
         samples = whole(calibrations := [calibration] * len(states))
-    notes += unused_note(missed)
+    notes += [Note("readings_unmatched", {"count": len(missed)})] if missed else []
     apart, compared = np.sum(
         [(0, 0), *(disagreement(Samples.joined(s), c) for s, c in zip(samples, calibrations, strict=True))], axis=0
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from cracktrace.survey.compare import Change
 from cracktrace.survey.control import ControlCheck
 from cracktrace.survey.defects import Defect
 from cracktrace.survey.elevation import Elevation
+from cracktrace.tabulate.widths import StepWidths
 from cracktrace.work.cache import Blob
 
 
@@ -37,11 +38,20 @@ class Failure:
 
 @dataclass(frozen=True)
 class Gap:
-    """A step of which no photo could be used."""
+    """A step that has no map: no photo of it could be used, or none was taken."""
 
-    photo: str
+    photo: str  # empty if none was taken
     face: str
     step: Step | None
+    readings: tuple[dict[str, Any], ...] = ()  # as a map's record would hold them
+
+    @property
+    def name(self) -> str:
+        return self.photo
+
+    @property
+    def status(self) -> str:
+        return "failed" if self.photo else "not seen"
 
 
 @dataclass
@@ -51,6 +61,7 @@ class Analysis:
     settings: Settings
     layouts: dict[str, Layout]  # by face
     maps: list[CrackMap] = field(default_factory=list)
+    found: dict[str, CrackMap] = field(default_factory=dict)  # the maps before corrections, by name
     pictures: dict[str, list[Picture]] = field(default_factory=dict)  # by map
     fits: dict[str, Blob] = field(default_factory=dict)  # by photo
     strains: dict[str, list[Picture]] = field(default_factory=dict)  # by map
@@ -70,6 +81,11 @@ class Analysis:
     changes: dict[str, list[Change]] = field(default_factory=dict)  # by the maps that were compared
     control: list[ControlCheck] = field(default_factory=list)
     elevation: Elevation | None = None
+
+    def widths_of(self, entry: CrackMap | Gap) -> StepWidths:
+        if isinstance(entry, Gap):
+            return StepWidths(None, entry.readings, True)
+        return StepWidths.of(entry, self.found.get(entry.name))
 
     def of_face(self, face: str) -> list[CrackMap]:
         return [crack_map for crack_map in self.maps if crack_map.face == face]

@@ -10,16 +10,17 @@ _HEADING = "photo drift? cycle? phase? step? face?"
 _PLACE = "x_{} y_{}"
 _UNKNOWN_AND_SLIP = "unknown_length_{} why_unknown upper_bound_{} max_slip_{} slip_uncertainty_{}"
 _WIDEST = f"max_width_{{}} {_PLACE} uncertainty_{{}} corrected width_from"
+_SOURCES = "photo_width_{} hand_width_mm dominant_kind"
 _HISTORY = f"{' '.join(HISTORY_COLUMNS)} step? face? status"
 _ORDERS = {
-    "width_history": f"{_HISTORY} {_WIDEST} drift_rad direction {_UNKNOWN_AND_SLIP}",
-    "width_history of steps": f"{_HISTORY} drift_rad direction {_WIDEST} {_UNKNOWN_AND_SLIP}",
+    "width_history": f"{_HISTORY} {_WIDEST} drift_rad direction {_UNKNOWN_AND_SLIP} {_SOURCES}",
+    "width_history of steps": f"{_HISTORY} drift_rad direction {_WIDEST} {_UNKNOWN_AND_SLIP} {_SOURCES}",
     "cracks": f"{_HEADING} crack kind length_{{}} flexural_{{}} shear_{{}} boundary_{{}} max_width_{{}} reading "
     f"{_WIDEST} joined joined_max_width_{{}} direction first_step source confidence {_UNKNOWN_AND_SLIP}",
     "spalls": f"{_HEADING} spall kind area_{{}}2 {_PLACE} confidence corrected",
     "totals": f"{_HEADING} area status length_{{}} length_uncertainty_{{}}? flexural_{{}} shear_{{}} boundary_{{}} "
     "width_*_mm? in_hinge_{}? outside_hinge_{}? flexural_spacing_{} shear_spacing_{} spall_{}2 delamination_{}2 "
-    "exposed_bar_{}2",
+    "exposed_bar_{}2 ever_length_{} mainly_flexural_{} mainly_shear_{} mainly_boundary_{}",
     "gauges": f"{_HEADING} gauge extension_mm extension_{{}} strain slip_{{}} uncertainty_{{}} "
     "status drift_rad load_kN",
     "photos": "photo map status units rectified_by mm_per_px fit_error_{} narrowest_{} blur_px level notes",

@@ -12,6 +12,7 @@ from cracktrace.crackmap import KINDS, CrackMap, Step
 from cracktrace.measure.summary import Vertices
 from cracktrace.tabulate.analysis import Analysis
 from cracktrace.tabulate.tables import Row, heading, rounded
+from cracktrace.tabulate.widths import ANY
 
 SHORTEST_FIRST_CRACK = 25.0  # less of one kind than this, in one step's new runs, is the wiggle of another kind's tip
 
@@ -178,20 +179,25 @@ def crack_length(analysis: Analysis) -> Iterator[Row]:
 
 def damage_classes(analysis: Analysis) -> Iterator[Row]:
     """By residual width, so for unloaded steps only."""
-    for crack_map in analysis.maps:
-        if crack_map.units != "mm" or not crack_map.step or crack_map.step.phase != "unloaded":
+    for entry in analysis.course():
+        crack_map = entry if isinstance(entry, CrackMap) and entry.units == "mm" else None
+        if not entry.step or entry.step.phase != "unloaded":
             continue
-        whole = Vertices.of(crack_map.runs)
-        members = {member.name: member.region for member in analysis.layouts[crack_map.face].members}
-        for name, region in (members or {"all": crack_map.outline}).items():
-            vertices = whole.inside(region) if members else whole
-            widest = vertices.widest()
-            found = "unknown" if len(vertices.points) else "no crack"
+        widths = analysis.widths_of(entry)
+        members = {member.name: member.region for member in analysis.layouts[entry.face].members}
+        whole = not members or widths.has_readings_outside(list(members.values()))
+        for name, region in [*members.items(), *[("all", None)] * whole]:
+            largest = widths.largest(region, ANY)
             # The class follows from the figures as they are printed beside it.
-            stated = widest and (round(widest.width, 3), round(widest.uncertainty, 3))
-            if not crack_map.shows(region):
-                found = "not seen"
-            elif stated:
-                found = damage_class(*stated, analysis.settings.damage_limits_mm)
-            sizes = {"max_width_mm": stated and stated[0], "uncertainty_mm": stated and stated[1]}
-            yield heading(crack_map) | {"member": name} | sizes | {"damage_class": found, "open": " or " in found}
+            sizes = {column: largest.get(column) for column in ("max_width_mm", "uncertainty_mm")}
+            is_seen = crack_map and crack_map.shows(crack_map.outline if region is None else region)
+            is_read = largest.get("width_from") == "hand" and not largest["corrected"]
+            if is_read or (is_seen and "max_width_mm" in largest):
+                limits = analysis.settings.damage_limits_mm
+                found = damage_class(largest["max_width_mm"], largest["uncertainty_mm"], limits)
+            elif crack_map:
+                found = "not seen" if not is_seen else "unknown" if widths.vertices(region, ANY).length else "no crack"
+            else:
+                continue
+            classed = {"damage_class": found, "open": " or " in found, "width_from": largest.get("width_from")}
+            yield heading(entry) | {"member": name} | sizes | classed

@@ -1,12 +1,14 @@
 """The few figures that a report opens with."""
 
+import math
 from dataclasses import dataclass
 
 from cracktrace.crackmap import CrackMap
 from cracktrace.measure.summary import Vertices, Widest
 from cracktrace.survey.defects import questioned_cracks
-from cracktrace.tabulate.analysis import Analysis
+from cracktrace.tabulate.analysis import Analysis, Gap
 from cracktrace.tabulate.tables import Row
+from cracktrace.tabulate.widths import ANY
 
 
 @dataclass(frozen=True)
@@ -14,7 +16,7 @@ class Headlines:
     """Lengths and areas are those of a test's last step, or of all maps together."""
 
     units: str
-    widest: tuple[Widest, CrackMap] | None
+    widest: tuple[Widest, CrackMap | Gap] | None  # a reading of a cell has the crack 0, and no place
     length: float | None  # None if there is no map
     unknown_length: float  # that has no width
     cracks: int
@@ -33,11 +35,21 @@ def _believed(crack_map: CrackMap) -> Vertices:
     return Vertices.of([run for run in crack_map.runs if run.crack not in questioned])
 
 
+def _widest(analysis: Analysis, entry: CrackMap | Gap) -> Widest | None:
+    if isinstance(entry, CrackMap) and (entry.units != "mm" or not entry.record.get("readings")):
+        return _believed(entry).widest()
+    if "max_width_mm" not in (row := analysis.widths_of(entry).largest(None, ANY)):
+        return None
+    where = row.get("crack", 0), row.get("x_mm", math.nan), row.get("y_mm", math.nan)
+    return Widest(row["max_width_mm"], row["uncertainty_mm"], *where, row["corrected"], row["width_from"], math.nan)
+
+
 def headlines(analysis: Analysis, tables: dict[str, list[Row]]) -> Headlines:
     units = "mm" if any(crack_map.units == "mm" for crack_map in analysis.maps) else "px"
     maps = [crack_map for crack_map in analysis.maps if crack_map.units == units]
     final = list({crack_map.face: crack_map for crack_map in maps}.values()) if analysis.kind == "test" else maps
-    widest = [(found, crack_map) for crack_map in maps if (found := _believed(crack_map).widest())]
+    entries: list[CrackMap | Gap] = [*maps, *(analysis.gaps if units == "mm" else [])]
+    widest = [(found, entry) for entry in entries if (found := _widest(analysis, entry))]
     vertices, classes = (
         Vertices.of([run for crack_map in final for run in crack_map.runs]),
         tables.get("damage_class", []),

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import shapely
 
+from cracktrace.assemble.known_widths import READING_REACH_MM, Check
 from cracktrace.assess.damage import repair_quantities
-from cracktrace.crackmap import DAMAGE_KINDS, KINDS, CrackMap
-from cracktrace.measure.summary import Vertices, band_names, joined_groups, mean_spacing, scale_reading
+from cracktrace.crackmap import DAMAGE_KINDS, KINDS, UNDER_A_SPALL, CrackMap
+from cracktrace.measure.summary import Vertices, band_names, joined_groups, mean_spacing
 from cracktrace.tabulate.analysis import Analysis, Gap
+from cracktrace.tabulate.widths import ANY, widest_columns
 
 Row = dict[str, Any]
 HISTORY_COLUMNS = (
@@ -48,25 +50,18 @@ def heading(entry: CrackMap | Gap) -> Row:
     return {"photo": entry.photo} | timing | ({"face": entry.face} if entry.face else {})
 
 
-def kinds_of(analysis: Analysis, face: str) -> tuple[str, ...]:
+def kinds_of(analysis: Analysis, face: str, read: set[str]) -> tuple[str, ...]:
+    """Return the kinds of a face's width history. `read` are those of its hand readings."""
     reclassed = any(run.kind == "boundary" for crack_map in analysis.of_face(face) for run in crack_map.runs)
-    return KINDS if analysis.layouts[face].boundaries or reclassed else KINDS[:2]
+    kinds = KINDS if analysis.layouts[face].boundaries or reclassed or "boundary" in read else KINDS[:2]
+    return (*kinds, ANY) if ANY in read else kinds
 
 
-def widest_columns(vertices: Vertices, units: str) -> Row:
-    widest = vertices.widest()
-    if not widest:
-        return {}
-    width = round(widest.width, 3) or (0.001 if widest.width else 0.0)
+def dominant_kinds(entry: CrackMap | Gap) -> dict[int, str]:
+    """Return the kind that makes up the most of each crack's length, by the crack's id."""
     return {
-        f"max_width_{units}": width,
-        "reading": scale_reading(width) if units == "mm" else "",
-        "crack": widest.crack,
-        f"x_{units}": round(widest.x, 1),
-        f"y_{units}": round(widest.y, 1),
-        f"uncertainty_{units}": round(widest.uncertainty, 3),
-        "corrected": widest.corrected,
-        "width_from": widest.width_from,
+        crack: max(KINDS, key=lambda kind: sum(run.length for run in runs if run.kind == kind))
+        for crack, runs in (entry.cracks() if isinstance(entry, CrackMap) else {}).items()
     }
 
 
@@ -85,42 +80,38 @@ def doubt_columns(vertices: Vertices, units: str) -> Row:
     return columns
 
 
+def _status(entry: CrackMap | Gap, is_seen: bool, own: Vertices, largest: Row) -> str:
+    if largest.get("width_from") == "hand":
+        return "hand reading" if is_seen or not largest["corrected"] else "partly seen"
+    if isinstance(entry, Gap):
+        return entry.status
+    if "width_from" in largest:
+        return "measured" if is_seen else "partly seen"
+    return "not seen" if not is_seen else "width unknown" if len(own.points) else "no crack"
+
+
 def width_history(analysis: Analysis) -> Iterator[Row]:
-    kinds = {face: kinds_of(analysis, face) for face in analysis.layouts}
-    for entry in analysis.course():
-        areas: dict[str, shapely.Geometry | None] = {"all": None, **analysis.layouts[entry.face].regions()}
-        vertices = Vertices.of([] if isinstance(entry, Gap) else entry.runs)
-        if isinstance(entry, CrackMap):  # a boundary crack may stray just outside the outer cells
-            vertices.points = np.clip(vertices.points, entry.outline.bounds[:2], entry.outline.bounds[2:])
-        for area, region in areas.items():
-            inside = vertices if region is None else vertices.inside(region)
-            hidden = isinstance(entry, CrackMap) and not entry.shows(region)
-            for kind in kinds[entry.face]:
-                own = inside.of_kind(kind)
-                found = {} if isinstance(entry, Gap) else widest_columns(own, entry.units)
-                status = "measured" if found else "width unknown" if len(own.points) else "no crack"
-                status = "hand reading" if found.get("width_from") == "hand" else status
-                if isinstance(entry, Gap) or hidden:
-                    status = "failed" if isinstance(entry, Gap) else "partly seen" if found else "not seen"
-                row = (
-                    dict.fromkeys(HISTORY_COLUMNS)
-                    | heading(entry)
-                    | {"area": area, "kind": kind, "status": status}
-                    | found
-                )
-                yield (
-                    row
-                    | {
-                        "drift_rad": entry.step and entry.step.drift_rad,
-                        "direction": entry.step and entry.step.direction,
-                    }
-                    | ({} if isinstance(entry, Gap) else doubt_columns(own, entry.units))
-                )
+    for face, layout in analysis.layouts.items():
+        entries = [entry for entry in analysis.course() if entry.face == face]
+        read = {kind for entry in entries if entry.step for kind in analysis.widths_of(entry).kinds}
+        areas: dict[str, shapely.Geometry | None] = {"all": None, **layout.regions()}
+        kinds = kinds_of(analysis, face, read)
+        for entry in entries:
+            widths, step, classes = analysis.widths_of(entry), entry.step, dominant_kinds(entry)
+            first = dict.fromkeys(HISTORY_COLUMNS) | heading(entry)
+            timing = {"drift_rad": step and step.drift_rad, "direction": step and step.direction}
+            for area, region in areas.items():
+                is_seen = isinstance(entry, CrackMap) and entry.shows(region)
+                for kind in kinds:
+                    own, largest = widths.vertices(region, kind), widths.largest(region, kind)
+                    row = first | {"area": area, "kind": kind, "status": _status(entry, is_seen, own, largest)}
+                    row |= largest | timing | {"dominant_kind": classes.get(largest.get("crack", -1))}
+                    yield row | ({} if isinstance(entry, Gap) else doubt_columns(own, entry.units))
 
 
 def cracks(analysis: Analysis) -> Iterator[Row]:
     for crack_map in analysis.maps:
-        units, groups = crack_map.units, joined_groups(crack_map)
+        units, groups, classes = crack_map.units, joined_groups(crack_map), dominant_kinds(crack_map)
         by_id = {crack: (runs, Vertices.of(runs)) for crack, runs in crack_map.cracks().items()}
         widest = {crack: widest_columns(vertices, units) for crack, (_, vertices) in by_id.items()}
         largest: dict[int, float] = {}
@@ -134,7 +125,7 @@ def cracks(analysis: Analysis) -> Iterator[Row]:
                 heading(crack_map)
                 | {
                     "crack": crack,
-                    "kind": max(lengths, key=lengths.__getitem__),
+                    "kind": classes[crack],
                     f"length_{units}": round(vertices.length, 1),
                 }
                 | {f"{kind}_{units}": round(length, 1) for kind, length in lengths.items()}
@@ -164,11 +155,16 @@ def spalls(analysis: Analysis) -> Iterator[Row]:
             )
 
 
+def _length_under_spalls(crack_map: CrackMap, region: shapely.Geometry | None) -> float:
+    hidden = [item.shape for item in crack_map.left_out if item.reason == UNDER_A_SPALL]
+    return float(sum((line if region is None else line & region).length for line in hidden))
+
+
 def totals(analysis: Analysis) -> Iterator[Row]:
     """Lengths, spacings and damaged areas, for the whole face and each named area and member."""
     limits = analysis.settings.width_bands_mm
     for entry in analysis.course():
-        layout = analysis.layouts[entry.face]
+        layout, classes = analysis.layouts[entry.face], dominant_kinds(entry)
         areas: dict[str, shapely.Geometry | None] = {
             "all": None,
             **layout.areas,
@@ -177,7 +173,7 @@ def totals(analysis: Analysis) -> Iterator[Row]:
         for area, region in areas.items():
             row = heading(entry) | {"area": area}
             if isinstance(entry, Gap) or not entry.shows(region):
-                yield row | {"status": "failed" if isinstance(entry, Gap) else "not seen"}
+                yield row | {"status": entry.status if isinstance(entry, Gap) else "not seen"}
                 continue
             units = entry.units
             runs = (
@@ -193,6 +189,10 @@ def totals(analysis: Analysis) -> Iterator[Row]:
                 else {}
             )
             row |= {f"{kind}_{units}": round(sum(run.length for run in runs if run.kind == kind), 1) for kind in KINDS}
+            row[f"ever_length_{units}"] = round(vertices.length + _length_under_spalls(entry, region), 1)
+            for kind in KINDS:
+                own = (run.length for run in runs if classes[run.crack] == kind)
+                row[f"mainly_{kind}_{units}"] = round(sum(own), 1)
             if units == "mm":
                 bands = zip(band_names(limits), vertices.length_by_band(limits), strict=True)
                 row |= {f"width_{name.replace(' ', '_')}_mm": round(length, 1) for name, length in bands}
@@ -260,8 +260,18 @@ def quantities(analysis: Analysis) -> Iterator[Row]:
             )
 
 
+def _has_crack(analysis: Analysis, check: Check) -> bool:
+    """Return whether a loading test's map has a crack where a width was read."""
+    for crack_map in (m for m in analysis.maps if m.step and m.photo == check.photo and m.units == "mm"):
+        region = analysis.layouts[crack_map.face].regions().get(check.area)
+        region = shapely.Point(check.point).buffer(READING_REACH_MM) if check.point else region
+        return bool(len(Vertices.of(crack_map.runs).indices_in(region)))
+    return False
+
+
 def readings(analysis: Analysis) -> Iterator[Row]:
     for check in analysis.checks:
+        is_measured = check.left_out_mm is not None
         yield {
             "photo": check.photo,
             "area": check.area,
@@ -271,7 +281,7 @@ def readings(analysis: Analysis) -> Iterator[Row]:
             "uncalibrated_mm": rounded(check.uncalibrated_mm, 3),
             "photo_mm": rounded(check.left_out_mm, 3),
             "error_mm": None if check.left_out_mm is None else round(check.left_out_mm - check.known_mm, 3),
-            "status": "no crack" if check.left_out_mm is None else "measured",
+            "status": "measured" if is_measured else "width unknown" if _has_crack(analysis, check) else "no crack",
         }
 
 
