@@ -220,6 +220,13 @@ def test_a_reading_at_a_point_takes_its_cracks_kind_and_one_of_no_kind_is_kept_a
 def test_a_reading_from_review_is_a_hand_width_beside_the_photos():
     entered = crack(0, 0.2, width_from=np.full(41, "hand"), corrected=True)
     assert widths(analysed([entered], [], found=[crack(0, 0.7)]))["ア-1"] == (0.2, 0.7, 0.2)
+    inked = crack(0, 0.2, unknown=0.7, width_from=np.where(np.arange(41) < 29, "", "hand"), corrected=True)
+    assert widths(analysed([inked], [in_cell(0.5)]))["ア-1"] == (0.2, None, 0.2)
+    two = analysed([inked, crack(0, 0.1, 2, unknown=1)], [in_cell(0.5)])  # the table's may be of the other crack
+    assert widths(two)["ア-1"] == (0.5, None, 0.5)
+    overrule = {"id": 1, "action": "overrule", "kind": "flexural", "x": 50, "y": 50, "value": 0.2}
+    two.maps[0].record["corrections"] = [overrule | {"here": True, "applied": True}]
+    assert widths(two)["ア-1"] == (0.2, None, 0.2)
 
 
 def test_a_step_without_a_photo_has_its_history_class_and_headline():

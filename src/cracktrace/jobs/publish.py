@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cracktrace.assemble.sources import SourcePhoto
-from cracktrace.corrections.store import Edit, read_corrections
+from cracktrace.corrections.store import CORRECTIONS_FORMAT, SET_UPS, Edit, read_corrections
 from cracktrace.crackmap import CrackMap
 from cracktrace.detect.accelerator import CHOSEN
 from cracktrace.detect.network import device
@@ -230,6 +230,8 @@ def publish(analysis: Analysis, job: Job, command: dict[str, Any]) -> Result:
             "failed": failed,
             "photo_ids": [photo_id(photo) for photo in job.photos],
             "edits": [edit.id for edit in job.edits],
+            "set_ups": [edit.id for edit in job.edits if edit.action in SET_UPS],
+            "corrections_format": CORRECTIONS_FORMAT,
         }
     )
     if not analysis.failures:  # a photo that is only missing for now keeps its place in the cache

@@ -103,7 +103,7 @@ class StepWidths:
         self._points = self._vertices.points
         if crack_map:  # a boundary crack may stray just outside the outer cells
             self._vertices.points = np.clip(self._points, crack_map.outline.bounds[:2], crack_map.outline.bounds[2:])
-        self._readings = [self._placed(stored) for stored in readings]
+        self._readings = [placed for stored in readings if (placed := self._placed(stored))]
         self._held: dict[Any, list[_Placed]] = {}
 
     @classmethod
@@ -138,7 +138,17 @@ class StepWidths:
         own = own[(every.cracks[own] == every.cracks[at]) & (every.kinds[own] == every.kinds[at])]
         return KINDS[every.kinds[at]], own, {"crack": int(every.cracks[at])}
 
-    def _placed(self, stored: Row) -> _Placed:
+    def _was_read_again(self, own: np.ndarray, kind: str, region: shapely.Geometry | None) -> bool:
+        """Return whether review has a reading of the same thing: of the only crack, or of the cell and kind."""
+        if not self._map or not (self._vertices.width_from[own] == "hand").any():
+            return False
+        return len(set(self._vertices.cracks[own])) == 1 or any(
+            (edit["action"], edit["kind"], edit["here"]) == ("overrule", kind, True)
+            and shapely.intersects_xy(region, edit["x"], edit["y"])
+            for edit in self._map.record.get("corrections", [])
+        )
+
+    def _placed(self, stored: Row) -> _Placed | None:
         region, kind, columns = shapely.from_wkt(stored["region"]), stored["kind"] or ANY, _hand_columns(stored)
         if stored["point"]:
             kind, own, crack = self._at_point(stored)
@@ -147,6 +157,8 @@ class StepWidths:
             columns |= crack
         else:
             own, place = self._among(region, kind), region.centroid if stored["is_cell"] else region
+        if (stored["point"] or stored["is_cell"]) and self._was_read_again(own, kind, region):
+            return None
         is_seen = bool(self._map and self._units == "mm" and self._map.shows(region))
         counts = self._hand_first or not is_sure(self._vertices.where(own), is_seen)
         return _Placed(kind, place, columns, own if counts else None)
