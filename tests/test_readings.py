@@ -208,6 +208,12 @@ def test_a_reading_does_not_hide_a_wider_crack_that_nobody_read():
     assert build_tables(analysis)["damage_class"][0]["damage_class"] == "III"
 
 
+def test_one_closed_cell_does_not_close_a_face_whose_other_cracks_are_under_ink():
+    analysis = analysed([crack(0, 0.3, unknown=1), crack(100, 1.5, 2, unknown=1)], [in_cell(0)])
+    assert widths(analysis) == {"all": (None, None, 0), "ア-1": (0, None, 0), "ア-2": (None, None, None)}
+    assert build_tables(analysis)["damage_class"][0]["damage_class"] == "unknown"
+
+
 def test_a_reading_at_a_point_takes_its_cracks_kind_and_one_of_no_kind_is_kept_apart():
     runs = [crack(0, 0.3, unknown=1, kind="shear"), crack(100, 0.1, 2, unknown=0.5)]
     analysis = analysed(runs, [Reading(None, (50, 25), 0.4), in_cell(0.25, "ア-2", None)])
@@ -276,4 +282,4 @@ def test_a_run_sets_a_filled_in_form_beside_the_photos(own_test, analysed_test, 
     assert result.failures == [] and (out / "figures/readings_largest.svg").is_file()
     assert 0.85 in list(load_workbook(out / "tables.xlsx").active.values)[-1]
     compared = cracktrace.compare([out], tmp_path / "compared").tables["comparison"]
-    assert compared[3][f"{before['kind']}_width_mm"] == 3.0
+    assert [compared[step][f"{before['kind']}_width_mm"] for step in (3, 5)] == [3.0, 0.85]

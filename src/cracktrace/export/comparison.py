@@ -1,5 +1,6 @@
 """Several specimens in one set of plots."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from cracktrace.export.plotting import drift_axis, new_figure, paper_style, svg_
 from cracktrace.export.style import plain
 from cracktrace.language import say
 from cracktrace.measure.summary import Vertices
+from cracktrace.tabulate.analysis import Gap
 from cracktrace.tabulate.tables import Row, heading
 from cracktrace.tabulate.widths import StepWidths
 
@@ -19,20 +21,24 @@ class Specimen:
     name: str
     maps: list[CrackMap]  # of one face, in the order of the test
     envelope: np.ndarray | None
+    gaps: Sequence[Gap] = ()  # the steps that have hand readings and no map
 
 
 def comparison_rows(specimens: list[Specimen]) -> list[Row]:
     rows = []
     for specimen in specimens:
         reached = 0.0
-        for crack_map in specimen.maps:
-            reached = max(reached, abs(crack_map.step.drift_rad) if crack_map.step else 0)
-            vertices, widths = Vertices.of(crack_map.runs), StepWidths.of(crack_map)
-            row = {"specimen": specimen.name} | heading(crack_map) | {"largest_drift": reached}
-            for kind in KINDS[:2]:
-                row[f"{kind}_width_mm"] = widths.largest(None, kind).get("max_width_mm")
-            spalled = sum(area.area for area in crack_map.damage if area.kind == "spall")
-            rows.append(row | {"length_mm": round(vertices.length, 1), "spall_mm2": round(spalled)})
+        entries: list[CrackMap | Gap] = [*specimen.maps, *specimen.gaps]
+        for entry in sorted(entries, key=lambda entry: entry.step.index if entry.step else 0):
+            reached = max(reached, abs(entry.step.drift_rad) if entry.step else 0)
+            widths = StepWidths.of(entry) if isinstance(entry, CrackMap) else StepWidths(None, entry.readings, True)
+            row = {"specimen": specimen.name} | heading(entry) | {"largest_drift": reached}
+            row |= {f"{kind}_width_mm": widths.largest(None, kind).get("max_width_mm") for kind in KINDS[:2]}
+            row |= {"length_mm": None, "spall_mm2": None}
+            if isinstance(entry, CrackMap):
+                spalled = sum(area.area for area in entry.damage if area.kind == "spall")
+                row |= {"length_mm": round(Vertices.of(entry.runs).length, 1), "spall_mm2": round(spalled)}
+            rows.append(row)
     return rows
 
 

@@ -244,5 +244,6 @@ def run(
                 "inputs": inputs,
                 "grids": grids,
                 "close_ups": close_ups,
+                "steps_without_maps": [asdict(gap) for gap in analysis.gaps if gap.readings],
             },
         )

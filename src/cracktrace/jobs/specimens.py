@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cracktrace.crackmap import Step
 from cracktrace.errors import InputError
 from cracktrace.export.comparison import Specimen, comparison_figures, comparison_rows
 from cracktrace.export.geojson import read_map
@@ -17,6 +18,7 @@ from cracktrace.inputs.schema import LoadColumns
 from cracktrace.jobs.folder import opened, read_job
 from cracktrace.jobs.publish import Result
 from cracktrace.settings import Settings
+from cracktrace.tabulate.analysis import Gap
 
 
 def _specimens(folder: Path, taken: set[str]) -> list[Specimen]:
@@ -31,7 +33,13 @@ def _specimens(folder: Path, taken: set[str]) -> list[Specimen]:
         name = f"{name} ({folder.resolve().name})"
     taken.add(name)
     faces = dict.fromkeys(crack_map.face for crack_map in maps)
-    return [Specimen(f"{name} {face}".strip(), [m for m in maps if m.face == face], skeleton) for face in faces]
+    gaps = [Gap(**gap | {"step": Step(**gap["step"])}) for gap in job.get("steps_without_maps", [])]
+    return [
+        Specimen(
+            f"{name} {face}".strip(), [m for m in maps if m.face == face], skeleton, [g for g in gaps if g.face == face]
+        )
+        for face in faces
+    ]
 
 
 def compare(results: Iterable[str | Path], out: str | Path, *, lang: str = "en") -> Result:

@@ -163,11 +163,12 @@ def crack_length(analysis: Analysis) -> Iterator[Row]:
     model, faces = predict_crack_lengths(section), (1, 0) if section.face == "depth" else (0, 1)
     for face, layout in analysis.layouts.items():
         reached = 0.0
-        for crack_map in analysis.of_face(face):
-            if crack_map.step and crack_map.units == "mm" and layout.hinge is not None:
-                reached, vertices = max(reached, abs(crack_map.step.drift_rad)), Vertices.of(crack_map.runs)
+        for entry in (entry for entry in analysis.course() if entry.face == face):
+            reached = max(reached, abs(entry.step.drift_rad) if entry.step else 0)
+            if isinstance(entry, CrackMap) and entry.step and entry.units == "mm" and layout.hinge is not None:
+                vertices = Vertices.of(entry.runs)
                 inside, (model_inside, model_outside) = vertices.inside(layout.hinge).length, model.at(reached, *faces)
-                yield heading(crack_map) | {
+                yield heading(entry) | {
                     "largest_drift": reached,
                     "in_hinge_mm": round(inside),
                     "model_in_hinge_mm": round(model_inside),

@@ -164,6 +164,8 @@ def totals(analysis: Analysis) -> Iterator[Row]:
     """Lengths, spacings and damaged areas, for the whole face and each named area and member."""
     limits = analysis.settings.width_bands_mm
     for entry in analysis.course():
+        if isinstance(entry, Gap) and not entry.photo:  # hand readings give no lengths
+            continue
         layout, classes = analysis.layouts[entry.face], dominant_kinds(entry)
         areas: dict[str, shapely.Geometry | None] = {
             "all": None,
@@ -173,7 +175,7 @@ def totals(analysis: Analysis) -> Iterator[Row]:
         for area, region in areas.items():
             row = heading(entry) | {"area": area}
             if isinstance(entry, Gap) or not entry.shows(region):
-                yield row | {"status": entry.status if isinstance(entry, Gap) else "not seen"}
+                yield row | {"status": "failed" if isinstance(entry, Gap) else "not seen"}
                 continue
             units = entry.units
             runs = (

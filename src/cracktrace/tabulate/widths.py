@@ -195,8 +195,11 @@ class StepWidths:
         by_hand = [*own.widths[entered].tolist(), *(reading.columns["max_width_mm"] for reading in readings)]
         if counted := [reading for reading in readings if reading.replaces is not None]:
             replaced = np.concatenate([reading.replaces for reading in counted if reading.replaces is not None])
-            rest = widest_columns(own.where(entered | ~np.isin(among, replaced)), units)
+            unread = own.where(entered | ~np.isin(among, replaced))
+            rest = widest_columns(unread, units)
             best = max([*(reading.columns for reading in counted), *([rest] * ("max_width_mm" in rest))], key=_size)
+            if best["reading"] == "closed" and not rest and unread.length > UNSEEN_SHARE * own.length:
+                best = {}  # one closed crack says nothing of the others
             columns = best if units == "mm" else columns | best
         return columns | {
             f"photo_width_{units}": photo and _stated(photo.width),
