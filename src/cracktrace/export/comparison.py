@@ -79,7 +79,7 @@ def comparison_figures(specimens: list[Specimen], rows: list[Row], lang: str) ->
     with paper_style():
         figures = {
             "widths": _against_drift(rows, widths, {"peak": "-", "unloaded": "--"}, lang),
-            "totals": _against_drift(rows, amounts, {"peak": "-"}, lang),
+            "totals": _against_drift(rows, amounts, {"peak": "-", "unloaded": "--"}, lang),
         }
         if any(specimen.envelope is not None for specimen in specimens):
             axes = figures.setdefault("envelopes", new_figure(7.2, 4.0)).subplots()
