@@ -59,10 +59,13 @@ def test_defects_quantities_and_coverage_are_written(surveyed):
         (folder / "out" / row["close_up"]).is_file() and row["photo"].startswith("DJI")
         for row in result.tables["defects"]
     )
-    assert sum(row["amount"] for row in result.tables["quantities"] if row["unit"] == "m") == pytest.approx(
+    assert sum(row["amount"] or 0 for row in result.tables["quantities"] if row["unit"] == "m") == pytest.approx(
         result.maps[0].length / 1000, abs=0.003
     )
-    assert 0.8 < result.tables["coverage"][1]["share"] < 1
+    assert result.tables["coverage"][1]["share"] == pytest.approx(1, abs=0.01)
+    assert [(row["amount"], row["status"]) for row in result.tables["quantities"] if row["item"] == "delamination"] == [
+        (None, "not examined")
+    ]
     assert b"CRACK_W_0-2_TO_1" in (folder / "out/maps/survey.dxf").read_bytes()
 
 

@@ -27,6 +27,8 @@ def worded(column: str, value: str | bool, lang: str) -> str:
         return say("yes", lang) if value else ""
     if column == "band_mm" and value:
         return band_label(value, lang)
+    if column == "doubt":
+        return "; ".join(say(word, lang) for word in value.split(";"))
     if column == "notes":
         whole = translated(value, lang)
         return whole if whole != value else " ".join(say(part, lang) for part in re.split(r"(?<=\.) ", value))

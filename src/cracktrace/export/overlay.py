@@ -27,6 +27,7 @@ from cracktrace.export.style import (
 from cracktrace.language import say
 from cracktrace.rectify.warp import Canvas
 from cracktrace.settings import Settings, rgb_of
+from cracktrace.survey.wall import wall_share
 
 INK, PAPER, GRID = (30, 30, 30), (255, 255, 255), (255, 214, 0)
 MOST_LABELS = 60
@@ -165,7 +166,7 @@ def coverage_picture(
     for (width, region), colour in reversed(list(zip(covered.items(), COVERAGE_COLOURS[-len(covered) :], strict=True))):
         tints[mask_of(region, canvas) > 0] = rgb_of(colour)
         label = say("photographed", lang) if np.isinf(width) else say("{} mm cracks show", lang).format(width)
-        keys.insert(0, ("fill", colour, f"{label}: {region.area / crack_map.outline.area:.0%}"))
+        keys.insert(0, ("fill", colour, f"{label}: {wall_share(crack_map, region):.0%}"))
     keys.append(("fill", "#f0f0f0", say("gap", lang)))
     rgb = cv2.addWeighted(backdrop, 0.5, tints, 0.5, 0)
     return np.asarray(_framed(rgb, canvas, crack_map, say("Coverage", lang), keys, _text_size(canvas)))

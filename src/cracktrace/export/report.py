@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.metadata import version
 from itertools import count
 from typing import Any
@@ -13,6 +14,7 @@ from cracktrace.export.cells import shown_tables, worded
 from cracktrace.export.style import japanese_font, plain, title_of
 from cracktrace.language import say, translated
 from cracktrace.measure.summary import UNSEEN_SHARE
+from cracktrace.survey.bill import NOT_EXAMINED, PARTLY_EXAMINED, billed
 from cracktrace.tabulate.analysis import Analysis
 from cracktrace.tabulate.headlines import Headlines, headlines
 from cracktrace.tabulate.tables import Row
@@ -28,6 +30,7 @@ CAPTIONS = {  # by the start of a figure's name
     "drift_parts": "Where the drift came from",
     "gauges": "Gauges",
     "crack_length": "Crack length model",
+    "readings_largest": "Largest widths: photo against hand",
     "readings": "Photo against known widths",
 }
 
@@ -38,18 +41,20 @@ def _data_uri(content: bytes, kind: str) -> str:
 
 def _cards(found: Headlines, lang: str) -> list[tuple[str, str, str]]:
     """Return the headline figures: what, how much, and a remark."""
-    cards, units = [], found.units
+    cards, units, face = [], found.units, found.building or {}
+    doubts = [word for word in face.get("doubt", "").split(";") if word]
 
     def length(value: float) -> str:
         return f"{value / 1000:.2f} m" if units == "mm" else f"{value:.0f} px"
 
     def doubt(column: str, decimals: int) -> str:
-        return f" ± {value:.{decimals}f}" if (value := (found.building or {}).get(column)) else ""
+        return f" ± {value:.{decimals}f}" if (value := face.get(column)) else ""
 
     unknown = say("{} of crack has no width", lang).format(length(found.unknown_length))
     if found.widest:
         widest, where = found.widest
-        remark = f"C{widest.crack}, {title_of(where, lang)}" + say(" * corrected", lang) * widest.corrected
+        remark = f"C{widest.crack}, " * bool(widest.crack) + title_of(where, lang)
+        remark += say(" * corrected", lang) * widest.corrected
         remark += f", {say('hand reading', lang)}" * (widest.width_from == "hand")
         cards.append((say("Largest width", lang), f"{widest.width:.2f} ± {widest.uncertainty:.2f} {units}", remark))
     elif found.unknown_length:
@@ -61,13 +66,21 @@ def _cards(found: Headlines, lang: str) -> list[tuple[str, str, str]]:
         total = (
             f"{found.length / 1000:.2f}{doubt('length_uncertainty_m', 2)} m" if units == "mm" else length(found.length)
         )
+        if face.get("questioned_m"):
+            remark += "; " + say("{:.2f} m more is questioned", lang).format(face["questioned_m"])
+        if "lower bound" in doubts:
+            total = total if found.length or face["questioned_m"] else say("none found", lang)
+            remark += "; " + say("a lower bound: see the repair quantities", lang)
         cards.append((say("Crack length", lang), total, remark))
         size = f"{area / 1e6:.3f}{doubt('spall_uncertainty_m2', 3)} m²" if units == "mm" else f"{area:.0f} px²"
+        size = say("unknown", lang) if face and face["spall_m2"] is None else size
         cards.append(
             (say("Spalled area", lang), size, say("{} places" if places != 1 else "1 place", lang).format(places))
         )
     if found.building:
         remark = say("{:.2f} m² inspected", lang).format(found.building["inspected_m2"])
+        if causes := [say(word, lang) for word in doubts if word != "lower bound"]:
+            remark += "; " + say("in doubt: {}", lang).format(", ".join(causes))
         wall = f"{found.building['wall_m2']:.2f}{doubt('wall_uncertainty_m2', 2)} m²"
         cards.append((say("Wall area, less openings", lang), wall, remark))
     if worst := found.worst_class:
@@ -82,6 +95,17 @@ def _cards(found: Headlines, lang: str) -> list[tuple[str, str, str]]:
         counts = say("{} new, {} longer, {} wider", lang).format(*found.changes)
         cards.append((say("Since the earlier survey", lang), counts, ""))
     return cards
+
+
+def _unexamined(quantities: list[Row], is_named: bool, lang: str) -> list[str]:
+    """Return, for each face of a survey, a sentence on the items that were not examined, and one on those in part."""
+    sentences = {NOT_EXAMINED: say("Not examined: {}", lang), PARTLY_EXAMINED: say("Only partly examined: {}", lang)}
+    items: dict[tuple[str, str], list[str]] = {}
+    for row in quantities:
+        if row.get("status") in sentences and row["band_mm"] != "unknown" and row["item"] != "exposed_bar":
+            name = f"{say(row['item'], lang)} {worded('band_mm', row['band_mm'], lang)}".strip()
+            items.setdefault((row["photo"], row["status"]), []).append(name)
+    return [f"{face}: " * is_named + sentences[status].format(", ".join(own)) for (face, status), own in items.items()]
 
 
 def _font_for(text: str) -> str:
@@ -147,6 +171,7 @@ def report_bytes(
     )
     named = analysis.kind == "survey" and len(analysis.maps) > 1
     notes = [
+        *_unexamined(tables.get("quantities", []), named, lang),
         *(note.text(lang) for note in analysis.notes),
         *(
             f"{crack_map.name}: " * named + note.text(lang)
@@ -155,7 +180,7 @@ def report_bytes(
             if analysis.kind == "survey" or note.code == "pixels"
         ),
     ]
-    found = headlines(analysis, tables)
+    found = headlines(replace(analysis, maps=list(map(billed, analysis.maps))), tables)
     return _render(
         "report.html",
         lang,

@@ -1,5 +1,6 @@
 """A survey's numbered defects, and where the photos could have shown cracks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,10 +82,12 @@ def cut_close_ups(photo: Path, window: Window | None, places_px: list[tuple[floa
     return cuts
 
 
-def coverage(crack_map: CrackMap) -> dict[float, shapely.Geometry]:
+def coverage(
+    crack_map: CrackMap, widths_mm: Sequence[float] = (*COVERAGE_WIDTHS_MM, np.inf)
+) -> dict[float, shapely.Geometry]:
     """By width, where some photo could show a crack so narrow. Infinity stands for any photo at all."""
     views, unseen = views_of(crack_map), shapely.union_all(crack_map.unseen)
-    widths = (*COVERAGE_WIDTHS_MM, np.inf) if crack_map.units == "mm" else (np.inf,)
+    widths = widths_mm if crack_map.units == "mm" else (np.inf,)
     return {
         width: (
             shapely.union_all([view.footprint for view in views if (view.narrowest or 0) <= width]) & crack_map.outline

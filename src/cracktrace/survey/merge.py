@@ -21,6 +21,7 @@ from cracktrace.photo.read import read_rgb
 from cracktrace.photo.sampling import to_grey
 from cracktrace.rectify.mapping import Mapping
 from cracktrace.survey.relief import Relief
+from cracktrace.survey.seams import examine_without_seams
 from cracktrace.trace.areas import outlines
 from cracktrace.trace.tracks import PEN, Neighbours, Tracks
 
@@ -54,9 +55,12 @@ def examine_view(
         shown = shapely.union_all([shapely.transform(part, mapping.to_face) for part in parts]) & outline
     if shown.is_empty:
         return []
-    findings = examine_placed(
-        Photo(rgb, to_grey(rgb), PlacedPhoto(mapping, outline, shown)), settings, None, picture_px
-    )
+
+    def examine(picture: np.ndarray) -> Findings:
+        placed = PlacedPhoto(mapping, outline, shown)
+        return examine_placed(Photo(picture, to_grey(picture), placed), settings, None, picture_px)
+
+    findings = examine_without_seams(rgb, examine) if window else examine(rgb)
     return [replace(findings, window=window, picture=replace(findings.picture, shown=shown))]
 
 

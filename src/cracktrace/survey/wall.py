@@ -19,6 +19,7 @@ from cracktrace.notes import Note
 from cracktrace.settings import Settings
 from cracktrace.survey.merge import DISPUTED, MergedFace
 from cracktrace.survey.place import PlacedFace
+from cracktrace.survey.seams import SEAM
 
 SLIVER = 1e-4  # of the outline's area
 WORTH_SAYING = 0.02  # the share of the wall, not inspected though photographed, that gets a note
@@ -61,6 +62,19 @@ def wall_areas(crack_map: CrackMap) -> WallAreas:
     gross, openings = _parts(crack_map)
     inspected = ((gross - openings) & crack_map.outline) - shapely.union_all([shapely.Polygon(), *crack_map.unseen])
     return WallAreas(gross.area, (openings & gross).area, inspected.area)
+
+
+def wall_share(crack_map: CrackMap, region: shapely.Geometry) -> float:
+    """Return the share of the wall, less its openings, that lies in a region.
+
+    Without a boundary, a gap that photos surround is wall that was missed, and so is a hole in an orthophoto's frame.
+    """
+    (gross, openings), survey = _parts(crack_map), crack_map.record["survey"]
+    if not survey.get("bounded"):
+        filled = shapely.union_all([shapely.Polygon(part.exterior) for part in polygons_of(gross)])
+        gross = crack_map.outline if survey.get("plane") == "orthophoto" else filled
+    wall = gross - openings
+    return (region & wall).area / wall.area if wall.area else 0.0
 
 
 def with_region(crack_map: CrackMap, kind: str, region: shapely.Geometry) -> CrackMap:
@@ -131,10 +145,12 @@ def map_of_face(
     gross, openings = _parts(crack_map)
     off_plane = ((photographed & gross) - openings - merged.inspected).area / max((gross - openings).area, 1e-9)
     disputed = sum(item.reason == DISPUTED for item in crack_map.left_out)
+    seams = sum(item.reason == SEAM for item in crack_map.left_out)
     crack_map.warnings = [
         *placed.notes,
         *(note for note in crack_map.warnings if note.code != "partial"),
         *[Note("off_plane", {"share": round(100 * off_plane)})] * (off_plane > WORTH_SAYING),
         *[Note("disputed", {"count": disputed})] * (disputed > 0),
+        *[Note("seams", {"count": seams})] * (seams > 0),
     ]
     return crack_map
