@@ -11,9 +11,9 @@ import cracktrace
 from cracktrace.errors import InputError
 from cracktrace.inputs.drift import parse_drift, spell_drift
 from cracktrace.inputs.load import read_load
+from cracktrace.inputs.names import read_name
 from cracktrace.inputs.project import read_project
 from cracktrace.inputs.schema import LoadColumns
-from cracktrace.inputs.starter import read_name
 from cracktrace.inputs.steps import locate, read_steps
 
 CLEAN = "photo,drift,cycle,phase\n写真0.jpg,0,0,initial\nb.jpg,1/400,1,peak\nc.jpg,-1/400,2,unloaded\n"

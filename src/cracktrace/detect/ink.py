@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from cracktrace.photo.sampling import reduce_to
 
@@ -11,6 +12,7 @@ FAINTEST_INK = 0.25
 DARKEST_PAPER = 0.55  # as a share of the whitest: what is darker is a large black zone, with no paper to see
 ZONE_STROKES = 3.0  # ink this many ordinary strokes thick is a filled zone
 NARROWEST_ZONE_PX = 7
+DARK_GROUND = 70  # grey value: a drawing that is mostly darker than this may be light on black
 
 
 @dataclass
@@ -22,8 +24,26 @@ class Ink:
     stroke_px: float
 
 
-def separate_ink(rgb: np.ndarray) -> Ink:
+def _is_light_on_black(small: np.ndarray) -> bool:
+    """A drawing that is mostly one black zone is dark too, but its thin lines are dark."""
+    grey, disc = small.max(axis=2), np.ones((7, 7), np.uint8)
+    light, dark = (int(cv2.morphologyEx(grey, way, disc).sum()) for way in (cv2.MORPH_TOPHAT, cv2.MORPH_BLACKHAT))
+    return bool(np.median(grey) < DARK_GROUND and light >= dark / 2)
+
+
+def _on_white(rgb: np.ndarray) -> np.ndarray:
+    """Return a picture with black and white exchanged, and every hue kept."""
+    return rgb - rgb.min(axis=2, keepdims=True) + (255 - rgb.max(axis=2, keepdims=True))
+
+
+def separate_ink(rgb: np.ndarray, sheet: np.ndarray | None = None) -> Ink:
+    """Return the ink. `sheet` marks the pixels of a sheet that was photographed on a desk or on the wall."""
     small = reduce_to(rgb, 400)[0]
+    if sheet is not None:  # the sheet's own paper stands in for what lies around it
+        inner = cv2.erode(cv2.resize(sheet.astype(np.uint8), small.shape[1::-1]), np.ones((3, 3), np.uint8))
+        small = small[tuple(distance_transform_edt(inner == 0, return_distances=False, return_indices=True))]
+    if _is_light_on_black(small):
+        rgb, small = _on_white(rgb), _on_white(small)
     paper = cv2.morphologyEx(small, cv2.MORPH_CLOSE, np.ones((25, 25), np.uint8))
     whitest = np.percentile(small.reshape(-1, 3), 90, axis=0)
     paper = np.where(paper.min(axis=2, keepdims=True) < DARKEST_PAPER * whitest.min(), whitest, paper).astype(np.uint8)
@@ -32,6 +52,7 @@ def separate_ink(rgb: np.ndarray) -> Ink:
     red, green, blue = cv2.split(absorbed)
     strongest = cv2.max(cv2.max(red, green), blue)
     inked = strongest > 255 * FAINTEST_INK
+    inked = inked if sheet is None else inked & sheet
     is_green = inked & (cv2.subtract(red, green) > 35) & (cv2.subtract(blue, green) > 12)
     dark = (inked & ~is_green).astype(np.uint8)
     inside = cv2.distanceTransform(dark, cv2.DIST_L2, 3)

@@ -15,8 +15,7 @@ from cracktrace.photo.sampling import to_grey
 from cracktrace.rectify.grid import GridFit, find_grid, fit_to_hint, refine_on_grid
 from cracktrace.rectify.mapping import Mapping, by_corners, by_scale, shift
 from cracktrace.rectify.register import register
-
-SHEET_ASPECT_TOLERANCE = 0.04
+from cracktrace.rectify.sheet import fit_close_up, fit_sheet
 
 
 @dataclass(frozen=True)
@@ -51,21 +50,29 @@ def _on_grid(
 
 
 def _one_cell(
-    grey: np.ndarray, placement: Placement, cell: shapely.Polygon, anchor: ReferencePhoto | None, is_drawing: bool
+    rgb: np.ndarray,
+    grey: np.ndarray,
+    placement: Placement,
+    cell: shapely.Polygon,
+    anchor: ReferencePhoto | None,
+    is_drawing: bool,
 ) -> GridFit:
     left, bottom, right, top = cell.bounds
-    grid, (rows, columns) = Grid((right - left,), (top - bottom,)), grey.shape
+    size, name = (right - left, top - bottom), placement.cell or ""
     hint = placement.hint and (placement.hint[0] - [left, bottom], placement.hint[1])
     if anchor:
         anchor = ReferencePhoto(
             anchor.photo, replace(anchor.placed, mapping=anchor.placed.mapping.moved(shift(-left, -bottom)))
         )
-    try:
-        fit = _on_grid(grey, grid, hint, anchor)
-    except InputError:
-        if not is_drawing or abs(columns / rows * (top - bottom) / (right - left) - 1) > SHEET_ASPECT_TOLERANCE:
-            raise
-        fit = GridFit(_page(grey, right - left, top - bottom), np.empty((0, 2)), 0.0)
+    if is_drawing and not hint:
+        fit = fit_sheet(rgb, grey, size, name, placement.turn)
+    else:
+        try:
+            fit = _on_grid(grey, Grid(size[:1], size[1:]), hint, anchor)
+        except InputError:
+            if hint or not (outlined := fit_close_up(rgb, size, name)):
+                raise
+            fit = outlined
     return replace(fit, mapping=fit.mapping.moved(shift(left, bottom)))
 
 
@@ -99,7 +106,7 @@ def place(
     outline = fit.mapping.footprint().envelope
     if grid and placement.cell:
         outline = grid.cells()[placement.cell]
-        fit = _one_cell(grey, placement, outline, anchor, is_drawing)
+        fit = _one_cell(rgb, grey, placement, outline, anchor, is_drawing)
     elif grid:
         outline, fit = grid.outline, _on_grid(grey, grid, placement.hint, anchor)
     elif anchor:

@@ -76,6 +76,7 @@ class Placement:
     grid: Grid | None = None
     hint: tuple[np.ndarray, np.ndarray] | None = None  # four crossings on the face, and in the photo
     cell: str | None = None  # the photo is a close-up or tracing sheet of this cell
+    turn: int = 0  # which way round the sheet is laid on it: see `rectify.sheet.turns_of`
 
 
 @dataclass(frozen=True)

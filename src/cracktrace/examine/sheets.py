@@ -1,5 +1,8 @@
 """Looking, tracing and describing, for a tracing sheet or a published drawing."""
 
+from itertools import compress
+
+import cv2
 import numpy as np
 import shapely
 
@@ -13,22 +16,33 @@ from cracktrace.examine.place import Photo
 from cracktrace.examine.refine import SPACING_PX
 from cracktrace.examine.trace import Candidate, CandidateArea, Origin
 from cracktrace.photo.sampling import sample
-from cracktrace.trace.drawing import trace_drawing, without_writing
+from cracktrace.trace.drawing import find_writing, trace_drawing
 
+EDGE_PX = 2
 GLYPH_MM = 22.0  # writing on a sheet is smaller than this
 FULL_SCALE_STROKES = 12  # a glyph is at least this many strokes high on a full-size sheet; on a reduced one it is less
 
 
+def _sheet_in(photo: Photo) -> np.ndarray | None:
+    """Return the pixels of a sheet that was placed by its corners, short of its edges. Around it is no paper."""
+    if photo.placed.mapping.method != "corners":
+        return None
+    inside = photo.placed.in_photo(photo.placed.outline).buffer(-EDGE_PX)
+    corners = shapely.get_coordinates(inside).round().astype(np.int32)
+    return cv2.fillPoly(np.zeros(photo.grey.shape, np.uint8), [corners], (1,)) > 0 if len(corners) else None
+
+
 def describe_sheet(sheet: Photo) -> Descriptions:
     """Return the lines and areas of a drawing, described as those of a photo are."""
-    placed, ink = sheet.placed, separate_ink(sheet.rgb)
+    placed, ink = sheet.placed, separate_ink(sheet.rgb, _sheet_in(sheet))
     lines_px, areas = trace_drawing(ink)
     glyph_px = GLYPH_MM * placed.px_per_mm
     # Writing is told by its size, so only sheets at full scale can be cleared of it.
     full_scale = placed.mapping.units == "mm" and glyph_px > FULL_SCALE_STROKES * ink.stroke_px
-    cracks = without_writing(lines_px, glyph_px) if full_scale else [True] * len(lines_px)
+    writing, blots = find_writing(lines_px, [area for area, _ in areas], glyph_px * full_scale)
+    areas = list(compress(areas, ~blots))
     region, (grid, grid_reach), lines = placed.region.buffer(placed.pixel), grid_neighbours(placed), []
-    for traced, is_crack in zip(lines_px, cracks, strict=True):
+    for traced, is_crack in zip(lines_px, ~writing, strict=True):
         points_px = polyline.resample(traced, SPACING_PX)
         points, absorbed = placed.mapping.to_face(points_px), sample(ink.absorbed, traced).mean(axis=0) / 255
         lines.append(

@@ -131,6 +131,11 @@ def _face_specs(spec: ProjectSpec) -> dict[str, FaceSpec]:
     return faces or {"": spec}
 
 
+def cell_names(spec: FaceSpec) -> list[str]:
+    given = spec.grid
+    return list(Grid(given.columns, given.rows, given.column_labels, given.row_labels).cells()) if given else []
+
+
 def with_overrides(settings: Settings, overrides: dict[str, Any]) -> Settings:
     settings = validated(Settings, dict(settings) | overrides, "settings")
     if settings.crack_prices_per_m and len(settings.crack_prices_per_m) != len(settings.width_bands_mm) + 1:

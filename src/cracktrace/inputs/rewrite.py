@@ -104,6 +104,7 @@ class StepsTable:
     def write(self, path: Path, rows: Sequence[Cells]) -> None:
         """Write these steps as CSV. A photo keeps its other cells and its comments, wherever its row has moved."""
         used = {*SHOWN_COLUMNS, *(column for row in rows for column, text in row.items() if text.strip())}
+        used |= {"cell"} if "source" in used and not self.steps else set()  # a sheet is mostly of one cell
         added = [column for column in STEP_COLUMNS if column in used and column not in self.places]
         places = self.places | {column: len(self.headings) + n for n, column in enumerate(added)}
         old, lines = {self._cell(step[-1], "photo"): step for step in self.steps}, [self.headings + added]

@@ -11,8 +11,10 @@ from cracktrace.errors import InputError
 from cracktrace.inputs.drift import parse_drift, spell_drift
 from cracktrace.inputs.tables import Row, normal, read_table
 from cracktrace.notes import Note
+from cracktrace.photo.pdf import is_pdf, page_count, page_path, page_picture, split_page
 
 MAX_STEP_ROWS = 20_000
+OWN_PEAK = 0.9  # a residual drift is under this share of the drift before it
 PHOTO_HEADINGS = ("photo", "image", "file", "filename", "写真", "写真名", "画像", "画像名", "ファイル名")
 DRIFT_HEADINGS = ("drift", "r", "drift angle", "drift ratio", "変形角", "層間変形角", "部材角")
 STEP_COLUMNS = {
@@ -63,7 +65,13 @@ def _folded(name: str) -> str:
 
 
 def locate(text: str, folder: Path) -> Path:
-    """The file that a path means, though it was typed on Windows, in another case, or on another machine."""
+    """The file that a path means, though it was typed on Windows, in another case, or on another machine.
+
+    `sheets.pdf#3` means the picture of that page, which `picture_at` makes.
+    """
+    text, page = split_page(text)
+    if page is not None:
+        return page_path(locate(text, folder), page)
     parts = [part for part in re.split(r"[\\/¥]", text.strip()) if part]
     written = folder / text.strip().replace("\\", "/").replace("¥", "/")
     absolute = bool(re.match(r"[A-Za-z]:|[\\/]", text.strip()))
@@ -81,6 +89,16 @@ def locate(text: str, folder: Path) -> Path:
     except (OSError, ValueError):
         pass  # reading it will say why
     return written
+
+
+def picture_at(text: str, folder: Path) -> Path:
+    """Return the picture that a path means, and make it first if it is a page of a PDF."""
+    name, page = split_page(text)
+    if not is_pdf(path := locate(name, folder)):
+        return path
+    if page is None and (count := page_count(path)) > 1:
+        raise InputError(f"{name} has {count} pages. Name one in each row, as {name}#1")
+    return page_picture(path, 1 if page is None else page)
 
 
 def choice(row: Row, column: str, words: Mapping[str, tuple[str, ...]]) -> str:
@@ -108,6 +126,13 @@ def _directed(row: Row, drift: float, phase: str, before: Step | None) -> tuple[
         drift = -drift + 0.0
     signed = "positive" if drift > 0 else "negative" if drift < 0 else None
     loaded = before.direction if before and before.phase != "initial" else None
+    if (
+        before
+        and signed
+        and 0 < OWN_PEAK * abs(before.drift_rad) <= abs(drift)
+        and (drift < 0 or before.phase != "peak")
+    ):
+        loaded = signed  # it is no residual drift, but that of its own peak, which has no row
     if phase == "peak" and stated and signed and stated != signed:
         raise row.error(f"the drift '{row.text('drift')}' is {signed}, and the direction is '{row.text('direction')}'")
     stated = None if stated == "initial" else stated
@@ -169,11 +194,15 @@ def read_steps(
                 f"cell '{row.text('cell')}' is not in the grid"
                 + (f", whose cells are named like {cells[face][0]}" if cells[face] else "")
             )
-        photo = locate(row.text("photo"), folder)
+        try:
+            photo = picture_at(row.text("photo"), folder)
+        except InputError as error:
+            raise row.error(str(error)) from error
         if photo in rows_of:
             raise row.error(f"{row.text('photo')} is also in row {rows_of[photo]}")
         rows_of[photo] = row.number
         label = photo.relative_to(folder).as_posix() if photo.is_relative_to(folder) else photo.name
+        label = row.text("photo") if is_pdf(Path(split_page(row.text("photo"))[0])) else label
         shot = Shot(
             photo, label, cell, choice(row, "source", SOURCES) == "drawing" if row.text("source") else is_drawing
         )

@@ -1,19 +1,22 @@
 """Work out the step of each photo that is new in a project's folder."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
+from itertools import takewhile
 from pathlib import Path
 
 from cracktrace.crackmap import Step
 from cracktrace.errors import InputError
-from cracktrace.inputs.programme import next_step, step_cells
+from cracktrace.inputs.names import Named, in_order, read_path
+from cracktrace.inputs.programme import SAME_DRIFT, next_step, step_cells
+from cracktrace.inputs.project import cell_names
 from cracktrace.inputs.rewrite import StepsTable
 from cracktrace.inputs.schema import ProjectSpec
 from cracktrace.inputs.seen import seen_photos
-from cracktrace.inputs.starter import in_order, read_name
 from cracktrace.inputs.steps import MAX_STEP_ROWS, SOURCES, STEP_COLUMNS, choice, is_same_step, locate, row_step
 from cracktrace.inputs.tables import Row, normal, read_table
 from cracktrace.motion.stillness import movement
@@ -36,6 +39,7 @@ class Arrival:
     name: str  # from the project file
     cells: dict[str, str] = field(default_factory=dict)
     repeats: str = ""
+    after: str = ""  # the row of its step that it follows, if the table has that step already
 
     @property
     def is_waiting(self) -> bool:
@@ -51,6 +55,15 @@ class Arrival:
         if phase == "initial":
             return f"{self.name} was taken to be from before loading."
         return f"{self.name} was given the drift {'+' * (drift[0] == '1')}{drift}, cycle {cycle}, {phase}."
+
+
+def with_arrivals(rows: Sequence[dict[str, str]], new: Sequence[Arrival]) -> list[dict[str, str]]:
+    """Return the rows of a table of steps with those of new photos."""
+    rows = list(rows)
+    for arrival in new:
+        place = next((n + 1 for n, row in enumerate(rows) if row["photo"] == arrival.after), len(rows))
+        rows.insert(place, {"photo": arrival.name} | arrival.cells)
+    return rows
 
 
 def unlisted_among(photos: Sequence[Path], listed: Collection[Path]) -> list[Path]:
@@ -118,40 +131,67 @@ def _namesake(photo: Path, others: Sequence[Path]) -> Path | None:
     return named or (others[-1] if others and RETAKE_NAME.search(stem) else None)
 
 
-def _due(project: Path, spec: ProjectSpec, photo: Path, steps: list[Step]) -> dict[str, str] | None:
+def _due(project: Path, spec: ProjectSpec, named: Named, steps: list[Step]) -> dict[str, str] | None:
     """Return the step in a photo's name, or else the programme's next unless the name contradicts it."""
-    named = read_name(photo.stem)
-    if named[0] is not None:
-        return step_cells(*named)
+    if named.drift is not None:
+        return named.row()
     try:
         planned = spec.programme and next_step(spec.programme, steps)
     except ValueError as error:
         raise InputError(f"{project}: programme: {error}") from error
-    return planned if planned and named[2] in (None, planned["phase"]) else None
+    return planned if planned and named.phase in (None, planned["phase"]) else None
 
 
-def _steps_so_far(table: Path, folder: Path) -> tuple[list[Step], Path | None]:
-    """Return the step of each row, and the last step's whole view if it has one."""
-    steps, last = list[Step](), None
+@dataclass(frozen=True)
+class _Listed:
+    """A row of the table of steps."""
+
+    name: str
+    step: Step
+    view: tuple[str, bool]  # its cell, and whether it is a sheet
+
+
+def _rows_so_far(table: Path, spec: ProjectSpec) -> list[_Listed]:
+    rows = list[_Listed]()
     for row in read_table(table, STEP_COLUMNS, ("photo", "drift"), MAX_STEP_ROWS).rows:
-        steps.append(row_step(row, steps[-1] if steps else None))
-        if not row.text("cell") and choice(row, "source", SOURCES) == "photo":
-            last = locate(row.text("photo"), folder)
-        elif len(steps) > 1 and not is_same_step(*steps[-2:]):
-            last = None
-    return steps, last
+        source = choice(row, "source", SOURCES) if row.text("source") else spec.source
+        step = row_step(row, rows[-1].step if rows else None)
+        rows.append(_Listed(row.text("photo"), step, (normal(row.text("cell")).upper(), source == "drawing")))
+    return rows
+
+
+def _by_step(rows: list[_Listed]) -> list[list[_Listed]]:
+    steps: list[list[_Listed]] = []
+    for row in rows:
+        if not steps or not is_same_step(steps[-1][0].step, row.step) or row.view in (own.view for own in steps[-1]):
+            steps.append([])
+        steps[-1].append(row)
+    return steps
+
+
+def _own_step(named: Named, view: tuple[str, bool], rows: list[_Listed]) -> list[_Listed] | None:
+    """Return the rows of the step that a cell's picture joins: the last of its name that lacks the cell."""
+    steps = _by_step(rows)
+    for own in steps[::-1] if named.drift is not None else steps[-1:]:
+        step, phase = own[0].step, named.phase or ("peak" if named.drift else own[0].step.phase)
+        is_drift = named.drift is None or math.isclose(named.drift, step.drift_rad, rel_tol=SAME_DRIFT)
+        is_named = is_drift and phase == step.phase and named.cycle in (None, step.cycle)
+        if is_named and view not in (row.view for row in own):
+            return own
+    return None
 
 
 def arrivals(project: Path, spec: ProjectSpec, table: StepsTable, photos: Sequence[Path]) -> list[Arrival]:
     """Return the new ones among a folder's photos, in the order of the test."""
     folder = project.resolve().parent
     path, listed = locate(spec.steps, folder), [locate(row["photo"], folder) for row in table.rows()]
-    new = in_order(_unseen(project, path, set(listed), photos))
+    grid_cells = cell_names(spec)
+    new = in_order(_unseen(project, path, set(listed), photos), grid_cells)
     names = {photo: photo.relative_to(folder).as_posix() for photo in new}
     if not new or len(spec.faces) > 1:  # nothing says which face a photo shows
         return [Arrival(name) for name in names.values()]
     try:
-        steps, last = _steps_so_far(path, folder) if listed else ([], None)
+        rows = _rows_so_far(path, spec) if listed else []
     except InputError:  # the table is not yet filled in, and a run will say what it lacks
         return [Arrival(name) for name in names.values()]
     found: list[Arrival] = []
@@ -159,17 +199,31 @@ def arrivals(project: Path, spec: ProjectSpec, table: StepsTable, photos: Sequen
         if original := _namesake(photo, listed):
             found.append(Arrival(name, repeats=original.name))
             continue
-        cells = None if any(arrival.is_waiting for arrival in found) else _due(project, spec, photo, steps)
+        named, steps = read_path(name, grid_cells), [row.step for row in rows]
+        view = named.cell.upper(), named.is_sheet or spec.source == "drawing"
+        is_held_up = any(arrival.is_waiting for arrival in found)
+        if named.cell and not is_held_up and (own := _own_step(named, view, rows)):
+            step = own[-1].step
+            cells = named.row() | step_cells(step.drift_rad, step.cycle, step.phase)
+            found.append(Arrival(name, cells, after=own[-1].name))
+            rows.insert(rows.index(own[-1]) + 1, _Listed(name, step, view))
+            listed.append(photo)
+            continue
+        due = None if is_held_up or (named.cell and named.drift is None) else _due(project, spec, named, steps)
         try:
-            step = cells and row_step(Row(path, 0, cells, {"drift": ""}), steps[-1] if steps else None)
+            next_one = due and row_step(Row(path, 0, due, {"drift": ""}), steps[-1] if steps else None)
         except InputError:  # the table would be refused with it
-            step = None
-        is_named = read_name(photo.stem)[0] is not None
-        if not step or not cells:
+            next_one = None
+        latest = takewhile(lambda row: is_same_step(row.step, rows[-1].step), rows[::-1])
+        last = next((locate(row.name, folder) for row in latest if row.view == view and row.name), None)
+        if not next_one or not due:
             found.append(Arrival(name))
-        elif last and (is_same_step(steps[-1], step) if is_named else _repeats(photo, last, steps[-1], step)):
+        elif last and (
+            _repeats(photo, last, steps[-1], next_one) if named.drift is None else is_same_step(steps[-1], next_one)
+        ):
             found.append(Arrival(name, repeats=last.name))
         else:
-            found.append(Arrival(name, cells | {"cycle": str(step.cycle), "phase": step.phase}))
-            steps, listed, last = [*steps, step], [*listed, photo], photo
+            found.append(Arrival(name, due | {"cycle": str(next_one.cycle), "phase": next_one.phase}))
+            rows.append(_Listed(name, next_one, view))
+            listed.append(photo)
     return found

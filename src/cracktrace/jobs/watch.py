@@ -8,7 +8,7 @@ from cracktrace.inputs.project import read_spec
 from cracktrace.inputs.rewrite import StepsTable
 from cracktrace.inputs.seen import mark_seen
 from cracktrace.inputs.steps import locate
-from cracktrace.jobs.arrivals import Arrival, arrivals
+from cracktrace.jobs.arrivals import Arrival, arrivals, with_arrivals
 from cracktrace.photo.folder import photos_in
 
 POLL_SECONDS = 2.0
@@ -46,15 +46,15 @@ class Watcher:
         return _stamps([self.project, self._table(), *tables, *photos_in(self.folder)])
 
     def add_new_photos(self) -> bool:
-        """Append each new photo whose step is known to the table of steps. Return whether there was any."""
+        """Add each new photo whose step is known to the table of steps. Return whether there was any."""
         self._has_caught_up = True
         path, photos = self._table(), photos_in(self.folder)
         table = StepsTable.read(path)
         new = arrivals(self.project, read_spec(self.project), table, photos)
         if path.suffix.lower() != ".csv":  # a workbook is never written
             new = [Arrival(arrival.name) for arrival in new]
-        if rows := [{"photo": arrival.name} | arrival.cells for arrival in new if arrival.cells]:
-            table.write(path, table.rows() + rows)
+        if rows := [arrival for arrival in new if arrival.cells]:
+            table.write(path, with_arrivals(table.rows(), rows))
         self._untold += [arrival for arrival in new if not arrival.is_waiting]
         self.waiting = [self.folder / arrival.name for arrival in new if arrival.is_waiting]
         with suppress(OSError):  # a folder that cannot be written can still be watched

@@ -9,6 +9,7 @@ from pathlib import Path
 from cracktrace.errors import InputError
 from cracktrace.files import WORK_FOLDER
 from cracktrace.photo.metadata import read_metadata
+from cracktrace.photo.pdf import is_pdf, page_count, page_picture
 from cracktrace.photo.read import RAW_SUFFIXES, SUFFIXES
 
 OUTPUT_FOLDERS = ("maps", "figures", "rectified", "defects", "tables", "left-out", "strain")
@@ -62,12 +63,16 @@ def photos_in(folder: Path) -> list[Path]:
     return _without_raw_twins(_pictures_in(folder))
 
 
+def _pages(pdf: Path) -> list[Path]:
+    return [page_picture(pdf, page + 1) for page in range(page_count(pdf))]
+
+
 def gather(inputs: Iterable[Path]) -> list[Path]:
-    """Each photo once. A missing file stays in the list, to be named when it is read."""
+    """Each photo once, and each page of a named PDF. A missing photo stays in the list, to be named when it is read."""
     photos: dict[Path, Path] = {}
     given = list(inputs)
     for item in given:
-        for photo in _pictures_in(item) if item.is_dir() else [item]:
+        for photo in _pictures_in(item) if item.is_dir() else _pages(item) if is_pdf(item) else [item]:
             photos.setdefault(photo.resolve(), photo)
     if not photos:
         raise InputError(f"{', '.join(map(str, given)) or 'the input'}: there are no photos there")

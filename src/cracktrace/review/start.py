@@ -1,7 +1,7 @@
 """A folder of photos as the start page sees and changes it."""
 
 import threading
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,28 +10,30 @@ from pydantic import Field
 
 from cracktrace.assemble.sources import SourcePhoto
 from cracktrace.corrections.setup import clicked
-from cracktrace.corrections.store import FILE_NAME, SET_UPS, Edit, locked, read_corrections, save_corrections
+from cracktrace.corrections.store import FILE_NAME, Edit, locked, read_corrections, save_corrections
 from cracktrace.detect.pens import ink_at
 from cracktrace.errors import InputError
 from cracktrace.examine.pictures import encode_jpeg
+from cracktrace.inputs.names import cells_named, in_order, read_path
 from cracktrace.inputs.paste import read_pasted
-from cracktrace.inputs.programme import planned_steps, step_cells
-from cracktrace.inputs.project import read_spec
+from cracktrace.inputs.programme import planned_steps
+from cracktrace.inputs.project import cell_names, read_spec
 from cracktrace.inputs.rewrite import StepsTable
 from cracktrace.inputs.schema import Point, Programme, ProjectSpec, validated
 from cracktrace.inputs.seen import mark_seen
-from cracktrace.inputs.starter import in_order, read_name
 from cracktrace.inputs.steps import STEP_COLUMNS, locate
-from cracktrace.jobs.arrivals import Arrival, arrivals, unlisted_among
+from cracktrace.jobs.arrivals import Arrival, arrivals, unlisted_among, with_arrivals
 from cracktrace.jobs.earlier import folder_of
 from cracktrace.jobs.facade import run_survey
 from cracktrace.jobs.folder import JOB_FILE, read_job
-from cracktrace.jobs.loading import project_digest, run
+from cracktrace.jobs.loading import run
 from cracktrace.jobs.publish import Result
+from cracktrace.jobs.stale import is_stale
 from cracktrace.jobs.watch import Watcher
 from cracktrace.language import say, translated
 from cracktrace.photo.folder import is_same_shot, photos_in
 from cracktrace.photo.metadata import read_metadata
+from cracktrace.photo.pdf import page_picture, split_page
 from cracktrace.photo.read import read_rgb
 from cracktrace.photo.sampling import reduce_to, to_grey
 from cracktrace.rectify.propose import propose_grid
@@ -82,6 +84,9 @@ class Workspace:
         return {photo.relative_to(self.folder).as_posix(): photo for photo in photos_in(self.folder)}
 
     def _photo(self, name: str) -> Path:
+        file, page = split_page(name)
+        if page and (pdf := locate(file, self.folder)).is_file() and pdf.resolve().is_relative_to(self.folder):
+            return page_picture(pdf, page)
         photo, photos = locate(name, self.folder), self._photos().values()
         is_inside = photo.is_file() and photo.resolve().is_relative_to(self.folder)
         if photo not in photos and not (is_inside and any(is_same_shot(photo, other) for other in photos)):
@@ -114,22 +119,24 @@ class Workspace:
         found = clicked(read_corrections(folder).edits, self.results, photos) if folder else {}
         return {photo: found[photo] for photo in photos if photo in found}
 
+    def _cells(self, spec: ProjectSpec, photos: list[Path]) -> set[str]:
+        return set(cell_names(spec)) or cells_named([self._name(photo) for photo in photos])
+
     def _steps(self, spec: ProjectSpec, photos: list[Path], lang: str) -> dict[str, Any]:
         """Return the table's rows, followed by those of new photos with the steps that they would be given."""
         table = StepsTable.read(locate(spec.steps, self.folder))
         saved = table.rows()
         listed = {locate(row["photo"], self.folder) for row in saved}
-        others = {
-            self._name(photo): {"photo": self._name(photo)} | step_cells(*read_name(photo.stem))
-            for photo in in_order(unlisted_among(photos, listed))
-        }
+        cells = self._cells(spec, photos)
+        names = map(self._name, in_order(unlisted_among(photos, listed), cells))
+        others = {name: {"photo": name} | read_path(name, cells).row() for name in names}
         try:
             new = arrivals(self.project, spec, table, photos) if saved else list(map(Arrival, others))
         except InputError:  # the programme is wrong, as saving will say, and the page must open to mend it
             new = arrivals(self.project, spec.model_copy(update={"programme": None}), table, photos)
-        rows = [others.pop(arrival.name) | arrival.cells for arrival in new if not arrival.repeats]
+        rows = [replace(own, cells=others.pop(own.name) | own.cells) for own in new if not own.repeats]
         return {
-            "steps": saved + rows,
+            "steps": with_arrivals(saved, rows),
             "saved_steps": saved,
             "unlisted": list(others.values()),
             "assigned": [translated(arrival.sentence(), lang) for arrival in new if not arrival.is_waiting],
@@ -137,13 +144,8 @@ class Workspace:
 
     def _is_outdated(self, spec: ProjectSpec, job: dict[str, Any]) -> bool:
         """Return whether the project's files or the clicks under Set up have changed since the test was run."""
-        if (self.results / FILE_NAME).exists():
-            stored = read_corrections(self.results)
-            changed = {edit.id for edit in stored.edits} ^ set(job["edits"])
-            if any(edit.action in SET_UPS and edit.id in changed for edit in stored.edits + stored.undone):
-                return True
-        if "inputs" in job:
-            return self.project.exists() and project_digest(self.project) != job["inputs"]
+        if (stale := is_stale(self.results, job)) or "inputs" in job:
+            return stale
         ran = (self.results / JOB_FILE).stat().st_mtime_ns  # earlier releases kept no fingerprint
         files = (self.project, locate(spec.steps, self.folder))
         return any(path.exists() and path.stat().st_mtime_ns > ran for path in files)
@@ -170,7 +172,7 @@ class Workspace:
             "survey": read_job(surveyed)["options"] if (surveyed := folder_of(self.results, "survey", photos)) else {},
             "pens": dict(spec.settings.pens),
             "cracks_marked": spec.settings.cracks_marked,
-            "photos": [self._name(photo) for photo in in_order(photos)],
+            "photos": [self._name(photo) for photo in in_order(photos, self._cells(spec, photos))],
         }
 
     def _rgb(self, name: str) -> np.ndarray:

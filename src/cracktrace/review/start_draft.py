@@ -144,7 +144,8 @@ def change_of(draft: LoadingTestDraft, spec: ProjectSpec, path: Path) -> Change:
         rows = merged_rows([row.cells() for row in draft.loaded.steps], rows, before)
     keys: dict[str, Any] = {} if path.exists() else {"format": PROJECT_FORMAT, "name": folder.name, "axis": draft.axis}
     keys |= _choice_keys(draft, spec) | _face_keys(draft.face, spec, before, rows, folder)
-    if not path.exists() and keys.get("grid") and draft.lang == "en":
+    named = [cell.isascii() for row in rows if (cell := row.get("cell", "").strip())]
+    if not path.exists() and keys.get("grid") and (all(named) if named else draft.lang == "en"):
         keys["grid"]["row_labels"] = "latin"
     if rows != before and (steps_path.suffix.lower() != ".csv" or not steps_path.resolve().is_relative_to(folder)):
         steps_path = next(new for n in count(1) if not (new := folder / f"steps-{n}.csv").exists())

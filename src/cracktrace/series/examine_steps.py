@@ -13,7 +13,10 @@ from cracktrace.examine.stages import examine
 from cracktrace.inputs.project import Face
 from cracktrace.inputs.steps import Shot, Stage
 from cracktrace.measure.samples import Samples
+from cracktrace.notes import Note
 from cracktrace.rectify.grid import check_first_fit
+from cracktrace.rectify.sheet import is_upright
+from cracktrace.series.turn_sheets import find_lies
 from cracktrace.work.workers import Workers
 
 # Before loading there is no earlier photo to rule out marks, so a line needs stronger evidence; afterwards, less.
@@ -55,12 +58,14 @@ class _Examination:
         self.face, self.settings, self.clicked, self.workers = face, settings, clicked, workers
         self.anchor: ReferencePhoto | None = None
 
-    def task(self, shot: Shot, initial: bool, anchor: ReferencePhoto | None, before: ReferencePhoto | None) -> tuple:
+    def task(
+        self, shot: Shot, initial: bool, anchor: ReferencePhoto | None, before: ReferencePhoto | None, turn: int = 0
+    ) -> tuple:
         face = self.face
         placement = face.placement if shot.photo == face.anchor else replace(face.placement, hint=None)
         if shot.is_drawing and anchor and not placement.grid:  # the photos' corners and scale are not the drawing's
             placement = Placement(size=anchor.placed.outline.bounds[2:])
-        placement = replace(self.clicked.get(shot.photo, placement), cell=shot.cell)
+        placement = replace(self.clicked.get(shot.photo, placement), cell=shot.cell, turn=turn)
         before = None if shot.is_drawing else before
         change = -INITIAL_CAUTION if initial else BASELINE_BOLDNESS if before else 0.0
         leads = anchor and (shot.photo == anchor.photo or shot.photo in self.clicked)
@@ -107,7 +112,9 @@ class _Examination:
     ) -> tuple[Findings | InputError, ReferencePhoto | None]:
         """Return a photo's findings and what they were compared with: the step before, if the first fails."""
         earlier, anchor = _reference(*last), self.anchor
-        if isinstance(result, InputError) and anchor and earlier.photo != anchor.photo and shot.photo.is_file():
+        # A cell's outline is found less exactly than its texture is matched, and every step must agree.
+        is_rough = isinstance(result, InputError) or (shot.cell and result.placed.mapping.method == "corners")
+        if is_rough and (earlier.photo != anchor.photo if anchor else shot.cell) and shot.photo.is_file():
             (placed,) = self.run([self.task(shot, False, earlier, baseline)])
             result, anchor = (placed, earlier) if isinstance(placed, Findings) else (result, anchor)
         if isinstance(result, Findings) and _matched(result) < STILL_MATCHES * _matched(last[1]):
@@ -115,6 +122,42 @@ class _Examination:
             if isinstance(again, Findings) and STILL_MATCHES * _matched(again) > _matched(result):
                 return replace(again, unchanged=None), earlier
         return result, baseline
+
+    def turn_sheets(self, states: list[FaceAtStep]) -> None:
+        """Examine again the sheets that lie the wrong way round, and note which are turned or unsure."""
+        if not (grid := self.face.placement.grid):
+            return
+        lies = find_lies([state.views for state in states], grid, self.clicked)
+        sheets = [(state, shot) for state in states for shot, _ in state.views if shot.photo in lies]
+        tasks = {
+            shot: self.task(shot, state.stage.step.phase == "initial", self.anchor, None, lies[shot.photo].turn)
+            for state, shot in sheets
+            if lies[shot.photo].turn
+        }
+        again = dict(zip(tasks, self.run(list(tasks.values())), strict=True))
+        for state in states:
+            views, state.views = state.views, []
+            for shot, first in views:
+                if isinstance(found := again.get(shot, first), InputError):
+                    state.failures.append((shot, found))
+                    continue
+                if lie := lies.get(shot.photo):
+                    upright = is_upright(found.placed.mapping, np.array(found.placed.outline.bounds[:2]))
+                    codes = ["sheets_turned"] * (not upright) + ["sheets_unsure"] * (not lie.is_sure)
+                    found = replace(found, notes=(*found.notes, *(Note(c, {"cells": shot.cell or ""}) for c in codes)))
+                state.views.append((shot, found))
+
+
+def _name_all_cells(state: FaceAtStep) -> None:
+    """A map shows one note of each kind, so each must name all the step's cells of which it is true."""
+    cells: dict[str, list[str]] = {}
+    for note in (note for _, found in state.views for note in found.notes if "cells" in note.values):
+        cells.setdefault(note.code, []).append(str(note.values["cells"]))
+    joined = {code: Note(code, {"cells": ", ".join(names)}) for code, names in cells.items()}
+    state.views = [
+        (shot, replace(found, notes=tuple(joined.get(note.code, note) for note in found.notes)))
+        for shot, found in state.views
+    ]
 
 
 def examine_steps(
@@ -157,4 +200,7 @@ def examine_steps(
                     (before, result.motion),
                     *motions.get(before.photo, []),
                 ]
+    work.turn_sheets(states)
+    for state in states:
+        _name_all_cells(state)
     return states
