@@ -321,3 +321,19 @@ def test_the_page_bears_a_run_that_replaces_its_maps(page, photo, tmp_path):
     assert page.state()["maps"] and length_of(page.cracks("wall")[1]) == length
     cracktrace.analyze(photo, tmp_path / "out", scale=2 * SCALE)
     assert [length_of(runs) for runs in page.cracks("wall").values()] == [pytest.approx(2 * length, rel=0.02)]
+
+
+@pytest.mark.parametrize("hand_first", [False, True])
+def test_the_page_lists_the_widths_that_the_history_reports_from_a_table_of_readings(own_test, hand_first):
+    project, out = own_test
+    rows = ["step,cell,kind,width", "3,ア-1,flexural,2.5", "3,イ-3,shear,0.35", "3,イ-2,,0.15"]
+    project.with_name("form.csv").write_text("\n".join(rows), encoding="utf-8")
+    project.write_text('readings = "form.csv"\n' + project.read_text())
+    history = cracktrace.run(project, out, jobs=1, hand_first=hand_first).tables["width_history"]
+    reported = {
+        (r["area"], r["kind"]): r["max_width_mm"] for r in history if r["step"] == 3 and r["max_width_mm"] is not None
+    }
+    listed = {
+        (r["area"], r["kind"]): r["max_width_mm"] for r in Reviewer(out).map("step03")["widest"] if "max_width_mm" in r
+    }
+    assert listed == reported and listed["イ-3", "shear"] == 0.35

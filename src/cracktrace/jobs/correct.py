@@ -32,6 +32,7 @@ def correct(analysis: Analysis, job: Job) -> None:
 
     # Review starts from the stored maps. So does this, or the page and the outputs could differ.
     found, folder = list(map(as_stored, analysis.maps)), job.results.folder
+    analysis.found = {crack_map.name: crack_map for crack_map in found}
     measure = LineMeasurer(folder, job.workers.cache, read_view)
     analysis.maps, analysis.unused_edits = apply_corrections(found, job.edits, folder, measure)
     analysis.notes += [Note("edits_unused", {"count": len(analysis.unused_edits)})] if analysis.unused_edits else []

@@ -1,18 +1,17 @@
 """The lists beside a map in review: its widest points, the finds to check, and its hand readings."""
 
-import csv
 from collections import defaultdict
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 
+from cracktrace.assemble.known_widths import READING_REACH_MM
 from cracktrace.corrections.segments import boxes_of, boxes_touch, nearest_vertex, reach_of
 from cracktrace.crackmap import KINDS, CrackMap, Damage, Run
 from cracktrace.measure.summary import Vertices
-from cracktrace.tabulate.tables import widest_columns
+from cracktrace.tabulate.widths import ANY, StepWidths, widest_columns
 
 Row = dict[str, Any]
 Sizes = dict[Run, tuple[float, float]]  # length and largest width
@@ -51,6 +50,35 @@ def _deciding(runs: list[Run], sizes: Sizes) -> list[Run]:
     return [first, max((run for run in runs if run.crack != first.crack), key=lambda run: sizes[run][1], default=first)]
 
 
+def _as_reported(rows: list[Row], crack_map: CrackMap) -> list[Row]:
+    """Return the map's widest points with the readings of the project's table, where `width_history` reports those."""
+    if not (readings := crack_map.record.get("readings")):
+        return rows
+    widths, by_place = StepWidths.of(crack_map), {(row["area"], row["kind"]): row for row in rows}
+    points = shapely.MultiPoint([reading["point"] for reading in readings if reading["point"]])
+    # With `hand_first`, a reading stands for its whole crack, and one of a named area for several cells.
+    is_local = not crack_map.record["settings"]["hand_first"] and all(own["point"] for own in readings)
+    reported = []
+    for name, region in {"all": None, **(crack_map.grid.cells() if crack_map.grid else {})}.items():
+        shape = region or crack_map.outline
+        is_near = not region or not is_local or region.dwithin(points, READING_REACH_MM)
+        for kind in (*KINDS, ANY):
+            row = by_place.get((name, kind))
+            if is_near and (row or kind in widths.kinds):
+                largest = widths.largest(region, kind)
+                if largest.get("width_from") == "hand" or (not row and "max_width_mm" in largest):
+                    place = {"outline": list(shape.exterior.coords), "middle": shape.centroid.coords[0]}
+                    row = (
+                        {"area": name, "kind": kind, "crack": None, "next_width": largest["max_width_mm"]}
+                        | place
+                        | largest
+                    )
+                elif row:
+                    row = row | largest
+            reported += [row] if row else []
+    return reported
+
+
 @dataclass(frozen=True)
 class Figures:
     """A map's widest points and its cracks' lengths."""
@@ -77,7 +105,9 @@ class Figures:
             lengths[run.crack] += length
         deciding = [run for kind in KINDS for run in _deciding([run for run in sizes if run.kind == kind], sizes)]
         whole = _rows("all", crack_map.outline, _vertices(deciding, crack_map), crack_map.units)
-        return cls(whole + [row for _, own in cells.values() for row in own], lengths, cells, sizes)
+        return cls(
+            _as_reported(whole + [row for _, own in cells.values() for row in own], crack_map), lengths, cells, sizes
+        )
 
 
 def _is_open(find: Run | Damage) -> bool:
@@ -109,20 +139,13 @@ def to_check(crack_map: CrackMap, figures: Figures) -> list[Row]:
     return sorted([*finds.values(), *areas], key=lambda find: -find["effect"])
 
 
-def readings_of(crack_map: CrackMap, results: Path, entered: list[tuple[float, float]]) -> list[Reading]:
-    """Return the hand readings: those entered in review, and those of the last run's table.
-
-    The table also has the readings that were `entered` at these places, of which some are since undone or replaced.
-    """
+def readings_of(crack_map: CrackMap) -> list[Reading]:
+    """Return the hand readings that have a place: those entered in review that still stand, and the table's."""
     edits = crack_map.record.get("corrections", [])
-    found = [(edit["x"], edit["y"], edit["value"]) for edit in edits if edit["action"] == "reading" and edit["here"]]
-    by_hand = [run for run in crack_map.runs if found and run.corrected and "hand" in run.width_from]
-    found = [own for own in found if nearest_vertex(by_hand, np.array(own[:2]), reach_of(crack_map))]
-    try:
-        with (results / "tables" / "readings.csv").open(encoding="utf-8-sig", newline="") as file:
-            rows = [row for row in csv.DictReader(file) if row["photo"] == crack_map.photo and row["x_mm"]]
-    except OSError:  # there were none
-        return found
-    listed = [(float(row["x_mm"]), float(row["y_mm"]), float(row["known_mm"])) for row in rows]
-    places = [*entered, *(reading[:2] for reading in found)]
-    return found + [(x, y, width) for x, y, width in listed if all(abs(x - a) + abs(y - b) > 1 for a, b in places)]
+    entered = [(edit["x"], edit["y"], edit["value"]) for edit in edits if edit["action"] == "reading"]
+    by_hand = [run for run in crack_map.runs if entered and run.corrected and "hand" in run.width_from]
+    return [own for own in entered if nearest_vertex(by_hand, np.array(own[:2]), reach_of(crack_map))] + [
+        (own["point"][0], own["point"][1], own["width_mm"])
+        for own in crack_map.record.get("readings", [])
+        if own["point"]
+    ]

@@ -154,8 +154,7 @@ class Session:
     def map_json(self, name: str, lang: str = "en", since: str | None = None) -> bytes:
         """Return a corrected map with the lists that go beside it. See `Features` for `since`."""
         with self._lock:
-            corrections = read_corrections(self.results)
-            crack_map = self._replayed(corrections).corrected(name)
+            (crack_map,) = self.corrected(name)
             figures = self._figures[name] = Figures.of(crack_map, self._figures.get(name))
             plain = to_geojson(
                 replace(crack_map, runs=[], damage=[], record=crack_map.record | {"views": []}), self.results
@@ -163,12 +162,10 @@ class Session:
             del plain["features"]
             plain["cracktrace"]["views"] = [{"pixel": min(view["pixel"] for view in crack_map.record["views"])}]
             plain["cracktrace"]["warnings"] = [note.text(lang) for note in crack_map.warnings]
-            every = corrections.edits + corrections.undone
-            entered = [edit.lines[0][0] for edit in every if edit.action == "reading" and edit.map == name]
             plain |= {
                 "widest": figures.widest,
                 "to_check": to_check(crack_map, figures),
-                "readings": readings_of(crack_map, self.results, entered),
+                "readings": readings_of(crack_map),
                 "has_strain": (self.results / "strain" / f"{name}.jpg").is_file(),
                 "downloads": offered(crack_map, self.results),
             }

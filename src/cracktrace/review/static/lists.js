@@ -55,10 +55,10 @@ function widestRow(map, found, act) {
     const value = await askWidth(t("The largest width in {}, as read by hand: {}.", name, areaName(found)), found.width_from === "hand" ? null : width);
     if (value !== null) act.save(map, { action: "overrule", kind: found.kind, value, lines: [found.outline] });
   };
-  const shown = width === undefined ? t("unknown") : width ? `${width.toFixed(2)}${found.width_from === "hand" ? "*" : ""} ${units}` : t("closed");
+  const shown = width === undefined ? t("unknown") : width ? `${width.toFixed(2)}${found.width_from === "hand" ? "*" : ""} ${units}` : t(found.reading || "closed");
   const visit = () => act.visit(map.features.find(({ properties }) => properties.crack === found.crack),
-    [width === undefined ? found.middle : [found[`x_${units}`], found[`y_${units}`]]]);
-  return row(areaName(found), shown, visit, button("✎", overrule, { title: t("Overrule this width"), disabled: units !== "mm", className: "changes" }));
+    `x_${units}` in found ? [[found[`x_${units}`], found[`y_${units}`]]] : found.crack ? [found.middle] : found.outline);
+  return row(areaName(found), shown, visit, button("✎", overrule, { title: t("Overrule this width"), disabled: units !== "mm" || found.kind === "any", className: "changes" }));
 }
 
 export function showLists(map, edits, act) {
