@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from pages import reviewing
 from scenes import rows_of, save
 from sheets import CELL, Tracing, close_up, cracked_wall
 
@@ -82,6 +83,23 @@ def test_the_watcher_puts_each_snapshot_with_its_step(tmp_path):
         ("1/100", [("イ-1", False), (None, False)]),
     ]
     assert watcher.take_arrivals()[-1].repeats == "イ1.png"
+
+
+def test_a_new_photo_follows_a_step_that_has_only_hand_readings(tmp_path):
+    save(tmp_path / "+1-400.png", GREY)
+    cracktrace.init(tmp_path).write_text(GRID)
+    (tmp_path / "steps.csv").write_text("photo,drift\n+1-400.png,1/400\n,-1/400\n")
+    save(tmp_path / "+1-200.png", GREY)
+    Watcher(tmp_path).add_new_photos()
+    assert steps_of(tmp_path) == [("1/400", [(None, False)]), ("-1/400", []), ("1/200", [(None, False)])]
+
+
+def test_the_start_page_shows_which_cells_are_missing_at_which_step(browser, tmp_path):
+    for name in ("+1-400.png", "+1-400_ア-1.png", "+1-400_イ-2.png", "ohp/+1-400_イ-2.png", "+1-200_ア-1.png"):
+        save(tmp_path / name, GREY)
+    with reviewing(browser, tmp_path) as page:
+        page.wait_for_selector("#coverage:has-text('1 of 4 are missing')")
+        assert page.locator("#coverage td").all_inner_texts() == ["●", "●", "●◇", "", "●", "×"]
 
 
 def misplaced_mm(fit, corners_px):

@@ -108,7 +108,11 @@ class StepsTable:
         added = [column for column in STEP_COLUMNS if column in used and column not in self.places]
         places = self.places | {column: len(self.headings) + n for n, column in enumerate(added)}
         old, lines = {self._cell(step[-1], "photo"): step for step in self.steps}, [self.headings + added]
+        unphotographed = [row for row in self.below if self._cell(row, "drift") and not self._cell(row, "photo")]
+        below = [row for row in self.below if row not in unphotographed]
         for row in rows:
+            if not old:  # only new photos are left, and they follow the steps that have none
+                lines, unphotographed = lines + unphotographed, []
             *comments, cells = old.pop(row["photo"], [[]])
             cells = cells + [""] * (len(lines[0]) - len(cells))
             for column in row.keys() & places.keys():
@@ -120,5 +124,5 @@ class StepsTable:
             lines += [*comments, cells]
         left = [comment for step in old.values() for comment in step[:-1]]
         content = io.StringIO()
-        csv.writer(content).writerows([*self.above, *lines, *left, *self.below])
+        csv.writer(content).writerows([*self.above, *lines, *left, *unphotographed, *below])
         write_bytes(path, content.getvalue().encode("utf-8-sig", "replace"))

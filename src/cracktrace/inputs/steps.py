@@ -178,7 +178,7 @@ def read_steps(
     rows_of: dict[Path, int] = {}
     table = read_table(path, STEP_COLUMNS, ("photo", "drift"), MAX_STEP_ROWS)
     for row in table.rows:
-        if not row.text("photo"):
+        if not row.text("photo") and (row.text("cell") or not row.text("drift")):
             raise row.error("it names no photo")
         faces = {_folded(name): name for name in cells}
         face = faces.get(_folded(row.text("face"))) if row.text("face") or len(cells) > 1 else next(iter(cells))
@@ -188,6 +188,10 @@ def read_steps(
             )
         before = latest.get(face)
         step = row_step(row, before.step if before else None)
+        if not row.text("photo"):  # a step with hand readings only
+            latest[face] = Stage(face, step)
+            stages.append(latest[face])
+            continue
         cell = {_folded(name): name for name in cells[face]}.get(_folded(normal(row.text("cell"))))
         if row.text("cell") and cell is None:
             raise row.error(

@@ -148,7 +148,7 @@ class _Listed:
 
     name: str
     step: Step
-    view: tuple[str, bool]  # its cell, and whether it is a sheet
+    view: tuple[str, bool] | None  # its cell and whether it is a sheet, unless the step has only hand readings
 
 
 def _rows_so_far(table: Path, spec: ProjectSpec) -> list[_Listed]:
@@ -156,7 +156,8 @@ def _rows_so_far(table: Path, spec: ProjectSpec) -> list[_Listed]:
     for row in read_table(table, STEP_COLUMNS, ("photo", "drift"), MAX_STEP_ROWS).rows:
         source = choice(row, "source", SOURCES) if row.text("source") else spec.source
         step = row_step(row, rows[-1].step if rows else None)
-        rows.append(_Listed(row.text("photo"), step, (normal(row.text("cell")).upper(), source == "drawing")))
+        view = (normal(row.text("cell")).upper(), source == "drawing") if row.text("photo") else None
+        rows.append(_Listed(row.text("photo"), step, view))
     return rows
 
 
@@ -176,7 +177,7 @@ def _own_step(named: Named, view: tuple[str, bool], rows: list[_Listed]) -> list
         step, phase = own[0].step, named.phase or ("peak" if named.drift else own[0].step.phase)
         is_drift = named.drift is None or math.isclose(named.drift, step.drift_rad, rel_tol=SAME_DRIFT)
         is_named = is_drift and phase == step.phase and named.cycle in (None, step.cycle)
-        if is_named and view not in (row.view for row in own):
+        if is_named and (own[-1].name or own is steps[-1]) and view not in (row.view for row in own):
             return own
     return None
 
@@ -215,7 +216,7 @@ def arrivals(project: Path, spec: ProjectSpec, table: StepsTable, photos: Sequen
         except InputError:  # the table would be refused with it
             next_one = None
         latest = takewhile(lambda row: is_same_step(row.step, rows[-1].step), rows[::-1])
-        last = next((locate(row.name, folder) for row in latest if row.view == view and row.name), None)
+        last = next((locate(row.name, folder) for row in latest if row.view == view), None)
         if not next_one or not due:
             found.append(Arrival(name))
         elif last and (

@@ -168,6 +168,7 @@ class Workspace:
             "kind": job.get("kind", "survey" if flown else "test"),
             "has_results": bool(job),
             "outdated": job.get("kind") == "test" and self._is_outdated(spec, job),
+            "cells": [] if spec.faces else cell_names(spec),
             "has_faces": bool(spec.faces),
             "survey": read_job(surveyed)["options"] if (surveyed := folder_of(self.results, "survey", photos)) else {},
             "pens": dict(spec.settings.pens),

@@ -1,12 +1,13 @@
 // The table of steps.
 
 import { ask, button, byId, element, Refusal, t, tell } from "./page.js";
+import { showCoverage } from "./start-coverage.js";
 import { thumbnail } from "./start-photo.js";
 
 const ALWAYS = ["drift", "cycle", "phase"], WHERE_USED = ["direction", "face", "cell", "source"];
 const CHOICES = { phase: ["initial", "peak", "unloaded"], direction: ["positive", "negative"] };
 const HEADINGS = { drift: "Drift", cycle: "Cycle", phase: "Phase", direction: "Loading direction", face: "Face name", cell: "Cell name", source: "Photo or drawing" };
-let rows = [], unlisted = [], order = [], pasting = null;
+let rows = [], unlisted = [], order = [], gridCells = [], pasting = null;
 
 const columns = () => [...ALWAYS, ...WHERE_USED.filter((name) => rows.some((row) => row[name]))];
 const isWhole = (row) => !row.cell && ["", "photo", "写真"].includes((row.source ?? "").toLowerCase());
@@ -35,7 +36,7 @@ async function paste(text, first, start) {
 }
 
 function cell(row, place, name) {
-  const shared = { name, ariaLabel: `${row.photo} ${t(HEADINGS[name])}`, oninput: ({ target }) => (row[name] = target.value), onchange: () => steps.onChange() };
+  const shared = { name, ariaLabel: `${row.photo} ${t(HEADINGS[name])}`, oninput: ({ target }) => (row[name] = target.value), onchange: edited };
   const value = row[name] ?? "";
   if (name in CHOICES) {
     const options = [...new Set(["", ...CHOICES[name], value])].map((choice) => element("option", { value: choice, selected: choice === value }, t(choice)));
@@ -51,7 +52,13 @@ function cell(row, place, name) {
   return element("input", { ...shared, value: value.replace(/^R=/, ""), onpaste });
 }
 
+function edited() {
+  showCoverage(rows, gridCells);
+  steps.onChange();
+}
+
 function show() {
+  showCoverage(rows, gridCells);
   const after = (change) => () => {
     change();
     changed();
@@ -85,7 +92,7 @@ function stepNumbers() {
 export const steps = {
   onChange: null,
   load(state) {
-    [rows, unlisted, order] = structuredClone([state.steps, state.unlisted, state.photos]);
+    [rows, unlisted, order, gridCells] = structuredClone([state.steps, state.unlisted, state.photos, state.cells]);
     byId("programme").value = state.programme?.drifts.join(", ") ?? "";
     if (state.programme) {
       byId("cycles").value = state.programme.cycles;
