@@ -152,7 +152,6 @@ def _analysis(project: Project, states: list[FaceAtStep], names: dict[Path, str]
             analysis, state, calibration, samples, names, has_motion, readings[state.stage.face, state.stage.step]
         )
     analysis.gaps += [Gap("", s.face, s.step, tuple(readings[s.face, s.step])) for s in project.stages if not s.shots]
-    analysis.found = {crack_map.name: crack_map for crack_map in analysis.maps}
     if any(drift.status == CAMERA_MOVED for drift in analysis.drifts.values()):
         analysis.notes.append(Note("camera_moved"))
     in_pixels = any(crack_map.units == "px" for crack_map in analysis.maps)

@@ -39,13 +39,17 @@ def _replaced(edit: Edit, crack_map: CrackMap, edits: Sequence[Edit]) -> list[in
     reach, gauge = reach_of(crack_map), crack_map.record["settings"]["width_gauge_mm"]
     here = {e["id"]: np.array([e["x"], e["y"]]) for e in crack_map.record.get("corrections", []) if e["here"]}
 
-    def crack_at(point: np.ndarray) -> int | None:
-        return found[0].crack if (found := nearest_vertex(crack_map.runs, point, reach)) else None
+    def read_at(point: np.ndarray) -> tuple[object, ...]:
+        """Each cell and kind is read by itself, though its widest point may be next to another's."""
+        if not (found := nearest_vertex(crack_map.runs, point, reach)):
+            return ()
+        (x, y), grid = found[0].points[found[1]], crack_map.grid
+        return found[0].crack, found[0].kind, grid and (grid.xs[1:-1].searchsorted(x), grid.ys[1:-1].searchsorted(y))
 
     def is_same(old: Edit) -> bool:
         if edit.action == "reading":
             point = np.array(edit.lines[0][0])
-            return bool(np.hypot(*(here[old.id] - point)) < gauge) and crack_at(here[old.id]) == crack_at(point)
+            return bool(np.hypot(*(here[old.id] - point)) < gauge) and read_at(here[old.id]) == read_at(point)
         if edit.action == "overrule":
             return enclosed(np.array(old.lines[0])).equals_exact(enclosed(np.array(edit.lines[0])), 0.01)
         return edit.action == "boundary"
