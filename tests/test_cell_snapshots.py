@@ -1,17 +1,25 @@
 """Close-ups of single cells: their names, and their outlines."""
 
+import cv2
 import numpy as np
 import pytest
 from pages import reviewing
 from scenes import rows_of, save
-from sheets import CELL, Tracing, close_up, cracked_wall
+from sheets import CELL, PX, Tracing, close_up, concrete, cracked_wall, photographed
 
 import cracktrace
+from cracktrace.crackmap import Grid
+from cracktrace.examine.records import PlacedPhoto, ReferencePhoto
 from cracktrace.inputs.names import cells_named, read_path
 from cracktrace.inputs.project import read_project
 from cracktrace.jobs.watch import Watcher
+from cracktrace.rectify.mapping import by_scale
 from cracktrace.rectify.sheet import CORNERS, fit_close_up
 from cracktrace.review.server import create_app
+from cracktrace.series.find_cells import name_cells
+from cracktrace.series.follow import follow_face
+from cracktrace.work.cache import Cache
+from cracktrace.work.workers import Workers
 
 GRID = "[grid]\ncolumns = [150, 200]\nrows = [140, 180]\n"
 GREY = np.full((40, 60, 3), 128, np.uint8)
@@ -124,3 +132,47 @@ def test_a_missing_side_is_put_in_with_a_warning_and_no_pen_line_is_taken_for_it
 @pytest.mark.parametrize(("sides", "size"), [("", CELL), ("tl", CELL), ("tblr", (200, 100))])
 def test_a_close_up_without_its_outline_or_of_other_sizes_is_not_placed(sides, size):
     assert fit_close_up(close_up(np.random.default_rng(8), cracked_wall(8).sheet(), sides)[0], size, "A-1") is None
+
+
+def two_cells(folder, rows):
+    (folder / "project.toml").write_text(f"[grid]\ncolumns = {[CELL[0]] * 2}\nrows = [{CELL[1]}]")
+    (folder / "steps.csv").write_text("\n".join(["photo,drift,cell,source", *rows]), "utf-8")
+    return read_project(folder, {})
+
+
+def test_a_close_up_s_cell_is_found_in_a_whole_view_or_in_another_close_up(tmp_path):
+    rng, grid = np.random.default_rng(0), Grid((CELL[0],) * 2, (CELL[1],))
+    wall = concrete(rng, (PX * CELL[1], 2 * PX * CELL[0]))
+    whole = cv2.resize(wall, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA).clip(0, 255).astype(np.uint8)
+    placed = PlacedPhoto(by_scale(whole.shape[1::-1], 2 / PX), grid.outline, grid.outline)
+    scenes = {"a": wall[:, 800:], "b": wall[:, :800], "c": wall[:, 800:], "d": concrete(rng, (600, 800))}
+    for name, scene in scenes.items():
+        save(tmp_path / f"{name}.png", photographed(rng, scene, 0, (760, 570))[0])
+
+    def found(rows, anchor):
+        stages = two_cells(tmp_path, rows).stages
+        with Workers(Cache(tmp_path / "cache"), 1) as workers:
+            failed = name_cells(stages, grid, anchor, workers)
+        return [[shot.cell for shot in stage.shots] for stage in stages], [shot.label for shot in failed]
+
+    anchor = ReferencePhoto(save(tmp_path / "whole.png", whole), placed)
+    assert found(["a.png,0,?", "b.png,0,?", "d.png,0,?"], anchor) == ([["ア-2", "ア-1", "?"]], ["d.png"])
+    assert found(["a.png,0,ア-2", "b.png,0,ア-1", "c.png,1/400,?"], None) == ([["ア-2", "ア-1"], ["ア-2"]], [])
+
+
+def test_close_ups_with_a_side_missing_agree_over_the_steps_and_turn_a_sheet(tmp_path):
+    rng, sheet = np.random.default_rng(4), cracked_wall(4).sheet()
+    scene = concrete(rng, np.add(sheet.shape, 400))
+    for band in (np.s_[199:201], np.s_[:, 199:201], np.s_[:, -201:-199]):
+        scene[band] *= 0.85
+    scene[200:-200, 200:-200] *= sheet / 250
+    (first, first_px), (second, second_px) = (photographed(rng, scene, 200) for _ in range(2))
+    for name, rgb in {"a": first, "b": second, "sheet": sheet[::-1].copy(), "grey": GREY}.items():
+        save(tmp_path / f"{name}.png", rgb)
+    test = two_cells(tmp_path, ["a.png,1/400,ア-1", "b.png,1/200,?", "grey.png,1/200,?", "sheet.png,1/200,ア-1,sheet"])
+    with Workers(Cache(tmp_path / "cache"), 1) as workers:
+        before, after = follow_face(test.faces[""], test.stages, test.settings, {}, workers)
+    a, b, drawn = (found for _, found in before.views + after.views)
+    assert b.placed.mapping.to_face(second_px) == pytest.approx(a.placed.mapping.to_face(first_px), abs=1)
+    assert [note.code for note in drawn.notes] == ["sheets_turned"]
+    assert [shot.label for shot, _ in after.failures] == ["grey.png"]

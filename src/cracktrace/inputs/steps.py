@@ -14,6 +14,7 @@ from cracktrace.notes import Note
 from cracktrace.photo.pdf import is_pdf, page_count, page_path, page_picture, split_page
 
 MAX_STEP_ROWS = 20_000
+UNKNOWN_CELL = "?"  # a close-up whose cell is to be found
 OWN_PEAK = 0.9  # a residual drift is under this share of the drift before it
 PHOTO_HEADINGS = ("photo", "image", "file", "filename", "写真", "写真名", "画像", "画像名", "ファイル名")
 DRIFT_HEADINGS = ("drift", "r", "drift angle", "drift ratio", "変形角", "層間変形角", "部材角")
@@ -192,7 +193,8 @@ def read_steps(
             latest[face] = Stage(face, step)
             stages.append(latest[face])
             continue
-        cell = {_folded(name): name for name in cells[face]}.get(_folded(normal(row.text("cell"))))
+        named = [*cells[face], UNKNOWN_CELL] if cells[face] else []
+        cell = {_folded(name): name for name in named}.get(_folded(normal(row.text("cell"))))
         if row.text("cell") and cell is None:
             raise row.error(
                 f"cell '{row.text('cell')}' is not in the grid"
@@ -210,8 +212,10 @@ def read_steps(
         shot = Shot(
             photo, label, cell, choice(row, "source", SOURCES) == "drawing" if row.text("source") else is_drawing
         )
-        same = before and is_same_step(before.step, step)
-        if before and same and all((other.cell, other.is_drawing) != (cell, shot.is_drawing) for other in before.shots):
+        if shot.is_drawing and cell == UNKNOWN_CELL:
+            raise row.error("a sheet's cell must be named. Only that of a close-up can be found.")
+        taken = [(other.cell, other.is_drawing) for other in (before.shots if before and cell != UNKNOWN_CELL else [])]
+        if before and is_same_step(before.step, step) and (cell, shot.is_drawing) not in taken:
             before.shots.append(shot)
         else:
             stages.append(Stage(face, step, [shot]))

@@ -17,7 +17,16 @@ from cracktrace.inputs.project import cell_names
 from cracktrace.inputs.rewrite import StepsTable
 from cracktrace.inputs.schema import ProjectSpec
 from cracktrace.inputs.seen import seen_photos
-from cracktrace.inputs.steps import MAX_STEP_ROWS, SOURCES, STEP_COLUMNS, choice, is_same_step, locate, row_step
+from cracktrace.inputs.steps import (
+    MAX_STEP_ROWS,
+    SOURCES,
+    STEP_COLUMNS,
+    UNKNOWN_CELL,
+    choice,
+    is_same_step,
+    locate,
+    row_step,
+)
 from cracktrace.inputs.tables import Row, normal, read_table
 from cracktrace.motion.stillness import movement
 from cracktrace.photo.folder import is_same_shot
@@ -164,7 +173,8 @@ def _rows_so_far(table: Path, spec: ProjectSpec) -> list[_Listed]:
 def _by_step(rows: list[_Listed]) -> list[list[_Listed]]:
     steps: list[list[_Listed]] = []
     for row in rows:
-        if not steps or not is_same_step(steps[-1][0].step, row.step) or row.view in (own.view for own in steps[-1]):
+        taken = [own.view for own in steps[-1] if own.view != (UNKNOWN_CELL, False)] if steps else []
+        if not steps or not is_same_step(steps[-1][0].step, row.step) or row.view in taken:
             steps.append([])
         steps[-1].append(row)
     return steps

@@ -16,6 +16,7 @@ from cracktrace.measure.samples import Samples
 from cracktrace.notes import Note
 from cracktrace.rectify.grid import check_first_fit
 from cracktrace.rectify.sheet import is_upright
+from cracktrace.series.find_cells import name_cells
 from cracktrace.series.turn_sheets import find_lies
 from cracktrace.work.workers import Workers
 
@@ -166,6 +167,9 @@ def examine_steps(
     """Return each step with the findings of its photos, or why they failed."""
     states, work = [FaceAtStep(stage) for stage in stages], _Examination(face, settings, clicked, workers)
     problem = work.find_anchor(stages)
+    unnamed = name_cells(stages, grid, work.anchor, workers) if (grid := face.placement.grid) else {}
+    for state in states:
+        state.failures += [(shot, unnamed[shot]) for shot in state.stage.shots if shot in unnamed]
     baselines: dict[str | None, ReferencePhoto] = {}  # these two by cell
     latest: dict[str | None, tuple[Shot, Findings]] = {}
     motions: dict[Path, Legs] = {}
@@ -175,6 +179,7 @@ def examine_steps(
             for state in states
             if (state.stage.step.phase == "initial") == initial
             for shot in state.stage.shots
+            if shot not in unnamed
         ]
         befores = [None if initial else baselines.get(shot.cell) or baselines.get(None) for _, shot in shots]
         stranded = [problem and shot.photo != face.anchor and shot.photo.is_file() for _, shot in shots]

@@ -10,7 +10,7 @@ const nameOf = (row) => [row.face, row.drift.replace(/^R=/, ""), row.cycle && `(
 function byStep(rows) {
   const steps = [], latest = new Map();
   for (const row of rows) {
-    const step = latest.get(row.face ?? ""), isTwin = (other) => plain(other.cell) === plain(row.cell) && isSheet(other) === isSheet(row);
+    const step = latest.get(row.face ?? ""), isTwin = (other) => plain(row.cell) !== "?" && plain(other.cell) === plain(row.cell) && isSheet(other) === isSheet(row);
     if (step && nameOf(step[0]) === nameOf(row) && !step.some(isTwin)) step.push(row);
     else latest.set(row.face ?? "", steps[steps.push([row]) - 1]);
   }
@@ -26,7 +26,7 @@ export function showCoverage(rows, gridCells) {
   const cells = [...new Set([...expected.values()].flatMap((own) => [...own]))].sort(new Intl.Collator("ja", { numeric: true }).compare);
   let missing = 0, total = 0;
   const body = byStep(rows).map((step) => element("tr", {}, element("th", {}, nameOf(step[0])), ...["", ...cells].map((cell) => {
-    const own = step.filter((row) => plain(row.cell) === cell), isDue = Boolean(expected.get(step[0].face ?? "")?.has(cell));
+    const own = step.filter((row) => plain(row.cell) === cell), isDue = cell !== "?" && Boolean(expected.get(step[0].face ?? "")?.has(cell));
     total += isDue;
     missing += isDue && !own.length;
     if (isDue && !own.length) return element("td", { className: "missing" }, "×");

@@ -84,7 +84,7 @@ function stepNumbers() {
   return rows.map((row) => {
     const view = JSON.stringify([row.face ?? "", row.cell ?? "", isWhole({ source: row.source })]);
     if (!views || views.has(view)) [number, views] = [number + 1, new Set()];
-    views.add(view);
+    if (row.cell?.normalize("NFKC").trim() !== "?") views.add(view);
     return number;
   });
 }
