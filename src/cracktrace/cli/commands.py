@@ -301,8 +301,12 @@ def train(
     model: Annotated[Path | None, Option(metavar="DIR", help="Start from this model, and not the shipped one.")] = None,
 ) -> None:
     """Fine-tune the networks on your own photos. Needs the 'train' extra."""
+    from cracktrace.training.held_back import score_report
+
     with reporting() as progress:
         folder = cracktrace.train(data, out, steps=steps, model=model, progress=progress)
+    for line in score_report(folder):
+        tell(line)
     tell(f'Use it with: --model "{folder}"')
 
 

@@ -10,7 +10,12 @@ SCOUT_STEP_PX = 16  # the scout answers for every so many pixels, starting at th
 CRACK_WINDOW_PX = 41
 SPALL_WINDOW_PX = 161  # for the spall network in model folders of the first release
 CLUTTER_KINDS = ("writing", "wire", "ruled")  # what the crack network names besides cracks and pen lines
-SURFACE_KINDS = ("spall", "bar", "other")  # what the surface model marks; the rest is wall
+# What the surface model marks. "other" is all that is no wall, and the last three tell its kinds apart: a person or
+# ladder; a gauge, wire or other fitting; and ground, sky, plant or window. A wire is too thin to count as "other".
+SURFACE_KINDS = ("spall", "bar", "other", "gap", "person", "gauge", "scenery")
+LEGACY_SURFACE_KINDS = SURFACE_KINDS[:3]  # those of `surfaces.onnx` in older model folders
+PATCH_PX, CELLS_PER_PATCH = 14, 4  # the encoder describes square patches; the decoder answers 4 by 4 times in each
+FEATURE_STEPS = 24  # the encoder's features as bytes have this many steps to the standard deviation, and 128 for 0
 CONTRAST_STEP, CONTRAST_ZERO = 0.01, 160  # contrast as bytes, which leave more room for what is darker
 BLOCK_CHANNELS = 16  # the quick crack network gives so many bytes for each 2 by 2 block, of which the last are unused
 LOGIT_STEPS = 16  # logits as bytes have this many steps to the unit, and 128 for 0
@@ -41,7 +46,7 @@ def contrast_bytes(rgb: np.ndarray) -> np.ndarray:
 
 
 def brightness(rgb: np.ndarray) -> np.ndarray:
-    """Return the surface model's input, as (3, rows, columns) from -1 to 1, with the border repeated as padding."""
+    """Return the input of `surfaces.onnx`, as (3, rows, columns) from -1 to 1, with the border repeated as padding."""
     rows, columns = rgb.shape[:2]
     padded = cv2.copyMakeBorder(rgb, 0, -rows % STRIDE_PX, 0, -columns % STRIDE_PX, cv2.BORDER_REPLICATE)
     return (np.ascontiguousarray(padded.transpose(2, 0, 1), np.float32) - 127) / 128

@@ -16,8 +16,9 @@ from cracktrace.files import read_bytes
 from cracktrace.work.digest import file_digest
 from cracktrace.work.memory import give_back_memory
 
-MODEL_NAMES = ("cracks", "surfaces")
-RETIRED_NAMES = ("spalls",)  # in the model folders of the first release
+DECODER = "surface-decoder"
+MODEL_NAMES = ("cracks", "encoder", DECODER)
+LEGACY_NAMES = ("surfaces", "spalls")  # in older model folders: a whole surface network, or one for spalls alone
 _SIGMOID = np.round(255 / (1 + np.exp(-(np.arange(256) - 128) / LOGIT_STEPS))).astype(np.uint8)
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -26,7 +27,7 @@ def own_file(name: str, folder: Path | None) -> Path | None:
     """Return the user's model of this name, if their folder has one."""
     if folder is None:
         return None
-    if not any((folder / f"{known}.onnx").is_file() for known in (*MODEL_NAMES, *RETIRED_NAMES)):
+    if not any((folder / f"{known}.onnx").is_file() for known in (*MODEL_NAMES, *LEGACY_NAMES)):
         raise InputError(f"{folder}: it is not a model folder. Give the folder that `cracktrace train` wrote.")
     return path if (path := folder / f"{name}.onnx").is_file() else None
 
@@ -40,7 +41,7 @@ def model_file(name: str, folder: Path | None) -> Path:
 
 
 def device() -> Device:
-    return choose_device(*(model_file(name, None) for name in MODEL_NAMES))
+    return choose_device(model_file("cracks", None))
 
 
 def running_file(name: str, folder: Path | None) -> Path:
@@ -54,24 +55,36 @@ def scout_file(folder: Path | None) -> Path | None:
     return None if own_file("cracks", folder) else model_file("scout", None)
 
 
+def surface_file(folder: Path | None) -> Path:
+    """Return the surface decoder, or the whole surface network if the user's folder has only that."""
+    return own_file(DECODER, folder) or own_file("surfaces", folder) or model_file(DECODER, None)
+
+
+def spall_file(folder: Path | None) -> Path:
+    """Return the model that finds spalls. It is the `surface_file`, unless the folder is of the first release."""
+    own = own_file(DECODER, folder) or own_file("surfaces", folder) or own_file("spalls", folder)
+    return own or model_file(DECODER, None)
+
+
 def model_record(folder: Path | None) -> dict[str, str]:
     """Return the start of each model file's SHA-256."""
-    files = {name: running_file(name, folder) for name in MODEL_NAMES}
-    files["spalls"] = own_file("surfaces", folder) or own_file("spalls", folder) or files["surfaces"]
+    files = {"cracks": running_file("cracks", folder), "surfaces": surface_file(folder), "spalls": spall_file(folder)}
+    files["encoder"] = model_file("encoder", folder)
     files |= {"scout": scout} if (scout := scout_file(folder)) else {}
     return {name: file_digest(path)[:12] for name, path in files.items()}
 
 
-@lru_cache(maxsize=4)
-def _session(path: Path, _modified: int) -> onnxruntime.InferenceSession:
+@lru_cache(maxsize=6)
+def _session(path: Path, _modified: int, device_name: str) -> onnxruntime.InferenceSession:
     try:
-        return open_session(read_bytes(path), device().name)
+        return open_session(read_bytes(path), device_name)
     except Exception as error:  # ONNX Runtime's errors share no base class
         raise InputError(f"{path}: it is not a usable model ({error})") from error
 
 
-def load_model(path: Path) -> onnxruntime.InferenceSession:
-    return _session(path, path.stat().st_mtime_ns)
+def load_model(path: Path, on_processor: bool = False) -> onnxruntime.InferenceSession:
+    """Return a model's session. Those that work in integers are for the processor, whatever accelerator there is."""
+    return _session(path, path.stat().st_mtime_ns, PROCESSOR if on_processor else device().name)
 
 
 def unload_models() -> None:

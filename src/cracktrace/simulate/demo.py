@@ -67,7 +67,27 @@ def render_sample(folder: Path) -> Path:
 
 
 def demo(out: str | Path = "cracktrace-demo", *, progress: Progress | None = None, **settings: Any) -> Result:
-    """Analyse a simulated loading test. Its photos and project file go to `simulated-test` inside `out`."""
+    """Render a simulated loading test, and analyse it.
+
+    Parameters
+    ----------
+    out
+        The results folder. The photos and the project file go to `simulated-test` inside it.
+    progress
+        A function that is called with the stage, the number done and the total.
+    **settings
+        Those of docs/settings.md.
+
+    Returns
+    -------
+    Result
+        As from `run`.
+
+    Examples
+    --------
+    >>> (cracktrace.demo("demo").folder / "report.html").is_file()
+    True
+    """
     project = Path(out, "simulated-test", "project.toml")
     if not project.exists():
         show = progress or (lambda *_: None)

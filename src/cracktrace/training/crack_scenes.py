@@ -8,7 +8,7 @@ from numpy.random import Generator
 from cracktrace import polyline
 from cracktrace.simulate.laboratory import speckle
 from cracktrace.simulate.noise import log_uniform
-from cracktrace.simulate.paint import coat, filled, tint
+from cracktrace.simulate.paint import coat, filled, lined, tint
 from cracktrace.training import clutter
 from cracktrace.training.camera import photograph
 from cracktrace.training.drawn_cracks import Labels, crack_path, draw_crack, draw_pen_line, faintest_px
@@ -131,8 +131,8 @@ def brickwork(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndar
 def real_crack(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.ndarray, float]:
     size, photo, centre = len(labels.crack), pick(rng, pick(rng, sources.cracked)), None
     zoom = 1.0 if rng.random() < 0.35 else log_uniform(rng, min(0.9, max(0.45, size / len(photo.rgb))), 2.6)
-    if photo.lines_px and rng.random() < 0.8:
-        centre = rng.choice(np.vstack(photo.lines_px))
+    if (lines := photo.lines_px + photo.pen_lines_px) and rng.random() < 0.8:
+        centre = rng.choice(np.vstack(lines))
     matrix = random_view(rng, photo.rgb.shape, size, zoom, centre)
     picture = as_picture(crop(photo.rgb, matrix, size))
     for line in photo.lines_px:
@@ -141,6 +141,11 @@ def real_crack(rng: Generator, sources: Sources, labels: Labels) -> tuple[np.nda
     # The mirrored fill beyond the photo repeats cracks that have no line.
     on_photo = cv2.warpAffine(np.ones_like(photo.unsure), matrix, (size, size))
     labels.unsure = np.maximum(labels.unsure, (unsure > 0) * np.where(on_photo, 0.85, 1)).astype(np.float32)
+    if photo.pen_unsure is not None:
+        pens = [line @ matrix[:, :2].T + matrix[:, 2] for line in photo.pen_lines_px]
+        labels.pen, labels.all_clutter_named = lined(picture.shape, pens, 2), False
+        labels.pen_rim = cv2.warpAffine(photo.pen_unsure, matrix, (size, size), borderMode=cv2.BORDER_REFLECT)
+        labels.pen_rim = (labels.pen_rim > 0).astype(np.float32)
     if rng.random() < 0.35:  # the same crack, fainter and on another wall
         other = bare_surface(rng, sources, size)
         share = np.float32(rng.uniform(0.4, 0.9))

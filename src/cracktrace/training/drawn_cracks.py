@@ -20,6 +20,7 @@ class Labels:
 
     def __init__(self, size: int) -> None:
         self.crack, self.pen, self.unsure, self.pen_rim = (np.zeros((size, size), np.float32) for _ in range(4))
+        self.gap = np.zeros((size, size), np.float32)  # the whole opening of each crack, from edge to edge
         self.clutter = {name: np.zeros((size, size), np.float32) for name in CLUTTER_KINDS}
         self.all_clutter_named = True  # not so on a real scene, whose own wires and joints have no labels
 
@@ -36,8 +37,8 @@ class Labels:
         def enlarged(plane: np.ndarray) -> np.ndarray:
             return cv2.resize(plane, self.crack.shape)
 
-        self.crack, self.pen, self.unsure, self.pen_rim = map(
-            enlarged, (smaller.crack, smaller.pen, smaller.unsure, smaller.pen_rim)
+        self.crack, self.pen, self.unsure, self.pen_rim, self.gap = map(
+            enlarged, (smaller.crack, smaller.pen, smaller.unsure, smaller.pen_rim, smaller.gap)
         )
         self.clutter = {name: enlarged(plane) for name, plane in smaller.clutter.items()}
         self.all_clutter_named = smaller.all_clutter_named
@@ -100,6 +101,7 @@ def draw_crack(
             widths *= np.clip(1.5 * wave(rng, count, rng.uniform(1.5, 5)) + 2, 0.1, 1)
         _surround(rng, picture, path, widths, width)
     gap = stroke(shape, path, widths)
+    labels.gap = np.maximum(labels.gap, gap.mask(shape))
     if width > 3:
         gap.cover *= np.clip(1 + rng.uniform(0, 0.3) * field(rng, shape, 4), 0.3, 1)[gap.rows, gap.columns]
     gap.tint(picture, floor * np.exp(0.1 * rng.standard_normal(3)) * RUST ** (0.7 * rng.random() ** 6))

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,7 +15,6 @@ from torch.nn import functional
 from cracktrace.training.crack_samples import crack_sample, prepare_cracks
 from cracktrace.training.optimiser import Optimiser
 from cracktrace.training.sources import Sources
-from cracktrace.training.surface_samples import prepare_surfaces, surface_sample
 
 POOL = 3000
 CHECKPOINT_STEPS = 250
@@ -24,11 +24,11 @@ RARE_BOOST = 4.0  # the extra weight of a rare kind's pixels, where that of a co
 
 @dataclass(frozen=True)
 class Task:
-    """How one model learns. A sample's planes are RGB, then its targets, then as many weights."""
+    """How one model learns. A sample's labels are the planes of its targets, then as many weights, channels last."""
 
     name: str
-    draw: Callable[[Generator, Sources], np.ndarray]
-    prepare: Callable[[Generator, np.ndarray], tuple[np.ndarray, np.ndarray]]  # a sample's input, and its labels
+    draw: Callable[[Generator, Sources], Any]
+    prepare: Callable[[Generator, Any], tuple[np.ndarray, ...]]  # a sample's inputs, and last its labels
     importance: tuple[float, ...]  # of each target in the loss
     rare: tuple[bool, ...]  # whether a batch often has none of it
     batch: int
@@ -45,13 +45,14 @@ CRACKS = Task(
     batch=8,
     fresh_per_step=2,
 )
-SURFACES = Task("surfaces", surface_sample, prepare_surfaces, (1, 0.6, 0.4), (False,) * 3, batch=8, fresh_per_step=3)
 
 
-def _batch(rng: Generator, pool: list[np.ndarray], task: Task) -> tuple[Tensor, Tensor]:
-    planes, labels = zip(*(task.prepare(rng, pool[i]) for i in rng.integers(len(pool), size=task.batch)), strict=True)
-    inputs = torch.from_numpy(np.stack(planes)).contiguous(memory_format=torch.channels_last)
-    return inputs, torch.from_numpy(np.ascontiguousarray(np.stack(labels).transpose(0, 3, 1, 2)))
+def _batch(rng: Generator, pool: list[Any], task: Task) -> tuple[list[Tensor], Tensor]:
+    parts = zip(*(task.prepare(rng, pool[i]) for i in rng.integers(len(pool), size=task.batch)), strict=True)
+    *inputs, labels = (torch.from_numpy(np.stack(part)) for part in parts)
+    # Inputs in bytes have their channels last already.
+    inputs = [x.contiguous(memory_format=torch.channels_last) if x.is_floating_point() else x for x in inputs]
+    return inputs, labels.permute(0, 3, 1, 2).contiguous()
 
 
 def _loss(outputs: tuple[Tensor, ...], labels: Tensor, task: Task) -> Tensor:
@@ -103,9 +104,9 @@ def fit(
     half_precision = torch.cpu._is_avx512_bf16_supported()
     for step in range(first, steps):
         pool = pool[-POOL:] + [task.draw(rng, sources) for _ in range(task.fresh_per_step)]
-        planes, labels = _batch(rng, pool, task)
+        inputs, labels = _batch(rng, pool, task)
         with torch.autocast("cpu", torch.bfloat16, enabled=half_precision):
-            outputs = network(planes)
+            outputs = network(*inputs)
         loss = _loss(outputs, labels, task)
         network.zero_grad()
         loss.backward()

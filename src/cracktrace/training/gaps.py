@@ -13,10 +13,12 @@ from cracktrace.training.sources import Sources, as_picture, crop, pick, random_
 LABELLED_RUN = 24  # vertices that share one width of target
 
 
-def angular_path(rng: Generator, through_px: np.ndarray, heading: float, facet_px: float) -> np.ndarray:
-    """Return a path of straight facets, as brittle plaster and brick break, in steps of a pixel."""
+def angular_path(
+    rng: Generator, through_px: np.ndarray, heading: float, facet_px: float, bend: float = 1
+) -> np.ndarray:
+    """Return a path of straight facets, as brittle things break, in steps of a pixel. Less `bend` straightens it."""
     count = int(rng.uniform(150, 560) / facet_px) + 2
-    angles = heading + rng.uniform(0.15, 0.6) * rng.standard_normal(count) + 0.3 * wave(rng, count, 5)
+    angles = heading + bend * (rng.uniform(0.15, 0.6) * rng.standard_normal(count) + 0.3 * wave(rng, count, 5))
     steps = np.column_stack([np.cos(angles), np.sin(angles)]) * facet_px * np.exp(rng.normal(0, 0.6, (count, 1)))
     path = polyline.resample(np.cumsum(steps, axis=0), 1.0)
     path += polyline.normals(path, 3) * (rng.uniform(0, 0.7) * wave(rng, len(path), 1.5))[:, None]
@@ -54,6 +56,7 @@ def draw_gap(
         cv2.fillConvexPoly(mask, cv2.convexHull(np.round(strip * 16).astype(np.int32)), 255, cv2.LINE_8, 4)
     gap = blurred(mask.astype(np.float32) / 255, 0.5) * min(1.0, (width / 3) ** 2)
     gap = np.maximum(gap, stroke(shape, path, np.minimum(across, 0.3 * width + 1)).mask(shape))
+    labels.gap = np.maximum(labels.gap, gap)
 
     if width > 3 and rng.random() < 0.45:  # the broken face shows beside the dark, and the surface has flaked
         shift = rng.normal(0, 0.45 * width, 2)

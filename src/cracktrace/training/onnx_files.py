@@ -11,16 +11,19 @@ from torch import Tensor, nn
 
 
 def to_onnx(network: nn.Module) -> bytes:
-    """Return a model that takes (1, 3, rows, columns) and gives logits."""
+    """Return a model that gives logits. It takes (1, 3, rows, columns), unless it has an `example` of other inputs."""
     buffer = io.BytesIO()
-    free = {name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in (network.input_name, *network.output_names)}
+    inputs = network.example() if hasattr(network, "example") else {network.input_name: torch.zeros(1, 3, 64, 64)}
+    row_axes = {name: 2 if given.is_floating_point() else 1 for name, given in inputs.items()}
+    row_axes |= dict.fromkeys(network.output_names, 2)
+    free = {name: {axis: f"{name}_rows", axis + 1: f"{name}_columns"} for name, axis in row_axes.items()}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the tracing exporter is deprecated, but needs no further package
         torch.onnx.export(
             network.eval(),
-            (torch.zeros(1, 3, 64, 64),),
+            tuple(inputs.values()),
             buffer,
-            input_names=[network.input_name],
+            input_names=list(inputs),
             output_names=list(network.output_names),
             dynamic_axes=free,
             opset_version=17,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeVar
 
 import cv2
@@ -24,6 +25,14 @@ class CrackPhoto:
     rgb: np.ndarray
     lines_px: list[np.ndarray]
     unsure: np.ndarray  # uint8; non-zero where a pixel off the lines may or may not be crack
+    pen_lines_px: list[np.ndarray] = field(default_factory=list)
+    # The same for pen lines. None is a photo that is known to have no ink, writing, wire or grid.
+    pen_unsure: np.ndarray | None = None
+
+    @cached_property
+    def marks(self) -> np.ndarray:
+        """Non-zero where the wall may not be bare."""
+        return self.unsure if self.pen_unsure is None else cv2.max(self.unsure, self.pen_unsure)
 
 
 @dataclass
@@ -45,8 +54,6 @@ class Sources:
     sound: list[list[SurfacePhoto]] = field(default_factory=list)  # whole scenes with no damage, in sets
     intact: list[np.ndarray] = field(default_factory=list)  # plain walls
     false_alarms: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # a photo and a point in it
-    close_walls: float = 0.14  # how many crops of rough walls the surface model gets, for each of the others
-    gaping_cracks: float = 0.12  # and how many each of enlarged walls and failed members
     scene_shares: dict[str, float] | None = None  # how often each kind of crack scene is drawn, if not as usual
 
 
@@ -106,7 +113,7 @@ def bare_surface(rng: Generator, sources: Sources, size: int) -> np.ndarray:
     labelled: list[tuple[np.ndarray, np.ndarray]] = []
     if choice < 0.45 and sources.cracked:
         photos = pick(rng, sources.cracked)
-        labelled = [(photos[i].rgb, photos[i].unsure) for i in rng.integers(len(photos), size=6)]
+        labelled = [(photos[i].rgb, photos[i].marks) for i in rng.integers(len(photos), size=6)]
     elif choice < 0.48 and sources.spalled:
         spalled = pick(rng, sources.spalled)
         labelled = [] if spalled.spall is None else [(spalled.rgb, spalled.spall)] * 3

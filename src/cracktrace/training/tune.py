@@ -1,57 +1,55 @@
 """Fine-tune the shipped networks on a user's own photos."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from cracktrace.detect.network import RETIRED_NAMES, model_file, own_file
+from cracktrace.detect.network import DECODER, LEGACY_NAMES, model_file, own_file, surface_file
 from cracktrace.errors import InputError, import_extra
-from cracktrace.files import write_bytes
-from cracktrace.photo.folder import gather
-from cracktrace.photo.read import read_grey, read_rgb
-from cracktrace.training.sources import Sources, SurfacePhoto, centre_lines
+from cracktrace.files import read_bytes, write_bytes
+from cracktrace.training.held_back import score, write_scores
+from cracktrace.training.labelled import MASK_FOLDERS, crack_sources, read_labelled, split, surface_sources
+from cracktrace.training.sources import Sources
 from cracktrace.work.workers import Progress
 
-CRACK_MASKS = "masks"
-SURFACE_MASKS = {"spall": "spall-masks", "bar": "bar-masks", "other": "wall-masks"}
-TUNING_RATE = 1e-4
-MAX_PIXELS_IN_MEMORY = 2_000_000_000
+TUNING_RATE, DECODER_RATE = 1e-4, 3e-4
+MASKS = {"cracks": ("crack",), "surfaces": ("spall", "bar", "wall")}  # the masks that each network learns from
+FILES = {"cracks": ("cracks", "cracks-quick"), "surfaces": ("encoder", DECODER, *LEGACY_NAMES)}
+Files = dict[str, bytes]  # by their names without .onnx
+OnStep = Callable[[int, float], None]
 
 
-def read_pairs(images: Path, masks: Path) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each photo with its mask of the same name, which is white where the defect is."""
-    by_stem, pairs, pixels = {mask.stem: mask for mask in gather([masks])}, [], 0
-    for photo in gather([images]):
-        if photo.stem not in by_stem:
-            raise InputError(f"{photo}: it has no mask in {masks}. A photo without the defect needs a black one.")
-        rgb, mask = read_rgb(photo), read_grey(by_stem[photo.stem])
-        if mask.shape != rgb.shape[:2]:
-            raise InputError(
-                f"{by_stem[photo.stem]}: it is {mask.shape[1]} by {mask.shape[0]} px, "
-                f"and its photo {rgb.shape[1]} by {rgb.shape[0]}"
-            )
-        if (pixels := pixels + mask.size) > MAX_PIXELS_IN_MEMORY:
-            raise InputError(
-                f"{images}: the photos are over the limit of {MAX_PIXELS_IN_MEMORY // 10**6} megapixels in all"
-            )
-        pairs.append((rgb, mask > (127 if mask.max() > 1 else 0)))
-    return pairs
+def _tuned_cracks(sources: Sources, start: Path | None, steps: int, checkpoint: Path, on_step: OnStep) -> Files:
+    from cracktrace.training.fit import CRACKS, fit
+    from cracktrace.training.network import CrackNetwork
+    from cracktrace.training.onnx_files import stored_weights, to_onnx, with_weights
+    from cracktrace.training.quantise import quantised
+
+    weights = stored_weights(model_file("cracks", start))
+    network = with_weights(CrackNetwork.shaped_like(weights), weights)
+    exact = to_onnx(fit(network, CRACKS, sources, steps, TUNING_RATE, 0, checkpoint, on_step))
+    write_bytes(draft := checkpoint.with_suffix(".draft"), exact)
+    quick = quantised(draft, sources)
+    draft.unlink()
+    return {"cracks": exact, "cracks-quick": quick}
 
 
-def _sources(data: Path) -> Sources:
-    sources, images = Sources(), data / "images"
-    if (data / CRACK_MASKS).is_dir():
-        sources.cracked = [[centre_lines(*pair) for pair in read_pairs(images, data / CRACK_MASKS)]]
-    photos: dict[int, SurfacePhoto] = {}
-    for kind, folder in SURFACE_MASKS.items():
-        for number, (rgb, mask) in enumerate(read_pairs(images, data / folder) if (data / folder).is_dir() else []):
-            marked = ~mask if kind == "other" else mask
-            setattr(photos.setdefault(number, SurfacePhoto(rgb)), kind, 255 * marked.astype(np.uint8))
-    sources.spalled = [photo for photo in photos.values() if photo.spall is not None]
-    sources.barred = [photo for photo in photos.values() if photo.spall is None and photo.bar is not None]
-    sound = [photo for photo in photos.values() if photo.spall is None and photo.bar is None]
-    sources.sound = [sound] if sound and not sources.cracked else []
-    return sources
+def _tuned_surfaces(sources: Sources, start: Path | None, steps: int, checkpoint: Path, on_step: OnStep) -> Files:
+    """Tune the decoder, or the whole network of an older folder, which so keeps what it was taught."""
+    from cracktrace.training.fit import fit
+    from cracktrace.training.legacy_surface_network import LegacySurfaceNetwork
+    from cracktrace.training.onnx_files import stored_weights, to_onnx, with_weights
+    from cracktrace.training.surface_decoder import SurfaceDecoder
+    from cracktrace.training.surface_tasks import LEGACY_TASK, decoder_task, encoded_crop
+
+    weights, encoder = stored_weights(path := surface_file(start)), model_file("encoder", start)
+    if path.stem != DECODER:
+        network = with_weights(LegacySurfaceNetwork(), weights)
+        return {path.stem: to_onnx(fit(network, LEGACY_TASK, sources, steps, TUNING_RATE, 0, checkpoint, on_step))}
+    network = with_weights(SurfaceDecoder(weights["narrow.weight"].shape[1]), weights)
+    task = decoder_task(partial(encoded_crop, encoder=encoder), batch=8, fresh_per_step=2)
+    tuned = fit(network, task, sources, steps, DECODER_RATE, 0, checkpoint, on_step)
+    return {DECODER: to_onnx(tuned), "encoder": read_bytes(encoder)}  # a decoder suits only its own encoder
 
 
 def train(
@@ -62,44 +60,59 @@ def train(
     model: str | Path | None = None,
     progress: Progress | None = None,
 ) -> Path:
-    """Return the model folder `out`, for the `model` setting, after fine-tuning on `data`.
+    """Fine-tune the networks on your own labelled photos. It needs the `train` extra.
 
-    `data` holds images/, and any of masks/ for cracks, spall-masks/, bar-masks/ and wall-masks/. `model` is a folder to
-    start from in place of the shipped weights. An interrupted run goes on from its checkpoint in `out`.
+    Parameters
+    ----------
+    data
+        A folder with images/, and any of masks/ for cracks (with pen-masks/ if wanted), spall-masks/, bar-masks/ and
+        wall-masks/. Every fifth photo is held back.
+    out
+        The model folder to write. An interrupted run goes on from its checkpoint there. Its scores.json has the score
+        of the photos held back, before and after.
+    steps
+        How many batches to train on.
+    model
+        A model folder to start from, in place of the shipped weights.
+    progress
+        A function that is called with the stage, the number done and the total.
+
+    Returns
+    -------
+    pathlib.Path
+        The model folder, for the `model` setting.
+
+    Examples
+    --------
+    >>> cracktrace.train("labelled", "my-model", steps=1).name  # real training needs hundreds of steps
+    'my-model'
     """
     data, out, start = Path(data), Path(out), Path(model) if model else None
-    folders = {"cracks": [CRACK_MASKS], "surfaces": list(SURFACE_MASKS.values())}
-    wanted = [name for name, own in folders.items() if any((data / folder).is_dir() for folder in own)]
+    wanted = [name for name, kinds in MASKS.items() if any((data / MASK_FOLDERS[kind]).is_dir() for kind in kinds)]
     if not wanted or not (data / "images").is_dir():
         raise InputError(f"{data}: it needs a folder images/, and masks/ or spall-masks/ or bar-masks/ or wall-masks/")
     if steps < 1:
         raise InputError("train: steps must be 1 or more")
+    photos, held_back = split(read_labelled(data))
     for module in ("torch", "onnx"):
         import_extra(module, "train", "Training")
-    from cracktrace.training.fit import CRACKS, SURFACES, fit
-    from cracktrace.training.network import CrackNetwork
-    from cracktrace.training.onnx_files import stored_weights, to_onnx, with_weights
-    from cracktrace.training.quantise import quantised
-    from cracktrace.training.surface_network import SurfaceNetwork
-
-    sources = _sources(data)
+    before, files = score(held_back, start), Files()
     out.mkdir(parents=True, exist_ok=True)
-    for task in (CRACKS, SURFACES):
-        if task.name not in wanted:  # what is not in the folder comes from the shipped models
-            for name in (task.name, f"{task.name}-quick", *(RETIRED_NAMES if task is SURFACES else ())):
-                if kept := own_file(name, start):
-                    write_bytes(out / kept.name, kept.read_bytes())
-            continue
+    for name, tune, sources in ("cracks", _tuned_cracks, crack_sources), ("surfaces", _tuned_surfaces, surface_sources):
 
-        def on_step(step: int, loss: float, name: str = task.name) -> None:
+        def on_step(step: int, loss: float, name: str = name) -> None:
             if progress:
                 progress(f"Learning {name}", step + 1, steps)
 
-        weights, checkpoint = stored_weights(model_file(task.name, start)), out / f"{task.name}.pt"
-        network = with_weights(CrackNetwork.shaped_like(weights) if task is CRACKS else SurfaceNetwork(False), weights)
-        tuned = fit(network, task, sources, steps, TUNING_RATE, 0, checkpoint, on_step)
-        write_bytes(out / f"{task.name}.onnx", to_onnx(tuned))
-        if task is CRACKS:
-            write_bytes(out / "cracks-quick.onnx", quantised(out / "cracks.onnx", sources))
-        checkpoint.unlink()
+        if name in wanted:
+            files |= tune(sources(photos), start, steps, out / f"{name}.pt", on_step)
+        else:  # what is not in the folder comes from the shipped models
+            files |= {own: read_bytes(path) for own in FILES[name] if (path := own_file(own, start))}
+    for name, content in files.items():
+        write_bytes(out / f"{name}.onnx", content)
+    if "surfaces" in files:  # a decoder from an earlier run into this folder would be used in its place
+        (out / f"{DECODER}.onnx").unlink(missing_ok=True)
+    for name in wanted:
+        (out / f"{name}.pt").unlink()
+    write_scores(held_back, before, out)
     return out
