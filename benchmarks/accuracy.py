@@ -22,6 +22,8 @@ from cracktrace.measure.width import widths_along
 
 REAL = {
     "specimens": "specimens",
+    "failures": "specimens",
+    "dense-pens": "specimens",
     "uav75": "cracks",
     "uav75-pasted": "cracks",
     "deepcrack": "cracks",
@@ -35,6 +37,7 @@ REAL = {
 }
 SIMULATED = {"bare": "project.toml", "marked": "project.toml", "speckled": "with-gauges.toml", "flight": "photos"}
 SETS = [*REAL, *SIMULATED, "profiles"]
+MARKED, MARKED_OPTION = ("dense-pens",), ("--set", "cracks_marked=true")  # one photo, of a face marked in black
 PASTED_PIXELS = 20_000_000
 
 Figures = dict[str, float | None]
@@ -93,9 +96,11 @@ def scored(name: str, data: Path, work: Path) -> list[Figures]:
     source = data / "score" / name.removesuffix("-pasted")
     if name.endswith("-pasted"):
         folders = [pasted(source, work / f"{name}-input")]
+    elif name in MARKED:
+        folders = [source]
     else:
         folders = [source, *(half(source, work / f"{name}-half-{first}", first) for first in (0, 1))]
-    cracktrace("analyze", folders[0] / "images", "-o", out)
+    cracktrace("analyze", folders[0] / "images", "-o", out, *(MARKED_OPTION if name in MARKED else ()))
     return [score(scorer, REAL[name], folder, out) for folder in folders]
 
 

@@ -137,6 +137,12 @@ def test_thinning_keeps_each_patch_and_hole_and_leaves_no_block(seed):
     assert not cv2.erode(np.uint8(np.pad(thin, 1)), np.ones((3, 2))).any()
 
 
+@pytest.mark.parametrize("slope", [1, -1])
+def test_a_thin_diagonal_keeps_its_length(slope):
+    y, x = np.indices((60, 130))
+    assert len(skeleton_pixels(np.isin(x - slope * y, (64, 65)))) >= 58
+
+
 def test_a_line_is_thinned_alike_across_the_seams_of_bands():
     mask = cv2.line(np.zeros((2000, 200), np.uint8), (100, 20), (100, 1980), 1, 31)
     (branch,) = branches_of(skeleton_pixels(mask))

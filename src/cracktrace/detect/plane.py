@@ -28,6 +28,11 @@ class Plane:
         """Return the values at a raster of points of the photo, of shape (rows, columns, 2)."""
         return cv2.remap(self.values, self.from_photo(points_px).astype(np.float32, copy=False), None, cv2.INTER_LINEAR)
 
+    def full_size(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Return a value for each pixel of a photo of this shape."""
+        matrix = np.column_stack([self.step_px * np.eye(2), self.to_photo(np.zeros(2))])
+        return cv2.warpAffine(self.values, matrix, shape[1::-1], borderMode=cv2.BORDER_REPLICATE)
+
     def from_photo(self, points_px: np.ndarray) -> np.ndarray:
         within = points_px - np.array(self.corner_px, np.float32) if any(self.corner_px) else points_px
         return within if self.step_px == 1 else enlarged(within, 1 / self.step_px)

@@ -48,6 +48,7 @@ class Descriptions:
     areas: list[AreaDescription]
     compared: bool = False  # with an earlier photo
     narrowest_px: float = 0.0  # the finest crack that darkness shows
+    coarse_px_per_mm: float | None = None  # see `Evidence`
 
 
 def is_straight(points_px: np.ndarray, span_px: float) -> np.ndarray:
@@ -177,6 +178,8 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
             wiggle_px=_wiggle_px(points_px, span),
             rim_of=rim_owner[rims.along(points_px, RIM_PX + span / 2)],
         )
+        if evidence.coarse_px_per_mm:  # a crack and its pen line show as one, and two side by side are both ink
+            line = replace(line, twin=0.0)
         return _since(line, comparison, *rulers) if comparison else line
 
     on_face = placed.mapping.to_face(np.vstack([np.empty((0, 2)), *(line.points_px for line in candidates.lines)]))
@@ -190,4 +193,5 @@ def describe(photo: Photo, evidence: Evidence, candidates: Candidates, settings:
         describe_areas(candidates, evidence, photo),
         comparison is not None,
         evidence.around().quality.narrowest_px,
+        evidence.coarse_px_per_mm,
     )

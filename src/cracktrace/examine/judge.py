@@ -316,7 +316,7 @@ def judge(described: Descriptions, placed: PlacedPhoto, settings: DetectionSetti
     lines, areas = described.lines, _judge_areas(described.areas, settings.sensitivity)
     context = Context(
         LEAST_SUPPORT_PX * SUPPORT_RANGE ** (0.5 - settings.sensitivity),
-        placed.px_per_mm,
+        described.coarse_px_per_mm or placed.px_per_mm,
         described.compared,
         settings.cracks_marked or any(map(looks_drawn, lines)),
         _motion_is_believable(lines),

@@ -1,7 +1,7 @@
 """The second stage: planes of evidence. Nothing is decided here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -13,8 +13,10 @@ from cracktrace.detect.pens import find_ink
 from cracktrace.detect.plane import Plane
 from cracktrace.detect.surfaces import SurfaceEvidence, find_surfaces
 from cracktrace.examine.compare import Comparison, compare
+from cracktrace.examine.gaps import Gap, find_gaps, is_cracked, with_gaps, without_gaps
 from cracktrace.examine.place import Photo
 from cracktrace.examine.records import DetectionSettings, ReferencePhoto
+from cracktrace.examine.ridges import thin_strokes, with_ridges
 from cracktrace.photo.quality import Quality, assess_quality
 from cracktrace.work.threads import meanwhile
 
@@ -35,6 +37,7 @@ class Surroundings:
     chalk: Plane  # thin marks that are lighter than the wall
     quality: Quality
     comparison: Comparison | None  # with an earlier photo
+    gaps: tuple[Gap, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Evidence:
 
     lines: LineEvidence
     around: Callable[[], Surroundings]
+    coarse_px_per_mm: float | None = None  # the scale of a marked face whose pen lines are too thin for the network
 
 
 def _quality(photo: Photo) -> Quality:
@@ -68,7 +72,15 @@ def look(photo: Photo, settings: DetectionSettings, before: ReferencePhoto | Non
     seen_px = shapely.transform(region_px, lambda points: points - corner)
     scouted = face.size > 3 * SCOUTED_PIXELS and settings.sensitivity < UNSCOUTED
     found = find_lines(rgb, settings.model, seen_px, scouted=scouted)
+    px_per_mm = photo.placed.px_per_mm if photo.placed.mapping.units == "mm" else None
+    if strokes := thin_strokes(found, rgb, px_per_mm) if settings.cracks_marked else None:
+        not_wall = [plane.moved((low[0] - left, low[1] - top)) for plane in (surfaces.spall, surfaces.other)]
+        found = with_ridges(found, rgb, strokes, not_wall, settings.model)
     lines = LineEvidence(*(plane.moved(corner) for plane in vars(found).values()))
+    del found  # so that the plane of cracks is not held twice
+    gaps = [gap for gap in find_gaps(surfaces.gap, surfaces.spall, photo.grey) if is_cracked(gap, lines.crack)]
+    lines = with_gaps(lines, gaps)
+    surfaces = replace(surfaces, spall=without_gaps(surfaces.spall, gaps))
     make_room()
 
     def around() -> Surroundings:
@@ -76,6 +88,6 @@ def look(photo: Photo, settings: DetectionSettings, before: ReferencePhoto | Non
         chalk = find_chalk(rgb).moved(corner) if np.isfinite(settings.chalk_px) else Plane.blank()
         ink = find_ink(rgb, settings.pens).moved(corner)
         comparison = compare(photo, before, lines, surfaces, quality, settings) if before else None
-        return Surroundings(surfaces, ink, chalk, quality, comparison)
+        return Surroundings(surfaces, ink, chalk, quality, comparison, tuple(gaps))
 
-    return Evidence(lines, meanwhile(around))
+    return Evidence(lines, meanwhile(around), (px_per_mm or strokes.px_per_mm) if strokes else None)

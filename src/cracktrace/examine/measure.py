@@ -1,5 +1,7 @@
 """The sixth stage: the widths of what was believed, and the record of what was not."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
@@ -80,6 +82,8 @@ def measure(
     believed = [judged for judged in verdicts.areas if judged.verdict in DAMAGE_KINDS]
     damage = merged([Damage(part, v.verdict, v.confidence) for v in believed for part in v.area.parts])
     tracks, obstructions = [_track(stretch) for stretch in mapped], _obstructions(verdicts, damage, photo)
+    gaps = tuple((placed.mapping.to_face(gap.points_px), gap.widths_px) for gap in around.gaps) if around else ()
+    obstructions = replace(obstructions, gaps=gaps)
     samples = [Samples.unknown(len(track), DRAWN) for track in tracks]
     if around and settings.with_widths:
         ruler = Ruler(photo.grey, placed, settings.width_gauge_mm, obstructions, photo.rgb)

@@ -112,11 +112,12 @@ class PlacedPhoto:
 
 @dataclass(frozen=True)
 class Obstructions:
-    """What must not be measured as a crack. All lines lie on the face."""
+    """What must not be measured as a crack, or not by its darkness alone. All lines lie on the face."""
 
     strokes: tuple[tuple[np.ndarray, float], ...] = ()  # ink and wires, each with its thickness in pixels
     areas: tuple[shapely.Polygon, ...] = ()  # spalls and fittings
     marks: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  # boundaries, with their widths before loading
+    gaps: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  # wide cracks, with the pixels between their edges
 
 
 @dataclass(frozen=True)

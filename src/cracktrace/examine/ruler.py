@@ -18,7 +18,7 @@ from cracktrace.detect.pens import absorbed_along, is_coloured
 from cracktrace.examine.pictures import draw_lines
 from cracktrace.examine.records import Legs, Obstructions, PlacedPhoto
 from cracktrace.measure.samples import Samples
-from cracktrace.measure.width import OPEN, SEARCH_PX, Widths, absorbance_along, widths_along
+from cracktrace.measure.width import OPEN, SEARCH_PX, SUPPORT_WIDTHS, Widths, absorbance_along, widths_along
 from cracktrace.motion.jumps import Jumps, Seam, measure_jumps
 from cracktrace.motion.pair import PhotoPair
 from cracktrace.motion.strips import DEPTH_PX
@@ -38,6 +38,9 @@ PEN_STRAY_MM = 2.0  # how far from a pen line its crack usually is
 END_DOUBT, END_PX = 0.18, 50  # near a crack's end, the surface beside it has moved by less than its width
 INK_REACH_PX = (5, 24)  # the least and the most that is summed on either side of an inked line
 CROWDED = 1.4  # where ink is this many times as broad as it mostly is along a line, another stroke is there too
+LIT_SHARE = 0.5  # a gap whose darkness gives under this share of its width is lit inside, and is read by its edges
+EDGE_DOUBT = 0.12  # the standard error of that reading, as a share
+ALONG_GAP, ALONG_GAP_VERTICES = 0.8, 6  # a line runs along a gap from this cosine on, with headings smoothed by this
 INK, OTHER = 1, 2  # what hides a pixel
 
 
@@ -95,7 +98,14 @@ class Ruler:
                 distance, index = KDTree(mark).query(line)
                 width_px = np.maximum(width_px - (distance < MARK_PX * self.pixel) * before[index] / samples.scale, 0)
             samples.width_px, samples.noise_px = width_px * ~faint, found.noise_px * np.where(faint, FAINT_DOUBT, 1)
-            samples.obstacle[found.unsupported] = UNSUPPORTED
+            between_px = self._between_edges(line)
+            lit = ~is_ink & (np.nan_to_num(samples.width_px) < LIT_SHARE * between_px)
+            lit = maximum_filter1d(lit, 5) & ~is_ink & np.isfinite(between_px)  # where the light begins, both mix
+            along_px = polyline.stations(line_px)
+            for start, stop in polyline.spans(lit):  # like any width, it must hold for several times its own size
+                lit[start:stop] = along_px[stop - 1] - along_px[start] > SUPPORT_WIDTHS * between_px[start:stop].max()
+            samples.width_px[lit], samples.noise_px[lit] = between_px[lit], EDGE_DOUBT * between_px[lit]
+            samples.obstacle[found.unsupported & ~lit] = UNSUPPORTED
         near = is_ink | maximum_filter1d(self._ink_across(line_px, INK_REACH_PX[0]) > 0, 5)
         inked = near & np.isnan(samples.width_px)
         samples.obstacle[inked] = UNDER_INK
@@ -110,6 +120,16 @@ class Ruler:
             absorbance = absorbance_along(self.grey, line_px, self.gauge_px, reach_px)
             samples.inked_px[near] = np.where(crowded > 1 / 3, np.nan, absorbance)[near]
         return samples
+
+    def _between_edges(self, line: np.ndarray) -> np.ndarray:
+        """Return the width in pixels of the gap along which each vertex runs, or NaN."""
+        widths_px = np.full(len(line), np.nan)
+        for middle, own_px in self.obstructions.gaps:
+            (distance, index), headings = KDTree(middle).query(line), polyline.tangents(middle, ALONG_GAP_VERTICES)
+            along = np.abs((polyline.tangents(line, ALONG_GAP_VERTICES) * headings[index]).sum(axis=1)) > ALONG_GAP
+            inside = along & (distance < own_px[index] / 2 * self.pixel) & (index > 0) & (index < len(middle) - 1)
+            widths_px[inside] = own_px[index[inside]]
+        return widths_px
 
     def _ink_across(self, line_px: np.ndarray, reach_px: int) -> np.ndarray:
         """Return at each vertex how many pixels across the line are ink."""

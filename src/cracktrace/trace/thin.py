@@ -1,6 +1,8 @@
 """Thin a mask to its skeleton, by the rule of Guo and Hall (1989).
 
-Lines cover little of a photo, so only the set pixels are visited.
+Lines cover little of a photo, so only the set pixels are visited. scikit-image's `thin` is this rule and takes
+twenty times as long. Its `skeletonize` is as quick, but eats half of a diagonal line that is two pixels thick, or, by
+Lee's method, takes four times as long.
 """
 
 from collections.abc import Callable
