@@ -42,7 +42,7 @@ CHANGES: dict[str, Callable[[Made], Change]] = {
     "ignore": areas.ignore,
     "boundary": areas.ignore,
 }
-OWN_STEP_ONLY = ("reading", "overrule", "unknown")
+WIDTHS_ONLY = ("reading", "overrule", "unknown")  # and only in their own step
 FROM_OWN_STEP = ("add", "ink")  # and a newly drawn area
 # Another model may first find a crack in a later step than the one in which it was corrected.
 ALSO_SOUGHT_LATER = ("delete", "direct", "reclass")
@@ -56,16 +56,19 @@ class _Placed:
     home: CrackMap | None
     lines: list[np.ndarray]
     change: Change | None = None  # worked out when it is first needed
+    stands: bool = True  # no later correction has replaced it
 
     def steps_to(self, crack_map: CrackMap) -> int | None:
         """Return how many steps later a map is, or None if the correction does not hold for it."""
+        if not self.stands:
+            return None
         if crack_map is self.home:
             return 0
         if not (self.home and self.home.step and crack_map.step and crack_map.face == self.home.face):
             return None
         later, action = crack_map.step.index - self.home.step.index, self.edit.action
         is_new = action in FROM_OWN_STEP or (action == "draw_area" and len(self.lines) == 1)
-        return None if action in OWN_STEP_ONLY or (is_new and later < 0) else later
+        return None if action in WIDTHS_ONLY or (is_new and later < 0) else later
 
     @cached_property
     def entry(self) -> dict[str, Any]:
@@ -91,7 +94,7 @@ class Replay:
         highest = max((run.crack for crack_map in maps for run in crack_map.runs), default=0)
         self._first_new_id = max(1000, 10 ** len(str(highest)))
         self._placed: list[_Placed] = []
-        # By a map's name and by whether new lines are measured, which takes its photo. Finding what a correction
+        # By a map's name and by whether its widths are corrected, which takes its photo. Finding what a correction
         # names does not need that, so showing one step does not read the photos of the others.
         self._states: dict[tuple[str, bool], list[CrackMap]] = {}
         self._finishers = {name: Finisher() for name in self._maps}
@@ -110,46 +113,58 @@ class Replay:
 
     def use(self, edits: Sequence[Edit]) -> None:
         """Have these corrections from now on."""
-        edits = [edit for edit in in_force(edits) if edit.action not in SET_UPS]
-        pairs = enumerate(zip(self._placed, edits, strict=False))
-        kept = next((n for n, (old, edit) in pairs if old.edit is not edit and old.edit != edit), None)
-        kept = min(len(edits), len(self._placed)) if kept is None else kept
+        standing = {edit.id for edit in in_force(edits)}
+        edits, kept = [edit for edit in edits if edit.action not in SET_UPS], 0
+        for placed, edit in zip(self._placed, edits, strict=False):
+            is_toggled = placed.stands != (edit.id in standing)
+            if (placed.edit is not edit and placed.edit != edit) or (is_toggled and edit.action not in WIDTHS_ONLY):
+                break
+            if is_toggled and placed.home:  # what the later corrections name is the same
+                del self._states.get((placed.home.name, True), [])[kept + 1 :]
+            kept += 1
         known = {old.edit.id: replace(old, change=None) for old in self._placed[kept:]}
         self._placed[kept:] = [
-            known[edit.id] if edit.id in known and known[edit.id].edit is edit else self._place(edit)
+            known[edit.id] if edit.id in known and known[edit.id].edit == edit else self._place(edit)
             for edit in edits[kept:]
         ]
+        for placed in self._placed:
+            placed.stands = placed.edit.id in standing
         for states in self._states.values():
             del states[kept + 1 :]
 
+    def _worked_out(self, number: int) -> Change:
+        placed, edit = self._placed[number], self._placed[number].edit
+        homes = [placed.home] if placed.home else []
+        if edit.action in ALSO_SOUGHT_LATER:
+            homes += [own for own in self._maps.values() if (placed.steps_to(own) or 0) > 0]
+        for home in homes:
+            before = self._after(home, number, with_widths=False)[number]
+            made = Made(edit, placed.lines, before, self._first_new_id + edit.id, self._measure)
+            if (change := CHANGES[edit.action](made)) is not NOTHING:
+                return change
+        return NOTHING
+
     def _change(self, number: int) -> Change:
         placed = self._placed[number]
-        if placed.change is None:
-            edit, placed.change = placed.edit, NOTHING
-            homes = [placed.home] if placed.home else []
-            if edit.action in ALSO_SOUGHT_LATER:
-                homes += [own for own in self._maps.values() if (placed.steps_to(own) or 0) > 0]
-            for home in homes:
-                before = self._after(home, number, measured=False)[number]
-                made = Made(edit, placed.lines, before, self._first_new_id + edit.id, self._measure)
-                if (change := CHANGES[edit.action](made)) is not NOTHING:
-                    placed.change = change
-                    break
+        placed.change = placed.change or self._worked_out(number)
         return placed.change
 
-    def _after(self, found: CrackMap, count: int, measured: bool) -> list[CrackMap]:
+    def _after(self, found: CrackMap, count: int, with_widths: bool) -> list[CrackMap]:
         """Return a map as it was found, and after each of at least `count` corrections."""
-        states = self._states.setdefault((found.name, measured), [found])
+        states, measure = (
+            self._states.setdefault((found.name, with_widths), [found]),
+            self._measure if with_widths else None,
+        )
         for number in range(len(states) - 1, count):
-            holds = self._placed[number].steps_to(found) is not None
-            measure = self._measure if measured else None
+            placed = self._placed[number]
+            holds = placed.steps_to(found) is not None and (with_widths or placed.edit.action not in WIDTHS_ONLY)
             states.append(self._change(number).apply(states[-1], measure) if holds else states[-1])
         return states
 
     def corrected(self, name: str) -> CrackMap:
         """Return a map with all the corrections, which its record lists."""
         found = self._maps[name]
-        states = self._after(found, len(self._placed), measured=True)
+        states = self._after(found, len(self._placed), with_widths=True)
         if not self._placed:
             return self._finishers[name].finished(found)
         listed = [
@@ -161,12 +176,12 @@ class Replay:
 
     def runs_of(self, name: str, crack: int) -> list[Run]:
         """Return one crack of a corrected map."""
-        last = self._after(self._maps[name], len(self._placed), measured=True)[-1]
+        last = self._after(self._maps[name], len(self._placed), with_widths=True)[-1]
         return with_spalls_on_top(replace(last, runs=[run for run in last.runs if run.crack == crack])).runs
 
     def changes(self) -> dict[int, Change]:
         """Return what each correction in force does, by its id."""
-        return {placed.edit.id: self._change(number) for number, placed in enumerate(self._placed)}
+        return {placed.edit.id: self._change(number) for number, placed in enumerate(self._placed) if placed.stands}
 
 
 def apply_corrections(

@@ -79,7 +79,7 @@ def _trial(name: str, model: Path) -> Device:
 
 
 @cache
-def choose_device(model: Path, *_others: Path) -> Device:
+def choose_device(model: Path) -> Device:
     """Return the first accelerator on offer that passes a trial of the crack network, or else the processor."""
     offered = [name for name in ACCELERATORS if f"{name}ExecutionProvider" in onnxruntime.get_available_providers()]
     if os.environ.get("CRACKTRACE_CPU"):
