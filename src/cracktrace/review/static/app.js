@@ -11,7 +11,7 @@ import { pointer } from "./pointer.js";
 import { inTurn, queued } from "./queue.js";
 import { reshaping } from "./reshape.js";
 import { EDIT_TOOLS, setUpTools } from "./tools.js";
-import { cellAt, clearMap, drawLeftOut, drawMap, fingerReach, flip, leaflet, mark, showHover, showTiles } from "./view.js";
+import { cellAt, clearMap, drawLeftOut, drawMap, fingerReach, flip, leaflet, mark, onMove, showHover, showTiles } from "./view.js";
 
 const BLINK_MS = 600, WATCH_MS = 2000;
 let state, map, chosen, tools, colouring = "kind", blinking = null;
@@ -286,10 +286,11 @@ document.addEventListener("keydown", (event) => {
   const action = (event.ctrlKey || event.metaKey ? COMMAND_KEYS : plain)[key];
   if (!action) return;
   event.preventDefault();
+  if (tool && action === plain[key] && !event.repeat) pointer.expect(tool);
   if (!event.repeat || key.startsWith("arrow")) queued(() => action(event)); // a key held down must not delete unseen finds
 });
 
-leaflet.on("mousemove", ({ latlng: { lng: x, lat: y } }) => {
+onMove(({ latlng: { lng: x, lat: y } }) => {
   const { grid, units } = (!settingUp() && map?.cracktrace) || {};
   byId("cursor").value = units ? `${grid ? cellAt(grid, [x, y]) : ""}  x ${x.toFixed(0)}  y ${y.toFixed(0)} ${units}` : "";
 });

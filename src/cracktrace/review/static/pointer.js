@@ -3,10 +3,11 @@
 import { hits } from "./maps.js";
 import { byId, t, tell } from "./page.js";
 import { queued } from "./queue.js";
-import { fingerReach, flip, leaflet, showHover, sketch } from "./view.js";
+import { fingerReach, flip, leaflet, onMove, showHover, sketch } from "./view.js";
 
 const DRAG_PX = 6; // a press that moves further than this draws a lasso
 let points = [], details = [], lasso = null, lassoEnded = 0;
+let expected = null; // a tool whose key is still in the queue
 let home = null; // the map on which the drawing was begun
 
 /** app.js sets `map`, which gives the shown map, `submit`, which takes a map and an edit, and `rest`, which puts the tool down. */
@@ -15,11 +16,16 @@ export const pointer = {
   get isDrawing() {
     return points.length > 0 || Boolean(this.tool?.enter);
   },
+  /** A drag cannot wait in the queue, so it is read at once as a lasso if the next tool takes one. */
+  expect(tool) {
+    expected = tool;
+    leaflet.dragging[(tool ?? this.tool).lasso ? "disable" : "enable"]();
+  },
   take(tool) {
     [this.tool, points, details, home] = [tool, [], [], tool.enter && this.map()];
     sketch.clearLayers();
     showHover([]);
-    leaflet.dragging[tool.lasso ? "disable" : "enable"]();
+    this.expect(expected === tool ? null : expected);
     byId("hint").textContent = tool.hint;
     byId("view").classList.toggle("drawing", !tool.selects);
     tool.start?.();
@@ -77,20 +83,20 @@ leaflet.on("click", (event) => {
 });
 leaflet.on("dblclick", () => isFree() && queued(() => pointer.finish()));
 leaflet.on("mousedown", (event) => {
-  const { tool } = pointer, { shiftKey, button } = event.originalEvent;
+  const tool = expected ?? pointer.tool, { shiftKey, button } = event.originalEvent;
   if (!isFree() || button || !(tool.lasso || (tool.outline && shiftKey))) return;
   lasso = { from: event.containerPoint, ring: [placeOf(event)], line: null };
 });
-leaflet.on("mousemove", (event) => {
+onMove((event) => {
   if (!lasso) return isFree() && pointer.map() && pointer.tool.hover?.(placeOf(event), pointer.map());
   lasso.ring.push(placeOf(event));
   if (event.containerPoint.distanceTo(lasso.from) > DRAG_PX) lasso.line ??= L.polygon([], { color: "#fff", weight: 1.5, interactive: false }).addTo(sketch);
   lasso.line?.setLatLngs(lasso.ring.map(flip));
 });
 document.addEventListener("mouseup", ({ timeStamp }) => {
-  const [drawn, { tool }] = [lasso, pointer];
+  const drawn = lasso;
   lasso = null;
   if (!drawn?.line) return;
   lassoEnded = timeStamp;
-  queued(() => done(tool.finish(drawn.ring, [], pointer.map())));
+  queued(() => pointer.tool.finish && done(pointer.tool.finish(drawn.ring, [], pointer.map())));
 });

@@ -149,5 +149,11 @@ export const drawLeftOut = lines({ color: LEFT_OUT, weight: 1.5, dashArray: "2 4
 export const mark = lines({ color: "#fff", weight: 9, opacity: 0.4 });
 export const showHover = lines({ color: "#fff", weight: 5, opacity: 0.6 });
 
+/** Follow the pointer. Leaflet's own event drops moves that come quickly after another, the last one too. */
+export function onMove(listener) {
+  byId("view").addEventListener("mousemove", (event) =>
+    listener({ latlng: leaflet.mouseEventToLatLng(event), containerPoint: leaflet.mouseEventToContainerPoint(event) }));
+}
+
 /** How far a click may be from what it means, on the face. */
 export const fingerReach = () => 12 / 2 ** leaflet.getZoom();
