@@ -107,7 +107,7 @@ def _continued(home: CrackMap, line: _NewLine) -> set[int]:
     gap, covered = LONGEST_GAP * reach_of(home), overlap(home.runs, line.points, line.reach)[1]
     parts = [line.points[start : stop + 1] for start, stop in polyline.spans(~covered)]
     near = touching(home.runs, box_of(line.points, gap))
-    lines = [np.rec.fromarrays([points], [("xy", float, 2)]) for points in (*parts, *(run.points for run in near))]
+    lines = parts + [run.points for run in near]
     pairs = [sorted((a // 2, b // 2)) for a, b in facing_ends(lines, gap, line.reach)]
     return {near[b - len(parts)].crack for a, b in pairs if a < len(parts) <= b}
 

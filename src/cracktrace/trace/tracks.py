@@ -156,7 +156,7 @@ class Tracks:
         owners = [(number, crack) for number, line in enumerate(lines) for crack in np.unique(line["crack"]).tolist()]
         first: dict[int, int] = {}
         links = [(number, first.setdefault(crack, number)) for number, crack in owners]
-        ends = facing_ends(lines, HIDDEN_FOR * reach.shortest, reach.pen)
+        ends = facing_ends([line["xy"] for line in lines], HIDDEN_FOR * reach.shortest, reach.pen)
         groups = linked_groups(len(lines), links + [(a // 2, b // 2) for a, b in ends] + _escorts(lines, reach.pen))
         groups = _adopted(lines, groups, HOOK * reach.shortest, 2 * reach.pen).tolist()
         ids: dict[int, int] = {}
@@ -208,13 +208,13 @@ def facing_ends(lines: Sequence[np.ndarray], gap: float, beside: float) -> list[
     They may lie `beside` each other, and overlap by half a line. No end is in two pairs, and no gap is longer than
     either line.
     """
-    paths = [path["xy"] for line in lines for path in (line, line[::-1])]
+    paths = [path for line in lines for path in (line, line[::-1])]
     if not paths:
         return []
     ends = np.array([path[0] for path in paths])
     outward = ends - np.array([path[min(len(path) - 1, HEADING_VERTICES)] for path in paths])
     outward /= np.maximum(np.hypot(*outward.T), 1e-9)[:, None]
-    lengths, options = np.repeat([polyline.length(line["xy"]) for line in lines], 2), []
+    lengths, options = np.repeat([polyline.length(line) for line in lines], 2), []
     for a, b in KDTree(ends).query_pairs(gap):
         step, mean = ends[b] - ends[a], (outward[a] - outward[b]) / 2
         ahead, aside = step @ mean, abs(step[0] * mean[1] - step[1] * mean[0])
@@ -279,7 +279,7 @@ class _Growth:
             line[start : max(stop, start + 2)] for line, (start, stop) in zip(self.old, self.kept, strict=True)
         ] + self.fresh
         paths, partner = [path for line in pieces for path in (line, line[::-1])], self.partner
-        for a, b in facing_ends(pieces, gap, self.reach.same) if self.fresh else []:
+        for a, b in facing_ends([line["xy"] for line in pieces], gap, self.reach.same) if self.fresh else []:
             is_ahead = (paths[b]["xy"][0] - paths[a]["xy"][0]) @ (
                 paths[a]["xy"][0] - paths[a]["xy"][:HEADING_VERTICES][-1]
             ) > 0
