@@ -166,6 +166,9 @@ def test_kinds_look_different_and_the_frame_has_hatches_and_dimensions(version):
     runs = [replace(run, direction="positive") for run in SAMPLE.runs]
     drawing = audited(dxf_bytes(map_sheet(replace(SAMPLE, runs=runs), Settings(dxf=version))))
     assert [f"STYLE_{kind}_POSITIVE" in drawing.layers for kind in ("FLEXURAL", "SHEAR")] == [False, True]
+    if version == "r2010":  # R12 has no line weights
+        flexural, shear = (drawing.layers.get(f"CRACK_{kind}_POSITIVE").dxf for kind in ("FLEXURAL", "SHEAR"))
+        assert flexural.lineweight < shear.lineweight
     assert {"LEGEND_SPALL", "LEGEND_DELAMINATION"} <= {entity.dxf.layer for entity in drawing.modelspace()}
     sizes = [text.dxf.text for text in drawing.modelspace().query("TEXT[layer=='GRID_DIMENSIONS']")]
     assert sizes == ["300", "200", "150", "250"]

@@ -52,12 +52,12 @@ def test_a_new_photo_gets_its_step_once_it_has_been_copied_whole(tmp_path):
     copy_in(folder, "d.png")
     assert [watcher.has_news() for _ in range(3)] == [False, True, False] and watcher.waiting == [folder / "d.png"]
     (folder / "project.toml").write_text(GRID + PROGRAMME)
-    copy_in(folder, "e_R+1-100.png")
+    copy_in(folder, "e_R+1-200.png")
     assert [watcher.has_news() for _ in range(3)] == [False, True, False]
-    assert listed(folder)[2:] == [("d.png", "-1/400"), ("e_R+1-100.png", "1/100")]
+    assert listed(folder)[2:] == [("d.png", "-1/400"), ("e_R+1-200.png", "1/200")]
     assert [arrival.sentence() for arrival in watcher.take_arrivals()] == [
         "d.png was given the drift -1/400, cycle 1, peak.",
-        "e_R+1-100.png was given the drift +1/100, cycle 1, peak.",
+        "e_R+1-200.png was given the drift +1/200, cycle 1, peak.",
     ]
     assert "jack slipped" in (folder / "steps.csv").read_text("utf-8") and rows_of(folder / "steps.csv")
 
